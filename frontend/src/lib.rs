@@ -1,0 +1,1 @@
+//! The MX front end of mxc.

@@ -1,0 +1,325 @@
+//! A function: blocks, instructions and the edges between them.
+
+use std::ops::{Index, IndexMut};
+
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::{Op, Pos, Type};
+
+/// An instruction, a block parameter or a constant, and its result.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(u32);
+entity_impl!(Value, "v");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Block(u32);
+entity_impl!(Block, "b");
+
+/// A mutable local. SSA values remember the variable they came from, so that reports can use its name.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Variable(u32);
+entity_impl!(Variable, "var");
+
+pub type Args = SmallVec<[Value; 4]>;
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    /// Unique in its module.
+    pub name: String,
+    pub pos: Pos,
+    pub result: Type,
+    /// Support code that the user did not write. Reports and remarks leave it out.
+    pub library: bool,
+    /// Its parameters are the function's. No edge leads to it.
+    pub entry: Block,
+    /// May hold blocks that the entry does not reach; they mean nothing.
+    pub blocks: PrimaryMap<Block, BlockData>,
+    /// May hold instructions that stand in no block; they mean nothing.
+    pub values: PrimaryMap<Value, Inst>,
+    pub variables: PrimaryMap<Variable, VariableData>,
+    constants: FxHashMap<(Type, i64), Value>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Inst {
+    pub op: Op,
+    pub ty: Type,
+    pub args: Args,
+    pub pos: Pos,
+    pub variable: PackedOption<Variable>,
+}
+
+#[derive(Clone, Debug)]
+pub struct VariableData {
+    /// Empty for a temporary.
+    pub name: String,
+    pub ty: Type,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct BlockData {
+    pub params: Vec<Value>,
+    pub insts: Vec<Value>,
+    pub terminator: Terminator,
+    /// Where its code starts. For a loop header, that is the loop statement.
+    pub pos: Pos,
+    pub role: Role,
+}
+
+/// What the loop passes have made of the loop that a block heads. It is a hint, and never changes the meaning.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Role {
+    #[default]
+    Plain,
+    /// An original loop that runs only when a guard fails. It is cold, and the loop passes leave it alone.
+    Fallback,
+    /// A loop in its final shape: a scheduled kernel, or the loop that takes the iterations a kernel leaves.
+    Settled,
+}
+
+/// A jump with arguments: a parallel assignment to the target's parameters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Edge {
+    pub block: Block,
+    pub args: Args,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Terminator {
+    Jump(Edge),
+    /// Takes the first edge if the condition is true, else the second.
+    Branch(Value, [Edge; 2]),
+    /// Runs as a branch does, but promises that the second edge is right whatever the condition. So a pass may make
+    /// the condition stricter, and may conclude nothing from the second edge being taken.
+    Guard(Value, [Edge; 2]),
+    Return(Option<Value>),
+    /// Precondition: control never gets here.
+    #[default]
+    Unreachable,
+}
+
+impl Inst {
+    pub fn new(op: Op, ty: Type, args: &[Value], pos: Pos) -> Inst {
+        Inst { op, ty, args: args.into(), pos, variable: None.into() }
+    }
+}
+
+impl Edge {
+    pub fn new(block: Block, args: &[Value]) -> Edge {
+        Edge { block, args: args.into() }
+    }
+}
+
+impl Terminator {
+    pub fn edges(&self) -> &[Edge] {
+        match self {
+            Terminator::Jump(edge) => std::slice::from_ref(edge),
+            Terminator::Branch(_, edges) | Terminator::Guard(_, edges) => edges,
+            Terminator::Return(_) | Terminator::Unreachable => &[],
+        }
+    }
+
+    pub fn edges_mut(&mut self) -> &mut [Edge] {
+        match self {
+            Terminator::Jump(edge) => std::slice::from_mut(edge),
+            Terminator::Branch(_, edges) | Terminator::Guard(_, edges) => edges,
+            Terminator::Return(_) | Terminator::Unreachable => &mut [],
+        }
+    }
+
+    /// The condition or the returned value.
+    pub fn operand(&self) -> Option<Value> {
+        match *self {
+            Terminator::Branch(value, _) | Terminator::Guard(value, _) | Terminator::Return(Some(value)) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// The condition, and the truth value it is known to have when edge number `index` is taken.
+    pub fn implied(&self, index: usize) -> Option<(Value, bool)> {
+        match *self {
+            Terminator::Branch(condition, _) => Some((condition, index == 0)),
+            Terminator::Guard(condition, _) if index == 0 => Some((condition, true)),
+            _ => None,
+        }
+    }
+
+    /// The operand and all edge arguments.
+    pub fn uses(&self) -> impl Iterator<Item = Value> + '_ {
+        self.operand().into_iter().chain(self.edges().iter().flat_map(|edge| edge.args.iter().copied()))
+    }
+
+    pub fn map_uses(&mut self, mut map: impl FnMut(Value) -> Value) {
+        if let Terminator::Branch(value, _) | Terminator::Guard(value, _) | Terminator::Return(Some(value)) = self {
+            *value = map(*value);
+        }
+        for arg in self.edges_mut().iter_mut().flat_map(|edge| &mut edge.args) {
+            *arg = map(*arg);
+        }
+    }
+}
+
+impl Function {
+    pub fn new(name: impl Into<String>, params: &[Type], result: Type) -> Function {
+        let mut blocks = PrimaryMap::new();
+        let entry = blocks.push(BlockData::default());
+        let mut function = Function {
+            name: name.into(),
+            pos: Pos::default(),
+            result,
+            library: false,
+            entry,
+            blocks,
+            values: PrimaryMap::new(),
+            variables: PrimaryMap::new(),
+            constants: FxHashMap::default(),
+        };
+        for &ty in params {
+            function.add_param(entry, ty);
+        }
+        function
+    }
+
+    pub fn params(&self) -> &[Value] {
+        &self[self.entry].params
+    }
+
+    pub fn add_block(&mut self, pos: Pos) -> Block {
+        self.blocks.push(BlockData { pos, ..BlockData::default() })
+    }
+
+    pub fn add_param(&mut self, block: Block, ty: Type) -> Value {
+        let param = self.values.push(Inst::new(Op::Param, ty, &[], self[block].pos));
+        self[block].params.push(param);
+        param
+    }
+
+    /// Adds a parameter with the type and name of `like`.
+    pub fn add_param_like(&mut self, block: Block, like: Value) -> Value {
+        let param = self.add_param(block, self[like].ty);
+        self[param].variable = self[like].variable;
+        param
+    }
+
+    pub fn add_variable(&mut self, name: impl Into<String>, ty: Type) -> Variable {
+        self.variables.push(VariableData { name: name.into(), ty })
+    }
+
+    /// Adds an instruction at the end of a block.
+    pub fn append(&mut self, block: Block, inst: Inst) -> Value {
+        let value = self.values.push(inst);
+        self[block].insts.push(value);
+        value
+    }
+
+    /// The one value that stands for this constant.
+    pub fn constant(&mut self, ty: Type, bits: i64) -> Value {
+        let bits = ty.wrap(bits);
+        *self
+            .constants
+            .entry((ty, bits))
+            .or_insert_with(|| self.values.push(Inst::new(Op::Const(bits), ty, &[], Pos::default())))
+    }
+
+    pub fn as_constant(&self, value: Value) -> Option<i64> {
+        match self[value].op {
+            Op::Const(bits) => Some(bits),
+            _ => None,
+        }
+    }
+
+    /// The name of the source variable that holds this value.
+    pub fn name_of(&self, value: Value) -> Option<&str> {
+        let name = &self.variables[self[value].variable.expand()?].name;
+        (!name.is_empty()).then_some(name)
+    }
+
+    /// Whether the instruction is pure and its precondition holds wherever it stands.
+    pub fn can_speculate(&self, value: Value) -> bool {
+        let inst = &self[value];
+        inst.op.is_pure() && (!inst.op.needs_divisor(inst.ty) || self.as_constant(inst.args[1]).is_some_and(|d| d != 0))
+    }
+
+    /// For each parameter and instruction of `blocks`, the block that holds it.
+    pub fn homes(&self, blocks: &[Block]) -> SecondaryMap<Value, PackedOption<Block>> {
+        let mut homes = SecondaryMap::with_capacity(self.values.len());
+        for &block in blocks {
+            for &value in self[block].params.iter().chain(&self[block].insts) {
+                homes[value] = block.into();
+            }
+        }
+        homes
+    }
+
+    /// Rewrites every operand in a block, those of its terminator included.
+    pub fn map_uses(&mut self, block: Block, mut map: impl FnMut(Value) -> Value) {
+        let data = &mut self.blocks[block];
+        for &value in &data.insts {
+            for arg in &mut self.values[value].args {
+                *arg = map(*arg);
+            }
+        }
+        data.terminator.map_uses(map);
+    }
+
+    /// Drops unreachable blocks and loose values, and numbers the rest in reverse postorder.
+    pub fn compact(&mut self) {
+        let order = crate::cfg::reverse_postorder(self);
+        let mut old_values = std::mem::take(&mut self.values);
+        let mut old_blocks = std::mem::take(&mut self.blocks);
+        self.constants.clear();
+        let mut blocks = SecondaryMap::with_default(self.entry);
+        let mut values = SecondaryMap::<Value, PackedOption<Value>>::with_capacity(old_values.len());
+        for block in order {
+            let mut data = std::mem::take(&mut old_blocks[block]);
+            for value in data.params.iter_mut().chain(&mut data.insts) {
+                let old = &mut old_values[*value];
+                let new = self.values.push(Inst { args: std::mem::take(&mut old.args), ..*old });
+                values[*value] = new.into();
+                *value = new;
+            }
+            blocks[block] = self.blocks.push(data);
+        }
+        self.entry = blocks[self.entry];
+        for (old, inst) in old_values.iter() {
+            if let Op::Const(bits) = inst.op {
+                values[old] = self.constant(inst.ty, bits).into();
+            }
+        }
+        for block in self.blocks.keys() {
+            self.map_uses(block, |value| values[value].expect("an operand is defined in a reachable block"));
+            for edge in self[block].terminator.edges_mut() {
+                edge.block = blocks[edge.block];
+            }
+        }
+    }
+}
+
+impl Index<Value> for Function {
+    type Output = Inst;
+    fn index(&self, value: Value) -> &Inst {
+        &self.values[value]
+    }
+}
+
+impl IndexMut<Value> for Function {
+    fn index_mut(&mut self, value: Value) -> &mut Inst {
+        &mut self.values[value]
+    }
+}
+
+impl Index<Block> for Function {
+    type Output = BlockData;
+    fn index(&self, block: Block) -> &BlockData {
+        &self.blocks[block]
+    }
+}
+
+impl IndexMut<Block> for Function {
+    fn index_mut(&mut self, block: Block) -> &mut BlockData {
+        &mut self.blocks[block]
+    }
+}

@@ -1,0 +1,20 @@
+//! The mid-level IR of mxc: SSA with block parameters, typed memory and explicit checks.
+//!
+//! A [`Module`] holds [`Function`]s, and a function holds blocks of instructions. An instruction and its result share
+//! one handle, a [`Value`]. [`Op`] says what each instruction means.
+
+mod builder;
+pub mod cfg;
+pub mod eval;
+mod function;
+pub mod loops;
+mod module;
+mod op;
+pub mod ssa;
+mod types;
+
+pub use builder::Builder;
+pub use function::{Args, Block, BlockData, Edge, Function, Inst, Role, Terminator, Value, Variable, VariableData};
+pub use module::{Data, Declarations, Field, FieldData, Func, Global, GlobalData, Module, Pos, Record, RecordData};
+pub use op::{Binary, Check, Class, Compare, Intrinsic, Op, Place, Region, Unary};
+pub use types::Type;

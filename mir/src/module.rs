@@ -1,0 +1,113 @@
+//! A whole program: its functions, and the records, globals and data they name.
+
+use cranelift_entity::{PrimaryMap, entity_impl};
+
+use crate::{Function, Type};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Func(u32);
+entity_impl!(Func, "fn");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Record(u32);
+entity_impl!(Record, "record");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Field(u32);
+entity_impl!(Field, "field");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Global(u32);
+entity_impl!(Global, "global");
+
+/// A constant string of bytes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Data(u32);
+entity_impl!(Data, "data");
+
+#[derive(Clone, Debug, Default)]
+pub struct Module {
+    pub decls: Declarations,
+    pub functions: PrimaryMap<Func, Function>,
+    /// Where the program starts. It takes nothing, returns the exit status as `i32`, and no function calls it.
+    pub entry: Option<Func>,
+}
+
+/// Everything in a module but its code, so that functions can change in parallel while this is shared.
+#[derive(Clone, Debug, Default)]
+pub struct Declarations {
+    /// Source file names, indexed by [`Pos::file`].
+    pub files: Vec<String>,
+    pub records: PrimaryMap<Record, RecordData>,
+    pub fields: PrimaryMap<Field, FieldData>,
+    pub globals: PrimaryMap<Global, GlobalData>,
+    pub data: PrimaryMap<Data, Vec<u8>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RecordData {
+    pub name: String,
+    pub fields: Vec<Field>,
+}
+
+#[derive(Clone, Debug)]
+pub struct FieldData {
+    pub name: String,
+    pub record: Record,
+    pub ty: Type,
+}
+
+#[derive(Clone, Debug)]
+pub struct GlobalData {
+    pub name: String,
+    pub ty: Type,
+    /// The constant it holds when the program starts.
+    pub init: i64,
+}
+
+/// A place in a source file. Lines and columns count from 1; line 0 means that the place is unknown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Pos {
+    pub file: u32,
+    pub line: u32,
+    pub column: u32,
+}
+
+impl Pos {
+    pub fn is_known(self) -> bool {
+        self.line != 0
+    }
+}
+
+impl Module {
+    pub fn find(&self, name: &str) -> Option<Func> {
+        self.functions.iter().find(|(_, function)| function.name == name).map(|(id, _)| id)
+    }
+
+    /// The functions that are called from outside the module.
+    pub fn roots(&self) -> impl Iterator<Item = Func> + '_ {
+        self.entry.into_iter()
+    }
+}
+
+impl Declarations {
+    pub fn add_record(&mut self, name: impl Into<String>) -> Record {
+        self.records.push(RecordData { name: name.into(), fields: Vec::new() })
+    }
+
+    pub fn add_field(&mut self, record: Record, name: impl Into<String>, ty: Type) -> Field {
+        let field = self.fields.push(FieldData { name: name.into(), record, ty });
+        self.records[record].fields.push(field);
+        field
+    }
+
+    pub fn add_global(&mut self, name: impl Into<String>, ty: Type) -> Global {
+        self.globals.push(GlobalData { name: name.into(), ty, init: 0 })
+    }
+
+    /// `file:line:column`, or the first file's name alone for an unknown place.
+    pub fn locate(&self, pos: Pos) -> String {
+        let file = self.files.get(pos.file as usize).map_or("<mir>", String::as_str);
+        if pos.is_known() { format!("{file}:{}:{}", pos.line, pos.column) } else { file.to_owned() }
+    }
+}

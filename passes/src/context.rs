@@ -1,0 +1,66 @@
+//! What a pass may read beside the code, and what it reports.
+
+use mxc_mir::{Declarations, Function, Pos};
+
+/// The choices that passes consult.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// Whose machine model guides scheduling. It never affects what the code computes.
+    pub arch: Arch,
+    /// Whether to collect [`Remark`]s.
+    pub remarks: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Arch {
+    #[default]
+    X86_64,
+    Aarch64,
+}
+
+/// What a pass did at a place, or why it did not.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Remark {
+    pub pos: Pos,
+    pub pass: &'static str,
+    pub applied: bool,
+    pub message: String,
+}
+
+/// Collects the remarks of one pass.
+pub(crate) struct Remarks {
+    pass: &'static str,
+    enabled: bool,
+    pub list: Vec<Remark>,
+}
+
+pub(crate) struct Context<'a> {
+    pub decls: &'a Declarations,
+    pub settings: &'a Settings,
+    pub remarks: Remarks,
+}
+
+pub(crate) struct ModuleContext<'a> {
+    pub settings: &'a Settings,
+    pub remarks: Remarks,
+}
+
+impl Remarks {
+    pub fn new(pass: &'static str, settings: &Settings) -> Remarks {
+        Remarks { pass, enabled: settings.remarks, list: Vec::new() }
+    }
+
+    pub fn applied(&mut self, function: &Function, pos: Pos, message: impl FnOnce() -> String) {
+        self.add(function, pos, true, message);
+    }
+
+    pub fn missed(&mut self, function: &Function, pos: Pos, reason: impl FnOnce() -> String) {
+        self.add(function, pos, false, reason);
+    }
+
+    fn add(&mut self, function: &Function, pos: Pos, applied: bool, message: impl FnOnce() -> String) {
+        if self.enabled && !function.library && pos.is_known() {
+            self.list.push(Remark { pos, pass: self.pass, applied, message: message() });
+        }
+    }
+}

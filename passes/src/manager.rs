@@ -1,0 +1,116 @@
+//! Runs the table of passes, and gives each row its dump, its switch, its timing and its verification.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant};
+
+use mxc_mir::{Function, Module};
+use rayon::prelude::*;
+
+use crate::context::{Context, ModuleContext, Remark, Remarks, Settings};
+use crate::{PASSES, Pass, Run};
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// 0, 1 or 2.
+    pub level: u8,
+    /// Runs these passes, in this order, in place of the level's.
+    pub passes: Option<Vec<String>>,
+    pub disable: Vec<String>,
+    pub verify_each: bool,
+    pub settings: Settings,
+}
+
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// In source order.
+    pub remarks: Vec<Remark>,
+    /// One entry for each row that ran.
+    pub times: Vec<(&'static str, Duration)>,
+}
+
+#[derive(Debug)]
+pub enum Failure {
+    UnknownPass(String),
+    /// A pass panicked or left invalid MIR. The module is unusable.
+    Internal {
+        pass: &'static str,
+        function: Option<String>,
+        cause: String,
+    },
+}
+
+/// Optimizes a valid module, calling `after` with the name of each pass that has run.
+pub fn optimize(
+    module: &mut Module,
+    options: &Options,
+    mut after: impl FnMut(&'static str, &Module),
+) -> Result<Outcome, Failure> {
+    let mut outcome = Outcome::default();
+    // For each function, the passes that have run on it since it last changed.
+    let mut settled: Vec<Vec<&'static str>> = vec![Vec::new(); module.functions.len()];
+    for pass in select(options)? {
+        let start = Instant::now();
+        match pass.run {
+            Run::Module(run) => {
+                let settings = &options.settings;
+                let mut context = ModuleContext { settings, remarks: Remarks::new(pass.name, settings) };
+                contain(pass, None, || run(module, &mut context))?;
+                outcome.remarks.append(&mut context.remarks.list);
+                settled = vec![Vec::new(); module.functions.len()];
+            }
+            Run::Function(run) => {
+                outcome.remarks.extend(run_on_functions(pass, run, module, &options.settings, &mut settled)?);
+            }
+        }
+        outcome.times.push((pass.name, start.elapsed()));
+        after(pass.name, module);
+    }
+    outcome.remarks.sort();
+    outcome.remarks.dedup();
+    Ok(outcome)
+}
+
+fn select(options: &Options) -> Result<Vec<&'static Pass>, Failure> {
+    let find =
+        |name: &String| PASSES.iter().find(|pass| pass.name == name).ok_or_else(|| Failure::UnknownPass(name.clone()));
+    let disabled = options.disable.iter().map(find).collect::<Result<Vec<_>, _>>()?;
+    let mut passes = match &options.passes {
+        Some(names) => names.iter().map(find).collect::<Result<Vec<_>, _>>()?,
+        None => PASSES.iter().filter(|pass| pass.level <= options.level).collect(),
+    };
+    passes.retain(|pass| disabled.iter().all(|off| off.name != pass.name));
+    Ok(passes)
+}
+
+fn run_on_functions(
+    pass: &Pass,
+    run: fn(&mut Function, &mut Context) -> bool,
+    module: &mut Module,
+    settings: &Settings,
+    settled: &mut [Vec<&'static str>],
+) -> Result<Vec<Remark>, Failure> {
+    let decls = &module.decls;
+    let work: Vec<_> =
+        module.functions.values_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
+    let results: Vec<Result<Vec<Remark>, Failure>> = work
+        .into_par_iter()
+        .map(|(function, settled)| {
+            let mut context = Context { decls, settings, remarks: Remarks::new(pass.name, settings) };
+            let name = function.name.clone();
+            if contain(pass, Some(name), || run(function, &mut context))? {
+                settled.clear();
+            }
+            settled.push(pass.name);
+            Ok(context.remarks.list)
+        })
+        .collect();
+    Ok(results.into_iter().collect::<Result<Vec<_>, _>>()?.concat())
+}
+
+/// Turns a panic into a failure that names the pass and the function.
+fn contain<T>(pass: &Pass, function: Option<String>, run: impl FnOnce() -> T) -> Result<T, Failure> {
+    catch_unwind(AssertUnwindSafe(run)).map_err(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        Failure::Internal { pass: pass.name, function, cause: text.unwrap_or("it panicked").to_owned() }
+    })
+}

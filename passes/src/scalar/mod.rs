@@ -1,0 +1,1 @@
+//! Passes that need no transfer functions, one to a file.
