@@ -1,6 +1,7 @@
 //! The optimizer of mxc: one table of passes over MIR, in order.
 
 mod context;
+mod edit;
 mod manager;
 mod scalar;
 
