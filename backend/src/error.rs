@@ -1,0 +1,64 @@
+//! What can go wrong between MIR and an executable.
+
+use std::path::PathBuf;
+use std::{fmt, io};
+
+use target_lexicon::Architecture;
+
+#[derive(Debug)]
+pub enum Error {
+    /// A triple that mxc does not compile for.
+    Target(String),
+    Cpu {
+        name: String,
+        architecture: Architecture,
+        choices: Vec<&'static str>,
+    },
+    /// The C driver could not be started. `package` is the Debian package that has the usual one.
+    NoLinker {
+        linker: String,
+        package: &'static str,
+        cause: io::Error,
+    },
+    /// The C driver failed, and printed `output`.
+    Link {
+        linker: String,
+        output: String,
+    },
+    Write {
+        path: PathBuf,
+        cause: io::Error,
+    },
+    /// Cranelift refused what it was given: a bug in mxc, or a function beyond Cranelift's limits.
+    Internal(String),
+}
+
+impl Error {
+    pub(crate) fn internal(cause: impl fmt::Display) -> Error {
+        Error::Internal(cause.to_string())
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Error::Target(name) => write!(
+                f,
+                "unsupported target `{name}`; the choices are x86_64-unknown-linux-gnu and aarch64-unknown-linux-gnu"
+            ),
+            Error::Cpu { name, architecture, choices } => {
+                write!(f, "no CPU `{name}` for {architecture}; the choices are {}", choices.join(", "))
+            }
+            Error::NoLinker { linker, package, cause } => write!(
+                f,
+                "cannot run the linker `{linker}`: {cause}\n\
+                 install a C compiler (on Debian or Ubuntu: apt install {package}), or name one with --linker or CC"
+            ),
+            Error::Link { linker, output } => write!(f, "linking with `{linker}` failed: {output}"),
+            Error::Write { path, cause } => write!(f, "cannot write {}: {cause}", path.display()),
+            Error::Internal(cause) => write!(f, "code generation failed: {cause}"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,61 @@
+//! Turns an object into an executable with the system's C driver.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{self, Path};
+use std::process::{Command, Stdio};
+use std::{env, fs, io};
+
+use crate::{Error, Target};
+
+/// Links `object` against libc and libm, with `linker`, or else `$CC`, or else the usual C driver for the target.
+/// A file at `output` is replaced only on success.
+pub fn link(object: &[u8], output: &Path, target: &Target, linker: Option<&OsStr>) -> Result<(), Error> {
+    let unwritable = |cause| Error::Write { path: output.to_owned(), cause };
+    // Beside the output, so that the last step is a rename. A device such as /dev/null is written to instead.
+    let destination = path::absolute(output).map_err(unwritable)?;
+    let is_special = fs::metadata(output).is_ok_and(|file| !file.is_file());
+    let parent = destination.parent().filter(|_| !is_special).map_or_else(env::temp_dir, Path::to_owned);
+    fs::metadata(&parent).map_err(unwritable)?;
+    let scratch = tempfile::Builder::new().prefix(".mxc").tempdir_in(parent).map_err(|e| unwritable(e.kind().into()))?;
+    let (input, linked) = (scratch.path().join("program.o"), scratch.path().join("program"));
+    fs::write(&input, object).map_err(unwritable)?;
+
+    let (usual, package) = usual_driver(target);
+    let mut command = driver(linker.map(OsStr::to_owned).or_else(|| env::var_os("CC")), usual);
+    let linker = command.get_program().to_string_lossy().into_owned();
+    command.arg(&input).arg("-o").arg(&linked).args(["-Wl,--as-needed", "-lm"]).stdin(Stdio::null());
+    let run = command.output().map_err(|cause| Error::NoLinker { linker: linker.clone(), package, cause })?;
+    if !run.status.success() {
+        let printed = String::from_utf8_lossy(&run.stderr);
+        return Err(Error::Link { linker, output: format!("{}\n{printed}", run.status).trim_end().to_owned() });
+    }
+    if !linked.exists() {
+        return Err(Error::Link { linker, output: "it wrote no output".to_owned() });
+    }
+    let installed: io::Result<()> =
+        if is_special { fs::read(linked).and_then(|bytes| fs::write(output, bytes)) } else { fs::rename(linked, output) };
+    installed.map_err(unwritable)
+}
+
+/// The C driver for a target, and the Debian packages that provide it.
+fn usual_driver(target: &Target) -> (&'static str, &'static str) {
+    match (target.is_host(), target.is_x86()) {
+        (true, _) => ("cc", "gcc libc6-dev"),
+        (false, true) => ("x86_64-linux-gnu-gcc", "gcc-x86-64-linux-gnu libc6-dev-amd64-cross"),
+        (false, false) => ("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu libc6-dev-arm64-cross"),
+    }
+}
+
+/// A chosen driver that is not the name of a file may carry arguments, as in `CC="ccache gcc"`.
+fn driver(chosen: Option<OsString>, usual: &str) -> Command {
+    let chosen = chosen.unwrap_or_default();
+    match chosen.to_str() {
+        Some(text) if !Path::new(text).exists() => {
+            let mut words = text.split_whitespace();
+            let mut command = Command::new(words.next().unwrap_or(usual));
+            command.args(words);
+            command
+        }
+        _ => Command::new(chosen),
+    }
+}
