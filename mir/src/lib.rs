@@ -7,11 +7,14 @@ mod builder;
 pub mod cfg;
 pub mod eval;
 mod function;
+pub mod interp;
 pub mod loops;
 mod module;
 mod op;
 pub mod ssa;
+pub mod text;
 mod types;
+pub mod verify;
 
 pub use builder::Builder;
 pub use function::{Args, Block, BlockData, Edge, Function, Inst, Role, Terminator, Value, Variable, VariableData};

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use mxc_mir::{Function, Module};
+use mxc_mir::{Function, Module, verify};
 use rayon::prelude::*;
 
 use crate::context::{Context, ModuleContext, Remark, Remarks, Settings};
@@ -64,6 +64,13 @@ pub fn optimize(
         }
         outcome.times.push((pass.name, start.elapsed()));
         after(pass.name, module);
+        if options.verify_each {
+            verify::module(module).map_err(|error| Failure::Internal {
+                pass: pass.name,
+                cause: format!("it left invalid MIR: {error}"),
+                function: error.function,
+            })?;
+        }
     }
     outcome.remarks.sort();
     outcome.remarks.dedup();

@@ -1,0 +1,176 @@
+//! Runs decoded functions. All frames lie end to end in one vector of slots.
+
+use cranelift_entity::PrimaryMap;
+
+use super::decode::{Code, Kind};
+use super::{State, Stop, Trap, intrinsics};
+use crate::{Binary, Func, Type, eval};
+
+/// Past either limit a call faults with `stack overflow`.
+const MAX_DEPTH: usize = 1 << 21;
+const MAX_SLOTS: usize = 1 << 27;
+
+#[derive(Clone, Copy)]
+struct Frame {
+    func: Func,
+    /// The index of the next step.
+    next: usize,
+    /// The index of its first slot.
+    base: usize,
+}
+
+/// How a frame hands over control.
+enum Exit {
+    Call(Func, u32),
+    Return(i64),
+}
+
+/// `slots` starts as the arguments.
+pub fn call(codes: &PrimaryMap<Func, Code>, state: &mut State, func: Func, mut slots: Vec<i64>) -> Result<i64, Stop> {
+    let mut frame = Frame { func, next: 0, base: 0 };
+    run(codes, state, &mut frame, &mut slots).map_err(|trap| {
+        let pos = codes[frame.func].positions[frame.next.saturating_sub(1)];
+        match trap {
+            Trap::Fault(message) => Stop::Fault { pos, message },
+            Trap::Invalid(message) => Stop::Invalid {
+                function: state.module.functions[frame.func].name.clone(),
+                pos,
+                message: message.into(),
+            },
+            Trap::OutOfFuel => Stop::OutOfFuel,
+            Trap::Io(kind) => Stop::Io(kind),
+        }
+    })
+}
+
+/// On a trap, `frame` is left just past the step that raised it.
+fn run(
+    codes: &PrimaryMap<Func, Code>,
+    state: &mut State,
+    frame: &mut Frame,
+    slots: &mut Vec<i64>,
+) -> Result<i64, Trap> {
+    let mut callers = Vec::new();
+    enter(&codes[frame.func], state, slots, 0)?;
+    loop {
+        let code = &codes[frame.func];
+        match resume(code, state, &mut frame.next, &mut slots[frame.base..])? {
+            Exit::Call(func, list) => {
+                let base = frame.base + code.frame_size;
+                if callers.len() == MAX_DEPTH || base > MAX_SLOTS {
+                    return Err(stack_overflow());
+                }
+                enter(&codes[func], state, slots, base)?;
+                for (index, &arg) in code.lists[list as usize].iter().enumerate() {
+                    slots[base + index] = slots[frame.base + arg as usize];
+                }
+                callers.push(std::mem::replace(frame, Frame { func, next: 0, base }));
+            }
+            Exit::Return(value) => {
+                let Some(caller) = callers.pop() else { return Ok(value) };
+                *frame = caller;
+                slots[caller.base + codes[caller.func].steps[caller.next - 1].result as usize] = value;
+            }
+        }
+    }
+}
+
+/// Sets up a frame at `base`, but for its parameters.
+#[inline]
+fn enter(code: &Code, state: &mut State, slots: &mut Vec<i64>, base: usize) -> Result<(), Trap> {
+    if slots.len() < base + code.frame_size {
+        slots.try_reserve(base + code.frame_size - slots.len()).map_err(|_| stack_overflow())?;
+        slots.resize(base + code.frame_size, 0);
+    }
+    slots[base + code.param_count..][..code.constants.len()].copy_from_slice(&code.constants);
+    spend(state, code.cost)
+}
+
+#[inline]
+fn spend(state: &mut State, cost: u64) -> Result<(), Trap> {
+    state.steps += cost;
+    if state.steps > state.last_step { Err(Trap::OutOfFuel) } else { Ok(()) }
+}
+
+/// Runs one frame until it calls or returns.
+#[inline]
+fn resume(code: &Code, state: &mut State, next: &mut usize, slots: &mut [i64]) -> Result<Exit, Trap> {
+    let arithmetic = |op, ty, x, y| eval::binary(op, ty, x, y).ok_or(Trap::Invalid("an unchecked divisor is zero"));
+    loop {
+        let step = &code.steps[*next];
+        *next += 1;
+        let (a, b) = (slots[step.operands[0] as usize], slots[step.operands[1] as usize]);
+        let third = |slots: &[i64]| slots[step.operands[2] as usize];
+        let heap = &mut state.heap;
+        slots[step.result as usize] = match step.kind {
+            Kind::Add32 => arithmetic(Binary::Add, Type::I32, a, b)?,
+            Kind::Sub32 => arithmetic(Binary::Sub, Type::I32, a, b)?,
+            Kind::Mul32 => arithmetic(Binary::Mul, Type::I32, a, b)?,
+            Kind::Eq => (a == b).into(),
+            Kind::Ne => (a != b).into(),
+            Kind::Lt => (a < b).into(),
+            Kind::Le => (a <= b).into(),
+            Kind::Copy => a,
+            Kind::Constant(bits) => bits,
+            Kind::Unary(op, ty) => eval::unary(op, ty, a),
+            Kind::Binary(op, ty) => arithmetic(op, ty, a, b)?,
+            Kind::Compare(op, ty) => eval::compare(op, ty, a, b).into(),
+            Kind::Select if a != 0 => b,
+            Kind::Select => third(slots),
+            Kind::Convert(from, to) => eval::convert(from, to, a),
+            Kind::Length => heap.length(a)?,
+            Kind::LoadGlobal(global) => state.globals[global],
+            Kind::LoadField(field) => heap.field(a, field)?,
+            Kind::LoadElement(ty) => heap.element(ty, a, b)?,
+            Kind::StoreGlobal(global) => std::mem::replace(&mut state.globals[global], a),
+            Kind::StoreField(field) => heap.set_field(a, field, b).map(|()| 0)?,
+            Kind::StoreElement(ty) => heap.set_element(ty, a, b, third(slots)).map(|()| 0)?,
+            Kind::NotNull if a == 0 => return Err(fault("null reference", &[])),
+            Kind::Index => match heap.length(a)? {
+                length if (0..length).contains(&b) => continue,
+                _ if a == 0 => return Err(fault("null array", &[])),
+                length => return Err(fault("index {} is out of bounds for length {}", &[b, length])),
+            },
+            Kind::Divisor if a == 0 => return Err(fault("division by zero", &[])),
+            Kind::Size if a < 0 => return Err(fault("negative array size {}", &[a])),
+            Kind::Holds(message, list) if a == 0 => {
+                let values: Vec<i64> = code.lists[list as usize].iter().map(|&slot| slots[slot as usize]).collect();
+                return Err(fault(&String::from_utf8_lossy(&state.module.decls.data[message]), &values));
+            }
+            Kind::NotNull | Kind::Divisor | Kind::Size | Kind::Holds(..) => continue,
+            Kind::New(record) => heap.new_record(record)?,
+            Kind::NewArray(ty) => heap.new_array(ty, a)?,
+            Kind::NewMatrix(ty) => heap.new_matrix(ty, a, b)?,
+            Kind::Intrinsic(intrinsic) => intrinsics::run(intrinsic, [a, b, third(slots)], heap, &mut state.streams)?,
+            Kind::Jump(index) => {
+                *next = jump(code, index, state, slots)?;
+                continue;
+            }
+            Kind::Branch(index) => {
+                *next = jump(code, index + u32::from(a == 0), state, slots)?;
+                continue;
+            }
+            Kind::Call(func, list) => return Ok(Exit::Call(func, list)),
+            Kind::Return(has_value) => return Ok(Exit::Return(if has_value { a } else { 0 })),
+            Kind::Invalid(message) => return Err(Trap::Invalid(message)),
+        };
+    }
+}
+
+#[inline(always)]
+fn jump(code: &Code, index: u32, state: &mut State, slots: &mut [i64]) -> Result<usize, Trap> {
+    let jump = &code.jumps[index as usize];
+    for &(destination, source) in &jump.moves {
+        slots[destination as usize] = slots[source as usize];
+    }
+    spend(state, jump.cost).map(|()| jump.target)
+}
+
+#[cold]
+fn fault(template: &str, values: &[i64]) -> Trap {
+    Trap::Fault(values.iter().fold(template.to_owned(), |text, value| text.replacen("{}", &value.to_string(), 1)))
+}
+
+fn stack_overflow() -> Trap {
+    fault("stack overflow", &[])
+}

@@ -1,0 +1,133 @@
+//! Reads a module in two rounds: first what it declares, then the bodies, which may so refer to anything.
+
+use rustc_hash::FxHashMap;
+
+use super::lex::{Line, Result, lines};
+use super::{Error, VERSION, body, literal};
+use crate::{Data, Declarations, Field, Func, Function, Global, Module, Record, Type, verify};
+
+/// Parses and verifies a module. Its functions come back [compact](Function::compact).
+pub fn parse(text: &str) -> Result<Module> {
+    let mut lines = lines(text);
+    let missing = || Error { line: 1, column: 1, message: format!("expected `mir {VERSION}`") };
+    let first = lines.next().ok_or_else(missing)?;
+    version(first)?;
+    let mut module = Module::default();
+    let mut names = Names::default();
+    let mut bodies = Vec::new();
+    let mut entry = None;
+    while let Some(mut line) = lines.next() {
+        let start = line;
+        if line.keyword("function") {
+            let name = line.name()?.1;
+            let mut at_name = start;
+            at_name.keyword("function");
+            let id = module.functions.push(Function::new(name, &[], Type::Void));
+            declare(&mut names.functions, at_name, "", id)?;
+            bodies.push((id, at_name, line, body_lines(start, &mut lines)?));
+        } else if line.keyword("entry") {
+            if entry.replace(line).is_some() {
+                return Err(start.error("a module has only one entry"));
+            }
+        } else {
+            declaration(&mut line, &mut module.decls, &mut names)?;
+            line.end()?;
+        }
+    }
+    if let Some(mut line) = entry {
+        module.entry = Some(line.declared("a declared function", &names.functions)?);
+        line.end()?;
+    }
+    let mut places = Vec::new();
+    for (id, at_name, header, lines) in bodies {
+        places.push((at_name, body::parse(&mut module.functions[id], &names, header, &lines)?));
+    }
+    if let Err(error) = verify::module(&module) {
+        // Searched from the end, so that of two functions with one name the later is blamed.
+        let mut functions = module.functions.values().zip(&places).rev();
+        let found = functions.find(|(function, _)| Some(&function.name) == error.function.as_ref());
+        let line = found.map_or(first, |(_, (at_name, places))| places.find(&error).unwrap_or(*at_name));
+        return Err(line.error(error.message));
+    }
+    module.functions.values_mut().for_each(Function::compact);
+    Ok(module)
+}
+
+/// What the module declares, by spelling.
+#[derive(Default)]
+pub struct Names {
+    pub functions: FxHashMap<String, Func>,
+    pub records: FxHashMap<String, Record>,
+    pub fields: FxHashMap<String, Field>,
+    pub globals: FxHashMap<String, Global>,
+    pub data: FxHashMap<String, Data>,
+}
+
+fn version(mut line: Line) -> Result<()> {
+    if !line.keyword("mir") {
+        return Err(line.expected(&format!("`mir {VERSION}`")));
+    }
+    let start = line;
+    match line.number()? {
+        VERSION => line.end(),
+        other => Err(start.error(format!("this is version {other} of the text form, and mxc reads version {VERSION}"))),
+    }
+}
+
+/// The lines of a function after its header, the closing one included.
+fn body_lines<'t>(header: Line<'t>, lines: &mut impl Iterator<Item = Line<'t>>) -> Result<Vec<Line<'t>>> {
+    let mut body = Vec::new();
+    for line in lines {
+        body.push(line);
+        if line.at("}") {
+            return Ok(body);
+        }
+    }
+    Err(header.error("this function is not closed by a line with `}`"))
+}
+
+/// Enters the name at which `line` stands.
+fn declare<T>(names: &mut FxHashMap<String, T>, line: Line, prefix: &str, id: T) -> Result<()> {
+    let word = { line }.word("a name")?;
+    match names.insert(format!("{prefix}{word}"), id) {
+        Some(_) => Err(line.error(format!("`{word}` is declared twice"))),
+        None => Ok(()),
+    }
+}
+
+fn declaration(line: &mut Line, decls: &mut Declarations, names: &mut Names) -> Result<()> {
+    if line.keyword("file") {
+        decls.files.push(line.read("a file name in quotes", |word| String::from_utf8(literal::unquote(word)?).ok())?);
+    } else if line.keyword("record") {
+        let start = *line;
+        let (spelling, name) = line.name()?;
+        let record = decls.add_record(name);
+        declare(&mut names.records, start, "", record)?;
+        let prefix = format!("{spelling}.");
+        line.expect("{")?;
+        line.list("}", |line| {
+            let start = *line;
+            let name = line.name()?.1;
+            line.expect(":")?;
+            declare(&mut names.fields, start, &prefix, decls.add_field(record, name, line.ty()?))
+        })?;
+    } else if line.keyword("global") {
+        let start = *line;
+        let name = line.name()?.1;
+        line.expect(":")?;
+        let ty = line.ty()?;
+        let global = decls.add_global(name, ty);
+        declare(&mut names.globals, start, "", global)?;
+        if line.eat("=") {
+            decls.globals[global].init = line.constant(ty)?;
+        }
+    } else if line.keyword("data") {
+        declare(&mut names.data, *line, "", decls.data.next_key())?;
+        line.name()?;
+        line.expect("=")?;
+        decls.data.push(line.read("a string", literal::unquote)?);
+    } else {
+        return Err(line.expected("`file`, `record`, `global`, `data`, `entry` or `function`"));
+    }
+    Ok(())
+}
