@@ -1,0 +1,44 @@
+// Matrix product in the textbook order, summed into the result's element.
+#include <stdio.h>
+#include <stdlib.h>
+
+static int read_int(void) {
+  int value;
+  if (scanf("%d", &value) != 1) exit(1);
+  return value;
+}
+
+static unsigned seed = 1;
+static int next_int(void) {
+  seed = seed * 1664525 + 1013904223;
+  return seed >> 8;
+}
+static double next_double(void) { return next_int() / 16777216.0; }
+
+static unsigned long mix(unsigned long hash, double x) { return hash * 31 + (long)(x * 1e12); }
+
+static void multiply(int n, double c[n][n], double a[n][n], double b[n][n]) {
+  for (int i = 0; i < n; i++)
+    for (int j = 0; j < n; j++)
+      for (int k = 0; k < n; k++) c[i][j] += a[i][k] * b[k][j];
+}
+
+int main(void) {
+  int n = read_int();
+  double (*a)[n] = calloc(n, sizeof *a);
+  double (*b)[n] = calloc(n, sizeof *b);
+  double (*c)[n] = calloc(n, sizeof *c);
+  for (int i = 0; i < n; i++)
+    for (int j = 0; j < n; j++) a[i][j] = next_double() - 0.5;
+  for (int i = 0; i < n; i++)
+    for (int j = 0; j < n; j++) b[i][j] = next_double() - 0.5;
+  multiply(n, c, a, b);
+  unsigned long hash = 0;
+  for (int i = 0; i < n; i++)
+    for (int j = 0; j < n; j++) hash = mix(hash, c[i][j]);
+  printf("%ld\n", (long)hash);
+  free(a);
+  free(b);
+  free(c);
+  return 0;
+}
