@@ -7,7 +7,6 @@ use target_lexicon::{Aarch64Architecture, Architecture, Environment, OperatingSy
 use crate::{Error, Options};
 
 /// An architecture under Linux, and the CPU features that the code may use.
-#[derive(Clone)]
 pub struct Target {
     triple: Triple,
     features: isa::Builder,
