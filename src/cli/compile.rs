@@ -1,0 +1,249 @@
+//! The options that the subcommands share, and the way from files to optimized MIR, an object and an executable.
+
+use std::ffi::OsString;
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use mxc_backend::Target;
+use mxc_mir::{Module, text, verify};
+use mxc_passes::{Failure, PASSES, Remark};
+
+use super::output;
+use crate::error::{Error, Kind, Result};
+use crate::source::Source;
+use crate::stages;
+
+/// The stack of each further thread. Only the front end recurses deeply, and it stays on the first.
+const WORKER_STACK_SIZE: usize = 16 << 20;
+
+#[derive(clap::Args)]
+pub struct Inputs {
+    /// The .mx files of one program, or one .mir file; `-` is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Print no warnings
+    #[arg(short = 'w', long)]
+    no_warnings: bool,
+}
+
+/// What decides the code.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Build options")]
+pub struct Options {
+    /// 0: no optimization; 1: the scalar passes; 2 or 3: all passes
+    #[arg(short = 'O', default_value_t = 2, value_parser = clap::value_parser!(u8).range(..=3))]
+    level: u8,
+    /// x86_64-unknown-linux-gnu or aarch64-unknown-linux-gnu [default: the host]
+    #[arg(long, value_name = "TRIPLE")]
+    target: Option<String>,
+    /// native, x86-64-v2, x86-64-v3, … [default: native for `run`, else x86-64-v2 or plain ARMv8]
+    #[arg(long)]
+    cpu: Option<String>,
+    /// The C driver that links [default: $CC, or the usual one for the target]
+    #[arg(long, value_name = "PROGRAM")]
+    linker: Option<OsString>,
+    /// Leave out these passes
+    #[arg(long, value_name = "PASS,…", value_delimiter = ',')]
+    disable: Vec<String>,
+    /// Run these passes in this order, in place of the level's
+    #[arg(long, value_name = "PASS,…", value_delimiter = ',')]
+    passes: Option<Vec<String>>,
+    /// Verify the MIR after every pass, and Cranelift's input
+    #[arg(long)]
+    verify_each: bool,
+    /// How many threads to use [default: one for each core]
+    #[arg(short = 'j', long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+}
+
+/// What to show on the way.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reports")]
+pub struct Reports {
+    /// Print MIR: `final` (the default), `lower`, `all`, or after the named passes
+    #[arg(long, value_name = "WHEN", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+    #[arg(default_missing_value = "final")]
+    pub emit_ir: Vec<String>,
+    /// Say on standard error what all passes, or the named ones, applied and missed
+    #[arg(long, value_name = "PASS,…", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+    remarks: Option<Vec<String>>,
+    /// Print the time of each stage on standard error
+    #[arg(long)]
+    time_passes: bool,
+}
+
+impl Inputs {
+    /// Reads and checks the files, and prints the warnings.
+    pub fn lower(&self, options: &mxc_frontend::Options) -> Result<Module> {
+        let read = |path: &PathBuf| match output::is_stream(path) {
+            true => Source::read_from("<stdin>", io::stdin().lock()),
+            false => Source::read(path),
+        };
+        let sources = self.files.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let (module, warnings) = stages::lower(&sources, options)?;
+        if !self.no_warnings {
+            output::eprint(&warnings.render(output::colour()));
+        }
+        Ok(module)
+    }
+}
+
+impl Options {
+    /// `native` says that the code is to run here and nowhere else.
+    pub fn target(&self, native: bool) -> Result<Target> {
+        let target = Target::new(self.target.as_deref(), self.cpu.as_deref())?;
+        if native && self.cpu.is_none() && target.is_host() {
+            return Ok(Target::new(self.target.as_deref(), Some("native"))?);
+        }
+        Ok(target)
+    }
+
+    pub fn check_pass_names(&self) -> Result<()> {
+        check_pass_names(self.disable.iter().chain(self.passes.iter().flatten()), &[""])
+    }
+
+    /// The arguments that give these options to another mxc process, which is to use one thread.
+    pub fn to_args(&self) -> Vec<OsString> {
+        let Options { level, target, cpu, linker, disable, passes, verify_each, jobs: _ } = self;
+        let mut args = vec![format!("-O{level}"), "-j1".to_owned(), format!("--disable={}", disable.join(","))];
+        args.extend(target.iter().map(|target| format!("--target={target}")));
+        args.extend(cpu.iter().map(|cpu| format!("--cpu={cpu}")));
+        args.extend(passes.iter().map(|passes| format!("--passes={}", passes.join(","))));
+        args.extend(verify_each.then(|| "--verify-each".to_owned()));
+        let linker = linker.iter().flat_map(|linker| ["--linker".into(), linker.clone()]);
+        args.into_iter().map(OsString::from).chain(linker).collect()
+    }
+
+    fn for_passes(&self, target: &Target) -> mxc_passes::Options {
+        let named = |names: &Vec<String>| names.iter().filter(|name| !name.is_empty()).cloned().collect();
+        mxc_passes::Options {
+            passes: self.passes.as_ref().map(named),
+            disable: named(&self.disable),
+            verify_each: self.verify_each,
+            ..stages::pass_options(self.level, target)
+        }
+    }
+
+    /// Makes this thread one of the workers, so that a small program never waits for another to wake.
+    fn start_threads(&self) -> Result<()> {
+        let pool = rayon::ThreadPoolBuilder::new().use_current_thread().stack_size(WORKER_STACK_SIZE);
+        let started = pool.num_threads(self.jobs.map_or(0, NonZeroUsize::get)).build_global();
+        started.map_err(|cause| Error::input(format!("cannot start the threads: {cause}; -j 1 needs none")))
+    }
+}
+
+fn check_pass_names<'a>(names: impl IntoIterator<Item = &'a String>, also: &[&str]) -> Result<()> {
+    let known = |name: &str| also.contains(&name) || PASSES.iter().any(|pass| pass.name == name);
+    names.into_iter().find(|name| !known(name)).map_or(Ok(()), |name| Err(Failure::UnknownPass(name.clone()).into()))
+}
+
+/// A program that has been optimized, and the time that each stage has taken.
+pub struct Compilation<'a> {
+    pub module: Module,
+    pub target: Target,
+    options: &'a Options,
+    /// `None` unless they are to be printed.
+    times: Option<Vec<(&'static str, Duration)>>,
+}
+
+/// Lowers and optimizes, printing what `reports` asks for.
+pub fn compile<'a>(
+    inputs: &Inputs,
+    options: &'a Options,
+    reports: &Reports,
+    target: Target,
+) -> Result<Compilation<'a>> {
+    options.check_pass_names()?;
+    check_pass_names(reports.remarks.iter().flatten(), &[])?;
+    check_pass_names(&reports.emit_ir, &["final", "lower", "all"])?;
+    options.start_threads()?;
+
+    let start = Instant::now();
+    let mut module = inputs.lower(&mxc_frontend::Options::default())?;
+    let mut times = vec![("front end", start.elapsed())];
+    if options.verify_each {
+        let blame = |error| Error(Kind::Internal(format!("the front end made invalid MIR: {error}")));
+        verify::module(&module).map_err(blame)?;
+    }
+
+    let mut printed = Ok(());
+    let mut dump = |stage: &str, module: &Module| {
+        if printed.is_ok() && reports.emit_ir.iter().any(|when| when == stage || (when == "all" && stage != "final")) {
+            printed = output::print(format!("; pass: {stage}\n{}", text::print(module)));
+        }
+    };
+    dump("lower", &module);
+    let mut passes = options.for_passes(&target);
+    passes.settings.remarks = reports.remarks.is_some();
+    let outcome = mxc_passes::optimize(&mut module, &passes, &mut dump)?;
+    dump("final", &module);
+    printed?;
+
+    let skipped =
+        |name: &&String| PASSES.iter().any(|pass| pass.name == *name) && outcome.times.iter().all(|row| row.0 != *name);
+    for name in reports.emit_ir.iter().chain(reports.remarks.iter().flatten()).filter(skipped) {
+        output::eprint(&format!("note: the pass `{name}` does not run under these options\n"));
+    }
+    if let Some(chosen) = &reports.remarks {
+        print_remarks(&module, &outcome.remarks, chosen);
+    }
+    times.extend(outcome.times);
+    Ok(Compilation { module, target, options, times: reports.time_passes.then_some(times) })
+}
+
+fn print_remarks(module: &Module, remarks: &[Remark], chosen: &[String]) {
+    let shown = remarks.iter().filter(|remark| chosen.is_empty() || chosen.iter().any(|pass| pass == remark.pass));
+    let lines = shown.map(|Remark { pos, pass, applied, message }| {
+        format!("{}: {pass}: {}: {message}\n", module.decls.locate(*pos), if *applied { "applied" } else { "missed" })
+    });
+    output::eprint(&lines.collect::<String>());
+}
+
+type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::Result<T, mxc_backend::Error>;
+
+impl Compilation<'_> {
+    /// Runs one of the back end's entry points.
+    pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
+        let options = mxc_backend::Options { verify: self.options.verify_each };
+        Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
+    }
+
+    pub fn link(&mut self, output: &Path) -> Result<()> {
+        stages::require_entry(&self.module)?;
+        let object = self.generate(mxc_backend::object)?;
+        Ok(self
+            .timed("link", |this| mxc_backend::link(&object, output, &this.target, this.options.linker.as_deref()))?)
+    }
+
+    fn timed<T>(&mut self, stage: &'static str, work: impl FnOnce(&Self) -> T) -> T {
+        let start = Instant::now();
+        let result = work(self);
+        if let Some(times) = &mut self.times {
+            times.push((stage, start.elapsed()));
+        }
+        result
+    }
+
+    /// Prints a line for each stage. A pass that ran several times gets their sum.
+    pub fn report_times(&self) {
+        let Some(times) = &self.times else { return };
+        let mut rows: Vec<(&str, Duration)> = Vec::new();
+        for &(stage, time) in times {
+            match rows.iter_mut().find(|row| row.0 == stage) {
+                Some(row) => row.1 += time,
+                None => rows.push((stage, time)),
+            }
+        }
+        let total = rows.iter().map(|row| row.1).sum();
+        let lines = rows.into_iter().chain([("total", total)]).map(|(stage, time)| {
+            format!(
+                "{stage:<16} {:>10.3} ms {:>5.1}%\n",
+                time.as_secs_f64() * 1e3,
+                100.0 * time.div_duration_f64(total)
+            )
+        });
+        output::eprint(&lines.collect::<String>());
+    }
+}

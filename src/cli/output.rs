@@ -1,0 +1,71 @@
+//! Writing to the standard streams and to files, without panics and without half-written results.
+
+use std::fs::{self, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{self, Path, PathBuf};
+
+use crate::error::{Error, Result};
+
+/// A closed pipe is no error: the command goes on, so that its files and its status stay right.
+pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        result => result.map_err(Error::cannot("write to", "standard output")),
+    }
+}
+
+/// A failure is dropped, as there is nowhere left to report it.
+pub fn eprint(text: &str) {
+    _ = io::stderr().write_all(text.as_bytes());
+}
+
+/// Whether standard error takes colour: it is a terminal, and `NO_COLOR` and its kin agree.
+pub fn colour() -> bool {
+    anstream::AutoStream::choice(&io::stderr()) != anstream::ColorChoice::Never
+}
+
+/// Whether the path is `-`, which stands for a standard stream.
+pub fn is_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// Refuses an output that is one of the sources under any name, or an existing file that is named like a source.
+pub fn protect_sources(output: &Path, sources: &[PathBuf]) -> Result<()> {
+    let identity =
+        |path: &Path| fs::metadata(path).ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()));
+    let Some(existing) = identity(output) else { return Ok(()) };
+    let named_so = output.extension().is_some_and(|extension| extension == "mx" || extension == "mir");
+    if named_so || sources.iter().any(|source| identity(source) == Some(existing)) {
+        return Err(Error::usage(format!(
+            "the output would overwrite the source {}; choose another with -o",
+            output.display()
+        )));
+    }
+    Ok(())
+}
+
+/// Replaces a file in one step. A device or a pipe is written to instead.
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    if is_stream(path) {
+        return print(bytes);
+    }
+    let replace = || {
+        if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
+            return fs::write(path, bytes);
+        }
+        // Through a symbolic link, it is the file behind it that changes.
+        let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(".mxc").permissions(Permissions::from_mode(0o666));
+        let mut file = builder.tempfile_in(path.parent().unwrap_or(&path)).map_err(|error| error.kind())?;
+        file.as_file_mut().write_all(bytes)?;
+        file.persist(path).map(drop).map_err(|failure| failure.error)
+    };
+    replace().map_err(Error::cannot("write", path.display()))
+}
+
+pub fn scratch_directory() -> Result<tempfile::TempDir> {
+    tempfile::Builder::new().prefix("mxc").tempdir().map_err(Error::cannot("make", "a temporary directory"))
+}

@@ -1,0 +1,51 @@
+//! `mxc run`.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::Command;
+
+use super::compile::{Inputs, Options, Reports, compile};
+use super::launch::{Launcher, shell_status};
+use super::output;
+use crate::error::{Error, Result};
+use crate::stages;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Run the optimized MIR in the interpreter, which needs no linker
+    #[arg(long)]
+    interpret: bool,
+    #[command(flatten)]
+    options: Options,
+    #[command(flatten)]
+    reports: Reports,
+}
+
+pub fn run(args: &Args) -> Result<u8> {
+    let mut compilation = compile(&args.inputs, &args.options, &args.reports, args.options.target(true)?)?;
+    if args.interpret {
+        compilation.report_times();
+        return stages::interpret(&compilation.module, &mut io::stdin().lock(), &mut io::stdout().lock());
+    }
+    let launcher = Launcher::find(&compilation.target)?;
+    let scratch = output::scratch_directory()?;
+    let executable = scratch.path().join("program");
+    compilation.link(&executable)?;
+    compilation.report_times();
+
+    // Where it can, the program takes over this process through a descriptor of its deleted file. Signals then reach
+    // it directly, and however it ends, nothing is left behind.
+    let failed = Error::cannot("run", "the compiled program");
+    let file = File::open(&executable).map_err(&failed)?;
+    let descriptor = PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()));
+    if matches!(launcher, Launcher::Direct) && descriptor.exists() {
+        drop(scratch);
+        return Err(failed(Command::new(descriptor).arg0(&args.inputs.files[0]).exec()));
+    }
+    launcher.command(&executable).status().map(shell_status).map_err(failed)
+}
