@@ -1,13 +1,32 @@
 //! The back end of mxc: MIR to Cranelift's IR, to an ELF object, to an executable.
+//!
+//! `layout` finds what the roots reach and gives all data its place. Then each function is translated on its own, by
+//! `lower` for MIR and by `runtime` for the run-time support, and `machine` has Cranelift compile it. Functions refer
+//! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
 
+mod elf;
+mod emitter;
 mod error;
+mod layout;
 mod link;
+mod listing;
+mod lower;
+mod machine;
+mod prefetch;
+mod runtime;
+mod symbol;
 mod target;
 
-use mxc_mir::Module;
+use std::collections::BTreeSet;
 
+use mxc_mir::Module;
+use rayon::prelude::*;
+
+use emitter::Unit;
 pub use error::Error;
+use layout::Layout;
 pub use link::link;
+use runtime::Routine;
 pub use target::Target;
 
 #[derive(Clone, Debug, Default)]
@@ -17,16 +36,59 @@ pub struct Options {
 }
 
 /// An ELF object that defines C's `main` and needs only libc and libm.
-pub fn object(_module: &Module, target: &Target, options: &Options) -> Result<Vec<u8>, Error> {
-    Err(Error::internal(format!("no lowering for {} yet", target.isa(options)?.name())))
+pub fn object(module: &Module, target: &Target, options: &Options) -> Result<Vec<u8>, Error> {
+    let program = Program::new(module, target, options)?;
+    elf::write(&program, &program.translate(|unit, context| machine::compile(&program, unit, context))?)
 }
 
 /// Cranelift's input, function by function.
 pub fn clif(module: &Module, target: &Target, options: &Options) -> Result<String, Error> {
-    object(module, target, options).map(|_| String::new())
+    let program = Program::new(module, target, options)?;
+    Ok(program.translate(|unit, _| Ok(listing::clif(&program, &unit)))?.join("\n"))
 }
 
 /// The disassembly of the machine code, function by function.
 pub fn assembly(module: &Module, target: &Target, options: &Options) -> Result<String, Error> {
-    clif(module, target, options)
+    let program = Program::new(module, target, options)?;
+    let listings = program.translate(|unit, context| {
+        let code = machine::compile(&program, unit, context)?;
+        listing::assembly(&program, &code, context.compiled_code())
+    })?;
+    Ok(listings.join("\n"))
+}
+
+/// What the translation of every function reads.
+struct Program<'a> {
+    module: &'a Module,
+    target: &'a Target,
+    isa: cranelift_codegen::isa::OwnedTargetIsa,
+    layout: Layout,
+}
+
+impl<'a> Program<'a> {
+    fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
+        Ok(Program { module, target, isa: target.isa(options)?, layout: Layout::new(module)? })
+    }
+
+    /// Translates the reached functions and then the routines that they name, and gives each to `finish`.
+    fn translate<T: Send>(
+        &self,
+        finish: impl Fn(Unit, &mut cranelift_codegen::Context) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let mut units: Vec<Unit> = self.layout.functions.par_iter().map(|&id| lower::function(self, id)).collect();
+        let mut wanted: Vec<Routine> = self.module.entry.map(Routine::Main).into_iter().collect();
+        wanted.extend(units.iter().flat_map(Unit::routines));
+        let mut built = BTreeSet::new();
+        while let Some(routine) = wanted.pop() {
+            if built.insert(routine) {
+                let unit = runtime::build(self, routine);
+                wanted.extend(unit.routines());
+                units.push(unit);
+            }
+        }
+        let finished =
+            units.into_par_iter().map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context));
+        // Collected whole first, so that the error reported does not depend on the threads.
+        finished.collect::<Vec<_>>().into_iter().collect()
+    }
 }

@@ -16,7 +16,8 @@ pub fn link(object: &[u8], output: &Path, target: &Target, linker: Option<&OsStr
     let is_special = fs::metadata(output).is_ok_and(|file| !file.is_file());
     let parent = destination.parent().filter(|_| !is_special).map_or_else(env::temp_dir, Path::to_owned);
     fs::metadata(&parent).map_err(unwritable)?;
-    let scratch = tempfile::Builder::new().prefix(".mxc").tempdir_in(parent).map_err(|e| unwritable(e.kind().into()))?;
+    let scratch =
+        tempfile::Builder::new().prefix(".mxc").tempdir_in(parent).map_err(|e| unwritable(e.kind().into()))?;
     let (input, linked) = (scratch.path().join("program.o"), scratch.path().join("program"));
     fs::write(&input, object).map_err(unwritable)?;
 
@@ -32,8 +33,11 @@ pub fn link(object: &[u8], output: &Path, target: &Target, linker: Option<&OsStr
     if !linked.exists() {
         return Err(Error::Link { linker, output: "it wrote no output".to_owned() });
     }
-    let installed: io::Result<()> =
-        if is_special { fs::read(linked).and_then(|bytes| fs::write(output, bytes)) } else { fs::rename(linked, output) };
+    let installed: io::Result<()> = if is_special {
+        fs::read(linked).and_then(|bytes| fs::write(output, bytes))
+    } else {
+        fs::rename(linked, output)
+    };
     installed.map_err(unwritable)
 }
 

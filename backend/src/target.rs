@@ -17,9 +17,10 @@ impl Target {
     pub fn new(triple: Option<&str>, cpu: Option<&str>) -> Result<Target, Error> {
         let unsupported = || Error::Target(triple.map_or_else(|| Triple::host().to_string(), str::to_owned));
         let triple = triple.map_or(Ok(Triple::host()), str::parse).map_err(|_| unsupported())?;
-        let known = matches!(triple.architecture, Architecture::X86_64 | Architecture::Aarch64(Aarch64Architecture::Aarch64))
-            && triple.operating_system == OperatingSystem::Linux
-            && matches!(triple.environment, Environment::Gnu | Environment::Unknown);
+        let known =
+            matches!(triple.architecture, Architecture::X86_64 | Architecture::Aarch64(Aarch64Architecture::Aarch64))
+                && triple.operating_system == OperatingSystem::Linux
+                && matches!(triple.environment, Environment::Gnu | Environment::Unknown);
         if !known {
             return Err(unsupported());
         }

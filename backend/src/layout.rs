@@ -1,0 +1,124 @@
+//! What the roots of a module reach, and where its data lives.
+
+use cranelift_entity::{EntitySet, SecondaryMap};
+use mxc_mir::{Check, Data, Declarations, Field, Func, Global, Module, Op, Place, Pos, Record, Type, cfg};
+use rustc_hash::FxHashMap;
+
+use crate::Error;
+use crate::runtime::{self, Fault};
+
+/// Every array starts at a multiple of this.
+pub const ARRAY_ALIGNMENT: u32 = 16;
+
+#[derive(Default)]
+pub struct Layout {
+    /// The reached functions, in the order of the module.
+    pub functions: Vec<Func>,
+    pub record_sizes: SecondaryMap<Record, u32>,
+    pub fields: SecondaryMap<Field, i32>,
+    /// Offsets into `state`.
+    pub globals: FxHashMap<Global, i32>,
+    /// Offsets into `constants`.
+    pub data: FxHashMap<Data, u32>,
+    pub state: Vec<u8>,
+    pub constants: Vec<u8>,
+    sites: FxHashMap<(Pos, Fault), u32>,
+    formats: FxHashMap<(u32, bool, Fault), u32>,
+}
+
+impl Layout {
+    pub fn new(module: &Module) -> Result<Layout, Error> {
+        let decls = &module.decls;
+        let mut layout = Layout {
+            state: vec![0; runtime::state::SIZE],
+            constants: runtime::WRITE_ERROR.into(),
+            ..Layout::default()
+        };
+        layout.place_fields(decls);
+        layout.add_site(decls, Pos::default(), Fault::StackOverflow);
+        layout.add_site(decls, Pos::default(), Fault::OutOfMemory);
+
+        let mut reached = EntitySet::new();
+        let mut pending: Vec<Func> = module.roots().filter(|&id| reached.insert(id)).collect();
+        while let Some(id) = pending.pop() {
+            layout.functions.push(id);
+            let function = &module.functions[id];
+            for &value in cfg::reverse_postorder(function).iter().flat_map(|&block| &function[block].insts) {
+                let inst = &function[value];
+                match inst.op {
+                    Op::Call(callee) if reached.insert(callee) => pending.push(callee),
+                    Op::Data(data) => layout.add_data(decls, data),
+                    Op::Load(Place::Global(global)) | Op::Store(Place::Global(global)) => {
+                        layout.add_global(decls, global)
+                    }
+                    Op::Check(check) => layout.add_site(decls, inst.pos, Fault::Check(check)),
+                    op if op.is_allocation() => layout.add_site(decls, inst.pos, Fault::OutOfMemory),
+                    Op::Get(_) | Op::Set(_) => {
+                        return Err(Error::internal(format!("`{}` is not in SSA form", function.name)));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        layout.functions.sort_unstable();
+        match i32::try_from(layout.constants.len() + layout.state.len()) {
+            Ok(_) => Ok(layout),
+            Err(_) => Err(Error::internal("the program has more than 2 GiB of data")),
+        }
+    }
+
+    /// The offset in `constants` of the description of a fault in reached code.
+    pub fn site(&self, pos: Pos, fault: Fault) -> i64 {
+        self.sites[&(pos, fault)].into()
+    }
+
+    /// Larger fields come first, so that none needs padding.
+    fn place_fields(&mut self, decls: &Declarations) {
+        for (record, data) in decls.records.iter() {
+            let size_of = |field: Field| decls.fields[field].ty.size();
+            let mut fields = data.fields.clone();
+            fields.sort_by_key(|&field| std::cmp::Reverse(size_of(field)));
+            let mut size = 0;
+            for field in fields {
+                self.fields[field] = size as i32;
+                size += size_of(field);
+            }
+            self.record_sizes[record] = size.max(1).next_multiple_of(Type::Ref.size());
+        }
+    }
+
+    fn add_global(&mut self, decls: &Declarations, global: Global) {
+        self.globals.entry(global).or_insert_with(|| {
+            let data = &decls.globals[global];
+            let bytes = u128::from(data.init as u64).to_le_bytes();
+            append(&mut self.state, data.ty.size(), &bytes[..data.ty.size() as usize]) as i32
+        });
+    }
+
+    fn add_data(&mut self, decls: &Declarations, data: Data) {
+        // Even an empty array has an address of its own.
+        let bytes: &[u8] = if decls.data[data].is_empty() { &[0] } else { &decls.data[data] };
+        self.data.entry(data).or_insert_with(|| append(&mut self.constants, ARRAY_ALIGNMENT, bytes));
+    }
+
+    fn add_site(&mut self, decls: &Declarations, pos: Pos, fault: Fault) {
+        if self.sites.contains_key(&(pos, fault)) {
+            return;
+        }
+        let if_null = if fault == Fault::Check(Check::Index) { Fault::NullArray } else { fault };
+        let [format, if_null] = [fault, if_null].map(|fault| {
+            let format = self.formats.entry((pos.file, pos.is_known(), fault));
+            *format.or_insert_with(|| append(&mut self.constants, 1, &fault.format(decls, pos)))
+        });
+        let site = append(&mut self.constants, 4, runtime::describe_site(format, if_null, pos).as_flattened());
+        self.sites.insert((pos, fault), site);
+    }
+}
+
+/// Adds `bytes` at the next multiple of `alignment`, and gives their offset.
+fn append(section: &mut Vec<u8>, alignment: u32, bytes: &[u8]) -> u32 {
+    let offset = section.len().next_multiple_of(alignment as usize);
+    section.resize(offset, 0);
+    section.extend_from_slice(bytes);
+    offset as u32
+}

@@ -1,0 +1,181 @@
+//! Blocks and the edges between them.
+//!
+//! Cranelift lays blocks out in its own reverse postorder, in which the second target of a branch comes next, and then
+//! moves cold blocks to the end. So the layout is chosen by negating conditions. The moves of an edge from a branch to
+//! a join go directly after the branch. That suits a back edge; any other unlikely edge gets a block of its own, lest
+//! the likely path have to jump over its moves.
+
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, InstBuilder};
+use cranelift_entity::EntitySet;
+use mxc_mir::{Block, Edge, Op, Role, Terminator, Unary, Value};
+use smallvec::SmallVec;
+
+use super::{Lowering, Part, Parts, constant, memory, parts_of};
+use crate::emitter::{Operand, Types, Values, block_args};
+
+impl Lowering<'_, '_> {
+    pub(super) fn body(&mut self, params: &[ir::Value]) {
+        let function = self.function;
+        let warm = self.warm_blocks();
+        for &block in &self.cfg.order[1..] {
+            self.e.cold = !warm.contains(block);
+            let types = self.param_types(block);
+            self.blocks[block] = self.e.block(&types).into();
+            if let Some(id) = self.loops.headed_by(block).filter(|&id| constant::hoists(function, &self.loops[id])) {
+                self.constants.preheaders[id] = self.e.block(&types).into();
+            }
+        }
+        let mut params = params.iter();
+        for &param in function.params() {
+            let count = parts_of(function[param].ty).len();
+            self.define(param, params.by_ref().take(count).map(|&part| Part::Value(part)).collect());
+        }
+        for &block in &self.cfg.order {
+            self.e.cold = !warm.contains(block);
+            self.enter(block);
+            for &value in &function[block].insts {
+                let demand = self.demands[value];
+                self.e.builder.set_srcloc(ir::SourceLoc::new(function[value].pos.line));
+                if demand.is_displaced() {
+                    self.put_off(value);
+                } else if demand.has_any_part() {
+                    self.instruction(value);
+                }
+            }
+            self.catch_up();
+            self.terminator(&function[block].terminator, &warm);
+        }
+    }
+
+    /// The blocks that can be reached without failing a guard, less the loops that run only when one fails.
+    fn warm_blocks(&self) -> EntitySet<Block> {
+        let function = self.function;
+        let mut warm = EntitySet::with_capacity(function.blocks.len());
+        let mut pending = vec![function.entry];
+        while let Some(block) = pending.pop() {
+            if function[block].role != Role::Fallback && warm.insert(block) {
+                let terminator = &function[block].terminator;
+                let likely = if matches!(terminator, Terminator::Guard(..)) { 1 } else { 2 };
+                pending.extend(terminator.edges().iter().take(likely).map(|edge| edge.block));
+            }
+        }
+        warm.insert(function.entry);
+        warm
+    }
+
+    /// Only the parts that are used are passed, and an index is passed in its wide form.
+    fn param_types(&self, block: Block) -> Types {
+        let mut types = Types::new();
+        for &param in &self.function[block].params {
+            let parts = parts_of(self.function[param].ty).iter().enumerate();
+            let used = parts.filter(|&(part, _)| self.demands[param].has_part(part));
+            types.extend(used.map(|(_, &ty)| if self.is_kept_wide(param) { I64 } else { ty }));
+        }
+        types
+    }
+
+    fn enter(&mut self, block: Block) {
+        self.block = block;
+        self.forget_at_call();
+        self.addresses = memory::Addresses::default();
+        let Some(start) = self.blocks[block].expand() else { return };
+        if let Some(preheader) = self.preheader(block) {
+            let args = self.e.enter(preheader);
+            self.e.jump(start, &args);
+        }
+        let mut values = self.e.enter(start).into_iter();
+        for &param in &self.function[block].params {
+            let parts: Parts = self.demanded(param, |_, _| values.next().map_or(Part::Unused, Part::Value));
+            match parts[..] {
+                [Part::Value(wide)] if self.is_kept_wide(param) => self.define_wide(param, wide),
+                _ => self.parts[param] = parts,
+            }
+        }
+    }
+
+    fn preheader(&self, block: Block) -> Option<ir::Block> {
+        self.constants.preheaders[self.loops.headed_by(block)?].expand()
+    }
+
+    fn terminator(&mut self, terminator: &Terminator, warm: &EntitySet<Block>) {
+        match terminator {
+            Terminator::Jump(edge) => self.jump(edge),
+            Terminator::Branch(condition, edges) => {
+                let [first, second] = [0, 1].map(|i| self.likelihood(edges[i].block, warm));
+                self.branch(*condition, edges, usize::from(second > first), first != second, false);
+            }
+            Terminator::Guard(condition, edges) => self.branch(*condition, edges, 0, true, true),
+            Terminator::Return(value) => {
+                let results = self.arguments(value.as_slice());
+                self.e.ins().return_(&results);
+            }
+            Terminator::Unreachable => self.e.unreachable(),
+        }
+    }
+
+    /// Orders the targets of the current block: warm before cold, and staying in a loop before leaving it.
+    fn likelihood(&self, target: Block, warm: &EntitySet<Block>) -> (bool, bool) {
+        let stays = self.loops.innermost(self.block).is_some_and(|id| self.loops.contains(id, target));
+        (warm.contains(target) && self.function[target].terminator != Terminator::Unreachable, stays)
+    }
+
+    fn is_back_edge(&self, target: Block) -> bool {
+        self.cfg.dominates(target, self.block)
+    }
+
+    /// Falls through to edge number `likely`. The other is known to be rarer if `biased`, and very rare if `cold`.
+    fn branch(&mut self, condition: Value, edges: &[Edge; 2], likely: usize, biased: bool, cold: bool) {
+        let (next, away) = (&edges[likely], &edges[1 - likely]);
+        let detour = (biased && self.cfg.preds(away.block).len() > 1).then(|| self.e.block(&[]));
+        let (away_block, away_args) = detour.map_or_else(|| self.edge(away), |detour| (detour, Values::new()));
+        let (next_block, next_args) = self.edge(next);
+        let leaves = self.condition(condition, likely == 1);
+        self.e.ins().brif(leaves, away_block, &block_args(&away_args), next_block, &block_args(&next_args));
+        if let Some(detour) = detour {
+            if cold {
+                self.e.builder.set_cold_block(detour);
+            }
+            self.e.enter(detour);
+            self.jump(away);
+        }
+    }
+
+    fn jump(&mut self, edge: &Edge) {
+        let (block, args) = self.edge(edge);
+        self.e.jump(block, &args);
+    }
+
+    fn edge(&mut self, edge: &Edge) -> (ir::Block, Values) {
+        let mut args = SmallVec::new();
+        for (&param, &arg) in self.function[edge.block].params.iter().zip(&edge.args) {
+            if self.is_kept_wide(param) {
+                args.push(self.widened(arg));
+                continue;
+            }
+            for part in 0..parts_of(self.function[param].ty).len() {
+                if self.demands[param].has_part(part) {
+                    args.push(self.part(arg, part).value(self.e));
+                }
+            }
+        }
+        let preheader = self.preheader(edge.block).filter(|_| !self.is_back_edge(edge.block));
+        (preheader.unwrap_or_else(|| self.blocks[edge.block].unwrap()), args)
+    }
+
+    /// A value that is not zero just when `value` is `truth`. A comparison is repeated here, to fuse with its user.
+    pub(super) fn condition(&mut self, mut value: Value, mut truth: bool) -> ir::Value {
+        loop {
+            let inst = &self.function[value];
+            match inst.op {
+                Op::Compare(op) => return self.compare(op, inst.args[0], inst.args[1], truth),
+                Op::Unary(Unary::Not) => truth = !truth,
+                Op::Copy => {}
+                _ => break,
+            }
+            value = inst.args[0];
+        }
+        let x = self.get(value);
+        if truth { x } else { self.e.ins().icmp_imm_s(ir::condcodes::IntCC::Equal, x, 0) }
+    }
+}

@@ -1,0 +1,115 @@
+//! Finds how each value is used, by working back from the instructions that have effects.
+//!
+//! Cranelift keeps an unused load or block parameter, so without this an array's length would be loaded and carried
+//! round loops that only need its pointer.
+
+use cranelift_entity::SecondaryMap;
+use cranelift_entity::packed_option::PackedOption;
+use mxc_mir::cfg::Cfg;
+use mxc_mir::{Binary, Block, Check, Function, Op, Place, Terminator, Type, Unary, Value};
+
+use super::{LENGTH, POINTER};
+
+/// A set of uses: one bit for each part, and the flags below.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Demand(u32);
+
+const PARTS: u32 = 0xffff;
+const SCALAR: u32 = 1;
+/// As the index of an access.
+const INDEX: u32 = 1 << 16;
+/// As the index of an access in its own block, where it is a sum that the address can absorb.
+const DISPLACED: u32 = 1 << 17;
+/// As the condition of a branch, select or check, which repeats a comparison and does not need its result.
+const CONDITION: u32 = 1 << 18;
+
+/// Displacements stay far from overflow when they are scaled.
+const MAX_DISPLACEMENT: u64 = 1 << 20;
+
+impl Demand {
+    pub fn has_part(self, part: usize) -> bool {
+        self.0 & (1 << part) != 0
+    }
+
+    pub fn has_any_part(self) -> bool {
+        self.0 & PARTS != 0
+    }
+
+    pub fn is_index(self) -> bool {
+        self.0 & INDEX != 0
+    }
+
+    pub fn is_displaced(self) -> bool {
+        self.0 & DISPLACED != 0
+    }
+}
+
+pub fn analyze(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, Demand> {
+    let mut homes = SecondaryMap::<Value, (PackedOption<Block>, u32)>::with_capacity(function.values.len());
+    let mut pending: Vec<(Value, u32)> = Vec::new();
+    for &block in &cfg.order {
+        let data = &function[block];
+        for (position, &value) in (0..).zip(data.params.iter().chain(&data.insts)) {
+            homes[value] = (block.into(), position);
+        }
+        pending.extend(data.insts.iter().filter(|&&value| must_run(function[value].op)).map(|&value| (value, PARTS)));
+        let uses = if matches!(data.terminator, Terminator::Return(_)) { PARTS } else { CONDITION };
+        pending.extend(data.terminator.operand().map(|value| (value, uses)));
+    }
+
+    let mut demands = SecondaryMap::<Value, Demand>::with_capacity(function.values.len());
+    while let Some((value, mut uses)) = pending.pop() {
+        let inst = &function[value];
+        if uses & CONDITION != 0 && !matches!(inst.op, Op::Compare(_) | Op::Unary(Unary::Not) | Op::Copy) {
+            uses = (uses & !CONDITION) | SCALAR;
+        }
+        let new = uses & !demands[value].0;
+        let (Some(block), true) = (homes[value].0.expand(), new != 0) else { continue };
+        demands[value].0 |= new;
+        let args = &inst.args[..];
+        match inst.op {
+            Op::Param => {
+                let edges = cfg.preds(block).iter().flat_map(|&pred| function[pred].terminator.edges());
+                let position = homes[value].1 as usize;
+                pending.extend(edges.filter(|edge| edge.block == block).map(|edge| (edge.args[position], new)));
+            }
+            Op::Copy => pending.push((args[0], new)),
+            Op::Unary(Unary::Not) if inst.ty == Type::Bool => pending.push((args[0], new)),
+            Op::Length => pending.push((args[0], 1 << LENGTH)),
+            Op::Compare(_) | Op::Check(Check::NotNull) => pending.extend(args.iter().map(|&arg| (arg, 1 << POINTER))),
+            Op::Select => pending.extend([(args[0], CONDITION), (args[1], new & PARTS), (args[2], new & PARTS)]),
+            Op::Check(Check::Holds(_)) => {
+                pending.push((args[0], CONDITION));
+                pending.extend(args[1..].iter().map(|&arg| (arg, PARTS)));
+            }
+            Op::Load(Place::Element(..)) | Op::Store(Place::Element(..)) | Op::Prefetch(_) => {
+                pending.push((args[0], 1 << POINTER));
+                match displacement(function, args[1]).filter(|_| homes[args[1]].0 == block.into()) {
+                    Some((base, _)) => pending.extend([(args[1], DISPLACED), (base, SCALAR | INDEX)]),
+                    None => pending.push((args[1], SCALAR | INDEX)),
+                }
+                pending.extend(args.get(2).map(|&stored| (stored, PARTS)));
+            }
+            _ => pending.extend(args.iter().map(|&arg| (arg, PARTS))),
+        }
+    }
+    demands
+}
+
+/// An allocation runs even if nothing uses it, so that an impossible one faults.
+fn must_run(op: Op) -> bool {
+    op.has_effect() || op.is_allocation()
+}
+
+/// `(x, c)` if the integer `value` is `x + c` for a small constant `c`.
+pub fn displacement(function: &Function, value: Value) -> Option<(Value, i64)> {
+    let inst = &function[value];
+    let (x, c) = match (inst.op, &inst.args[..]) {
+        (Op::Binary(Binary::Add), &[x, y]) => {
+            function.as_constant(y).map(|c| (x, c)).or_else(|| Some((y, function.as_constant(x)?)))?
+        }
+        (Op::Binary(Binary::Sub), &[x, y]) => (x, function.as_constant(y)?.checked_neg()?),
+        _ => return None,
+    };
+    (c.unsigned_abs() <= MAX_DISPLACEMENT).then_some((x, c))
+}

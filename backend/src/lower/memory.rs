@@ -1,0 +1,172 @@
+//! Loads, stores and their addresses.
+//!
+//! An index is an `i32` and an address has 64 bits. The index of an access is never negative, so it is zero-extended.
+//! On aarch64 the access does that. On x86-64 a value that serves as an index is kept zero-extended from its definition
+//! on, through block parameters too, which is free after 32-bit arithmetic and loads.
+//!
+//! An index `x + c` becomes a displacement. As the wrapped sum lies in `0..2^31`, it equals `sext(x) + c` for `c > 0`
+//! and `zext(x) + c` for `c < 0`. The sum itself is put off until something else needs it, and from then on is used
+//! instead, so `x` and `x + c` need not be live together.
+
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
+use mxc_mir::{Place, Type, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::smallvec;
+
+use super::demand::displacement;
+use super::{LENGTH_OFFSET, Lowering, Part, Parts, parts_of};
+use crate::emitter::Operand;
+use crate::prefetch;
+
+/// What is known within the current block.
+#[derive(Default)]
+pub struct Addresses {
+    /// By the array, its element type, the index and whether that is sign-extended.
+    elements: FxHashMap<(Value, Type, Value, bool), ir::Value>,
+    sign_extended: FxHashMap<Value, ir::Value>,
+    non_negative: FxHashSet<Value>,
+    put_off: Vec<Value>,
+}
+
+impl Addresses {
+    pub fn note_non_negative(&mut self, index: Value) {
+        self.non_negative.insert(index);
+    }
+
+    pub fn forget_computed(&mut self) {
+        (self.elements, self.sign_extended) = Default::default();
+    }
+}
+
+impl Lowering<'_, '_> {
+    pub(super) fn load(&mut self, value: Value, place: Place, args: &[Value]) {
+        let (address, offset) = self.address(place, args);
+        if self.is_kept_wide(value) {
+            let wide = self.e.ins().uload32(MemFlagsData::trusted(), address, offset);
+            return self.define_wide(value, wide);
+        }
+        let types = parts_of(self.function[value].ty);
+        self.parts[value] = self.demanded(value, |this, part| {
+            Part::Value(this.e.load(types[part], address, offset + part as i32 * LENGTH_OFFSET))
+        });
+    }
+
+    pub(super) fn store(&mut self, place: Place, args: &[Value]) {
+        let (address, offset) = self.address(place, args);
+        let stored = args[place.arity()];
+        for part in 0..parts_of(self.function[stored].ty).len() {
+            let x = self.get_part(stored, part);
+            self.e.store(x, address, offset + part as i32 * LENGTH_OFFSET);
+        }
+    }
+
+    pub(super) fn prefetch(&mut self, element: Type, array: Value, index: Value) {
+        let (address, offset) = self.element(element, array, index);
+        prefetch::emit(self.e, self.program.target, address, offset);
+    }
+
+    fn address(&mut self, place: Place, args: &[Value]) -> (ir::Value, i32) {
+        let layout = &self.program.layout;
+        match place {
+            Place::Global(global) => (self.variables(), layout.globals[&global]),
+            Place::Field(field, _) => (self.get(args[0]), layout.fields[field]),
+            Place::Element(element, _) => {
+                self.addresses.note_non_negative(args[1]);
+                self.element(element, args[0], args[1])
+            }
+        }
+    }
+
+    fn element(&mut self, element: Type, array: Value, index: Value) -> (ir::Value, i32) {
+        let (pointer, size) = (self.get(array), i64::from(element.size()));
+        // The limit leaves room to add the offset of a part.
+        if let Some(offset) = self.number(index).map(|index| index * size).filter(|offset| offset.abs() < 1 << 30) {
+            return (pointer, offset as i32);
+        }
+        let is_put_off = self.parts[index].is_empty() && self.demands[index].is_displaced();
+        let (x, c) = displacement(self.function, index).filter(|_| is_put_off).unwrap_or((index, 0));
+        let signed = c > 0 && !self.addresses.non_negative.contains(&x);
+        let key = (array, element, x, signed);
+        let address = self.addresses.elements.get(&key).copied().unwrap_or_else(|| {
+            let wide = if signed { self.sign_extended(x) } else { self.widened(x) };
+            let scaled = self.scale(wide, element.size().ilog2().into());
+            self.e.ins().iadd(pointer, scaled)
+        });
+        self.addresses.elements.insert(key, address);
+        (address, (c * size) as i32)
+    }
+
+    fn scale(&mut self, index: ir::Value, shift: i64) -> ir::Value {
+        if shift > 3 && self.program.target.is_x86() {
+            // An address scales by at most 8, and `lea` doubles without a move.
+            let doubled = self.e.ins().iadd(index, index);
+            return self.scale(doubled, shift - 1);
+        }
+        if shift == 0 { index } else { self.e.ins().ishl_imm_u(index, shift) }
+    }
+
+    fn sign_extended(&mut self, index: Value) -> ir::Value {
+        let narrow = self.get(index);
+        *self.addresses.sign_extended.entry(index).or_insert_with(|| self.e.ins().sextend(I64, narrow))
+    }
+
+    /// The `i32` value, zero-extended.
+    pub(super) fn widened(&mut self, index: Value) -> ir::Value {
+        let part = self.part(index, 0);
+        match (self.wide[index].expand(), self.number(index)) {
+            (Some(wide), _) => wide,
+            (None, Some(number)) => self.e.int(I64, (number as u32).into()),
+            (None, None) => {
+                let narrow = part.value(self.e);
+                self.e.ins().uextend(I64, narrow)
+            }
+        }
+    }
+
+    pub(super) fn is_kept_wide(&self, value: Value) -> bool {
+        self.demands[value].is_index() && self.function[value].ty == Type::I32 && self.program.target.is_x86()
+    }
+
+    pub(super) fn define(&mut self, value: Value, parts: Parts) {
+        if let ([Part::Value(narrow)], true) = (&parts[..], self.is_kept_wide(value)) {
+            let wide = self.e.ins().uextend(I64, *narrow);
+            self.wide[value] = wide.into();
+            if !self.clears_upper_half(*narrow) {
+                return self.define_wide(value, wide);
+            }
+        }
+        self.parts[value] = parts;
+    }
+
+    /// Makes the narrow form a view of the wide one, so that they share a register.
+    pub(super) fn define_wide(&mut self, value: Value, wide: ir::Value) {
+        self.wide[value] = wide.into();
+        self.parts[value] = smallvec![Part::Value(self.e.ins().ireduce(I32, wide))];
+    }
+
+    /// Whether Cranelift knows that extending the value takes no instruction.
+    fn clears_upper_half(&self, value: ir::Value) -> bool {
+        use ir::Opcode::*;
+        let dfg = &self.e.builder.func.dfg;
+        let opcode = dfg.value_def(value).inst().map(|inst| dfg.insts[inst].opcode());
+        matches!(opcode, Some(Iadd | Isub | Imul | Band | Bor | Bxor | Ishl | Ushr))
+    }
+
+    /// Leaves the sum `value` to its first use as more than an index.
+    pub(super) fn put_off(&mut self, value: Value) {
+        for &arg in &self.function[value].args {
+            self.part(arg, 0);
+        }
+        self.addresses.put_off.push(value);
+    }
+
+    /// Emits the sums that were put off and are needed beyond the instructions of the block.
+    pub(super) fn catch_up(&mut self) {
+        for value in std::mem::take(&mut self.addresses.put_off) {
+            if self.demands[value].has_any_part() {
+                self.part(value, 0);
+            }
+        }
+    }
+}

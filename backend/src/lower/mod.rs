@@ -1,0 +1,269 @@
+//! Translates a MIR function to Cranelift's IR.
+//!
+//! Cranelift's optimizer is off, so what is emitted here is what runs, in this order. Its instruction selection still
+//! looks through pure instructions: it fuses a comparison with its branch, an address with its access and a constant
+//! with its user, and drops a pure instruction that nothing needs in a register.
+//!
+//! A MIR value becomes a short list of *parts*: two for an array, and one for any other type. `demand` finds which
+//! parts are used and how, and only those are computed.
+
+mod arithmetic;
+mod constant;
+mod control;
+mod demand;
+mod memory;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
+use cranelift_codegen::ir::{self, InstBuilder};
+use cranelift_entity::SecondaryMap;
+use cranelift_entity::packed_option::PackedOption;
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::Loops;
+use mxc_mir::{Block, Check, Func, Function, Op, Type, Value};
+use smallvec::{SmallVec, smallvec};
+
+use crate::Program;
+use crate::emitter::{self, Emitter, Operand, Types, Unit, Values};
+use crate::runtime::{Fault, Routine, heap};
+use crate::symbol::Symbol;
+use constant::{Constant, Constants};
+use demand::Demand;
+
+/// The parts of an array.
+const POINTER: usize = 0;
+const LENGTH: usize = 1;
+/// The distance in memory from one part to the next.
+pub const LENGTH_OFFSET: i32 = 8;
+
+pub fn function(program: &Program, id: Func) -> Unit {
+    let function = &program.module.functions[id];
+    let params = part_types(function.params().iter().map(|&param| function[param].ty));
+    emitter::build(program, Symbol::Function(id), (&params, parts_of(function.result)), |e, params| {
+        let cfg = Cfg::new(function);
+        let loops = Loops::new(&cfg);
+        let mut lowering = Lowering {
+            e,
+            program,
+            function,
+            demands: demand::analyze(function, &cfg),
+            constants: Constants::default(),
+            cfg: &cfg,
+            loops: &loops,
+            parts: SecondaryMap::with_capacity(function.values.len()),
+            wide: SecondaryMap::new(),
+            blocks: SecondaryMap::with_capacity(function.blocks.len()),
+            block: function.entry,
+            addresses: memory::Addresses::default(),
+        };
+        lowering.body(params);
+    })
+}
+
+fn parts_of(ty: Type) -> &'static [ir::Type] {
+    match ty {
+        Type::Void => &[],
+        Type::Bool | Type::U8 => &[I8],
+        Type::I32 => &[I32],
+        Type::I64 | Type::Ref => &[I64],
+        Type::F32 => &[F32],
+        Type::F64 => &[F64],
+        Type::Array => &[I64, I32],
+    }
+}
+
+/// The types of all the parts of a list of values.
+pub fn part_types(types: impl IntoIterator<Item = Type>) -> Types {
+    types.into_iter().flat_map(parts_of).copied().collect()
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    Unused,
+    Value(ir::Value),
+    /// Not yet in a register: each use decides where that happens.
+    Constant(Constant),
+}
+
+type Parts = SmallVec<[Part; 2]>;
+
+struct Lowering<'a, 'e> {
+    e: &'a mut Emitter<'e>,
+    program: &'a Program<'a>,
+    function: &'a Function,
+    cfg: &'a Cfg,
+    loops: &'a Loops,
+    demands: SecondaryMap<Value, Demand>,
+    /// Empty for a value that has not been emitted.
+    parts: SecondaryMap<Value, Parts>,
+    /// The zero-extended form of an index, where one is kept.
+    wide: SecondaryMap<Value, PackedOption<ir::Value>>,
+    blocks: SecondaryMap<Block, PackedOption<ir::Block>>,
+    /// The block being translated.
+    block: Block,
+    constants: Constants,
+    addresses: memory::Addresses,
+}
+
+impl Lowering<'_, '_> {
+    fn instruction(&mut self, value: Value) {
+        let inst = &self.function[value];
+        let (args, layout) = (&inst.args[..], &self.program.layout);
+        let site = || layout.site(inst.pos, Fault::OutOfMemory);
+        let parts: Parts = match inst.op {
+            Op::Param | Op::Const(_) | Op::Get(_) | Op::Set(_) => unreachable!("{:?} stands in a block", inst.op),
+            Op::Data(data) => smallvec![
+                Part::Constant(Constant::Address(Symbol::Constants, layout.data[&data])),
+                Part::Constant(Constant::Number(I32, self.program.module.decls.data[data].len() as i64)),
+            ],
+            Op::Copy => {
+                let parts = self.demanded(value, |this, part| this.part(args[0], part));
+                (self.parts[value], self.wide[value]) = (parts, self.wide[args[0]]);
+                return;
+            }
+            Op::Length => smallvec![self.part(args[0], LENGTH)],
+            Op::Unary(op) => smallvec![Part::Value(self.unary(op, args[0]))],
+            Op::Binary(op) => smallvec![Part::Value(self.binary(op, args[0], args[1]))],
+            Op::Compare(op) => smallvec![Part::Value(self.compare(op, args[0], args[1], true))],
+            Op::Convert => smallvec![Part::Value(self.convert(args[0], inst.ty))],
+            Op::Select => {
+                let condition = self.condition(args[0], true);
+                self.demanded(value, |this, part| {
+                    let (x, y) = (this.get_part(args[1], part), this.get_part(args[2], part));
+                    Part::Value(this.e.ins().select(condition, x, y))
+                })
+            }
+            Op::Load(place) => return self.load(value, place, args),
+            Op::Store(place) => return self.store(place, args),
+            Op::Prefetch(element) => return self.prefetch(element, args[0], args[1]),
+            Op::Check(check) => return self.check(value, check, args),
+            Op::New(record) => {
+                let variables = self.variables();
+                smallvec![Part::Value(heap::record(self.e, variables, layout.record_sizes[record], site()))]
+            }
+            Op::NewArray(element) => {
+                let (variables, length) = (self.variables(), self.get(args[0]));
+                let pointer = heap::array(self.e, variables, element, length, site());
+                smallvec![Part::Value(pointer), self.part(args[0], 0)]
+            }
+            Op::NewMatrix(element) => {
+                let sizes = self.arguments(args);
+                let pointer = heap::matrix(self.e, element, sizes[0], sizes[1], site());
+                smallvec![Part::Value(pointer), self.part(args[0], 0)]
+            }
+            Op::Call(callee) => self.call(Symbol::Function(callee), args, inst.ty),
+            Op::Intrinsic(intrinsic) => self.call(Routine::Intrinsic(intrinsic).into(), args, inst.ty),
+        };
+        self.define(value, parts);
+    }
+
+    fn call(&mut self, callee: Symbol, args: &[Value], result: Type) -> Parts {
+        let args = self.arguments(args);
+        self.forget_at_call();
+        self.e.call(callee, &args, parts_of(result)).into_iter().map(Part::Value).collect()
+    }
+
+    /// One branch to a stub that calls the fault routine. The stub is the first target, which places it after all other
+    /// code in the register allocator's order too, so it cuts no hole in the live ranges around the check.
+    fn check(&mut self, value: Value, check: Check, args: &[Value]) {
+        let (failed, shown): (_, SmallVec<[Part; 3]>) = match check {
+            Check::NotNull | Check::Divisor => {
+                let x = self.get(args[0]);
+                (self.e.ins().icmp_imm_s(IntCC::Equal, x, 0), smallvec![])
+            }
+            Check::Size => {
+                let size = self.get(args[0]);
+                (self.e.ins().icmp_imm_s(IntCC::SignedLessThan, size, 0), smallvec![self.part(args[0], 0)])
+            }
+            Check::Index => {
+                let (index, length) = (self.part(args[1], 0), self.part(args[0], LENGTH));
+                self.addresses.note_non_negative(args[1]);
+                let failed = self.compare_integers(IntCC::UnsignedGreaterThanOrEqual, index, length);
+                (failed, smallvec![index, length, self.part(args[0], POINTER)])
+            }
+            Check::Holds(_) => {
+                (self.condition(args[0], false), args[1..].iter().map(|&arg| self.part(arg, 0)).collect())
+            }
+        };
+        let site = self.program.layout.site(self.function[value].pos, Fault::Check(check));
+        self.e.leave_if(failed, |e| {
+            let mut args: Values = smallvec![site.value(e)];
+            // Each argument is a new value. If the original had to be in the argument's register here, the allocator
+            // would try to keep it there throughout, and split it in the hot path on every conflict.
+            args.extend(shown.iter().map(|part| {
+                let x = part.value(e);
+                match e.type_of(x) {
+                    I64 => e.ins().iadd_imm_s(x, 0),
+                    I32 => e.ins().sextend(I64, x),
+                    _ => e.ins().uextend(I64, x),
+                }
+            }));
+            e.call(Routine::Fault.into(), &args, &[]);
+            e.unreachable();
+        });
+    }
+
+    /// Computes the parts of `value` that are used.
+    fn demanded(&mut self, value: Value, mut compute: impl FnMut(&mut Self, usize) -> Part) -> Parts {
+        let (demand, count) = (self.demands[value], parts_of(self.function[value].ty).len());
+        (0..count).map(|part| if demand.has_part(part) { compute(self, part) } else { Part::Unused }).collect()
+    }
+
+    fn part(&mut self, value: Value, part: usize) -> Part {
+        let inst = &self.function[value];
+        if let Op::Const(bits) = inst.op {
+            return Part::Constant(Constant::Number(parts_of(inst.ty)[part], bits));
+        }
+        if self.parts[value].is_empty() {
+            // It was put off, as `memory` explains. Its own operands were not.
+            self.instruction(value);
+        }
+        self.parts[value][part]
+    }
+
+    /// The only part of a scalar, or the pointer of an array.
+    fn get(&mut self, value: Value) -> ir::Value {
+        self.get_part(value, 0)
+    }
+
+    fn get_part(&mut self, value: Value, part: usize) -> ir::Value {
+        let part = self.part(value, part);
+        self.operand(part)
+    }
+
+    fn operand(&mut self, part: Part) -> ir::Value {
+        match part {
+            Part::Constant(constant) => self.constant(constant),
+            _ => part.value(self.e),
+        }
+    }
+
+    /// All parts of `values`, to be moved somewhere. Constants are made afresh, since a move would cost as much.
+    fn arguments(&mut self, values: &[Value]) -> Values {
+        let mut arguments = Values::new();
+        for &value in values {
+            for part in 0..parts_of(self.function[value].ty).len() {
+                arguments.push(self.part(value, part).value(self.e));
+            }
+        }
+        arguments
+    }
+
+    /// The number that `value` is known to be.
+    fn number(&self, value: Value) -> Option<i64> {
+        match self.parts[value][..] {
+            [Part::Constant(Constant::Number(_, bits))] => Some(bits),
+            _ => self.function.as_constant(value),
+        }
+    }
+}
+
+impl Operand for Part {
+    fn value(&self, e: &mut Emitter) -> ir::Value {
+        match *self {
+            Part::Value(value) => value,
+            Part::Constant(constant) => constant.value(e),
+            Part::Unused => unreachable!("every part that is read is demanded"),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! How a program starts: on a large stack of its own, with a guard that turns an overflow into a fault.
+//!
+//! One mapping holds, from low addresses to high: the guard, the stack, and the stack of the signal handler.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use mxc_mir::{Func, Pos};
+
+use super::{Fault, Routine, map, state};
+use crate::emitter::{Body, Emitter, Unit};
+use crate::symbol::Symbol;
+use crate::{Program, Target};
+
+const LARGEST_MAPPING: i64 = 512 << 20;
+const SMALLEST_MAPPING: i64 = 1 << 20;
+/// Wide, because the frames of libc are not probed.
+const GUARD_SIZE: i64 = 128 << 10;
+const HANDLER_STACK_SIZE: i64 = 128 << 10;
+
+const RLIMIT_AS: i64 = 9;
+const MAP_NORESERVE_STACK: i64 = 0x24000;
+const SIGSEGV: i64 = 11;
+const SA_SIGINFO_ONSTACK_RESETHAND: i64 = 0x8800_0004;
+
+pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
+    // Under a limit on address space, most of it is left to the heap.
+    let limits = e.scratch(16);
+    e.store(-1, limits, 0);
+    e.run(Symbol::C("getrlimit"), &[&RLIMIT_AS, &limits]);
+    let limit = e.load(I64, limits, 0);
+    let (share, largest) = (e.ins().ushr_imm_u(limit, 2), e.int(I64, LARGEST_MAPPING));
+    let size = e.ins().umin(share, largest);
+    let size = e.ins().iadd_imm_s(size, SMALLEST_MAPPING - 1);
+
+    let (again, size) = e.repeat(&[size]);
+    let size = e.ins().band_imm_s(size[0], -SMALLEST_MAPPING);
+    let none = e.ins().icmp_imm_s(IntCC::Equal, size, 0);
+    e.leave_if(none, |e| e.diverge(Routine::Fault.into(), &[&program.layout.site(Pos::default(), Fault::OutOfMemory)]));
+    let (guard, failed) = map(e, size, MAP_NORESERVE_STACK);
+    e.leave_if(failed, |e| {
+        let half = e.ins().ushr_imm_u(size, 1);
+        e.jump(again, &[half]);
+    });
+    e.run(Symbol::C("mprotect"), &[&guard, &GUARD_SIZE, &0]);
+    let variables = e.address(Symbol::State, 0);
+    e.store(guard, variables, state::GUARD);
+    let end = e.ins().iadd(guard, size);
+    let top = e.ins().iadd_imm_s(end, -HANDLER_STACK_SIZE);
+
+    // The zeroed stack serves as a `stack_t`, and below that as a `struct sigaction`.
+    let description = e.ins().iadd_imm_s(top, -32);
+    e.store(top, description, 0);
+    e.store(HANDLER_STACK_SIZE, description, 16);
+    e.run(Symbol::C("sigaltstack"), &[&description, &0]);
+    let (action, handler) = (e.ins().iadd_imm_s(top, -256), e.address(Routine::Overflow.into(), 0));
+    e.store(handler, action, 0);
+    e.store(SA_SIGINFO_ONSTACK_RESETHAND, action, 136);
+    e.run(Symbol::C("sigaction"), &[&SIGSEGV, &action, &0]);
+
+    let start = e.address(Routine::Start(entry).into(), 0);
+    e.diverge(Routine::SwitchStack.into(), &[&top, &start]);
+}
+
+/// `top, function`: calls a function that does not return, on another stack.
+pub fn switch_stack(target: &Target) -> Unit {
+    #[rustfmt::skip]
+    let code: &[u8] = if target.is_x86() {
+        &[
+            0x48, 0x89, 0xfc, // mov %rdi, %rsp
+            0x31, 0xed,       // xor %ebp, %ebp
+            0xff, 0xd6,       // call *%rsi
+            0x0f, 0x0b,       // ud2
+        ]
+    } else {
+        &[
+            0x1f, 0x00, 0x00, 0x91, // mov sp, x0
+            0x1d, 0x00, 0x80, 0xd2, // mov x29, #0
+            0x20, 0x00, 0x3f, 0xd6, // blr x1
+            0x00, 0x00, 0x20, 0xd4, // brk #0
+        ]
+    };
+    Unit { symbol: Routine::SwitchStack.into(), body: Body::Bytes(code), imports: Vec::new() }
+}
+
+pub fn start(e: &mut Emitter, entry: Func) {
+    let status = e.call(Symbol::Function(entry), &[], &[I32])[0];
+    e.run(Routine::Flush.into(), &[]);
+    e.diverge(Symbol::C("exit"), &[&status]);
+}
+
+/// The handler of `SIGSEGV`. Unless the guard was touched, the signal takes its usual course.
+pub fn overflow(e: &mut Emitter, program: &Program, signal: Value, info: Value) {
+    let variables = e.address(Symbol::State, 0);
+    let (touched, guard) = (e.load(I64, info, 16), e.load(I64, variables, state::GUARD));
+    let distance = e.ins().isub(touched, guard);
+    let in_guard = e.ins().icmp_imm_s(IntCC::UnsignedLessThan, distance, GUARD_SIZE);
+    let site = program.layout.site(Pos::default(), Fault::StackOverflow);
+    e.leave_if(in_guard, |e| e.diverge(Routine::Fault.into(), &[&site]));
+    e.run(Symbol::C("raise"), &[&signal]);
+    e.ins().return_(&[]);
+}
