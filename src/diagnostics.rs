@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use mxc_frontend::{Diagnostic, Severity};
 
 use crate::source::Source;
@@ -51,7 +51,7 @@ impl Diagnostics {
     }
 
     pub fn render(&self, colour: bool) -> String {
-        let mut text: String = self.shown.iter().map(|one| renderer(colour).render(&[one.group()]) + "\n\n").collect();
+        let mut text: String = self.shown.iter().map(|one| one.render(&renderer(colour))).collect();
         if self.left_out > 0 {
             text += &format!("and {} more\n", self.left_out);
         }
@@ -100,12 +100,15 @@ fn shorten(text: &str, characters: usize) -> String {
 }
 
 impl Located {
-    fn group(&self) -> Group<'_> {
+    fn render(&self, renderer: &Renderer) -> String {
         let level = if self.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
         let carets = AnnotationKind::Primary.span(self.span.clone());
-        Group::with_title(level.primary_title(&self.message))
-            .element(Origin::path(&self.file).line(self.line).char_column(self.column))
-            .element(Snippet::source(&self.excerpt).line_start(self.line).annotation(carets))
-            .elements(self.help.iter().map(|help| Level::HELP.message(help)))
+        let group = Group::with_title(level.primary_title(&self.message))
+            .element(Snippet::source(&self.excerpt).path(&self.file).line_start(self.line).annotation(carets))
+            .elements(self.help.iter().map(|help| Level::HELP.message(help)));
+        // The renderer knows only the excerpt, so it gives a column in that.
+        let place = |column: usize| format!("{}:{}:{column}", self.file, self.line);
+        let in_excerpt = self.excerpt[..self.span.start].chars().count() + 1;
+        renderer.render(&[group]).replacen(&place(in_excerpt), &place(self.column), 1) + "\n\n"
     }
 }
