@@ -1,36 +1,40 @@
 //! The MX front end of mxc.
+//!
+//! Text becomes tokens (`lexer`), a syntax tree (`parser`, `ast`), a checked tree with every name resolved and every
+//! conversion written out (`check`, `typed`), and then MIR (`lower`). Both trees live in one arena. Strings and I/O are
+//! a `library` written in MX, of which only the functions that a program reaches are checked and lowered.
+//!
+//! Operator chains, `else if` chains and lists are slices in both trees, so recursion follows true nesting alone, and
+//! that is limited. The deepest program that is accepted needs a stack of some tens of megabytes.
 
-use std::ops::Range;
+mod ast;
+mod check;
+mod diagnostic;
+mod lexer;
+mod library;
+mod lower;
+mod parser;
+mod typed;
 
+use bumpalo::Bump;
 use mxc_mir::Module;
+
+use diagnostic::Reporter;
+pub use diagnostic::{Diagnostic, Severity};
+
+/// How deep statements and expressions may nest.
+const MAX_NESTING: u32 = 2000;
 
 pub struct Source {
     pub name: String,
     pub text: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Severity {
-    Error,
-    Warning,
-}
-
-#[derive(Clone, Debug)]
-pub struct Diagnostic {
-    pub severity: Severity,
-    pub message: String,
-    /// An index into the sources.
-    pub file: usize,
-    /// In bytes.
-    pub span: Range<usize>,
-    pub help: Option<String>,
-}
-
 #[derive(Default)]
 pub struct Options {
     /// Keeps every assignment to a local variable as an instruction, for reports.
     pub assignments: bool,
-    /// Accepts a program without `main`.
+    /// Accepts a program without `main`. Its module has no entry.
     pub optional_main: bool,
 }
 
@@ -42,8 +46,12 @@ pub struct Compiled {
 }
 
 /// Compiles the sources as one program.
-pub fn compile(_sources: &[Source], _options: &Options) -> Compiled {
-    let message = "the front end cannot translate programs yet".to_owned();
-    let error = Diagnostic { severity: Severity::Error, message, file: 0, span: 0..0, help: None };
-    Compiled { module: None, diagnostics: vec![error] }
+pub fn compile(sources: &[Source], options: &Options) -> Compiled {
+    let arena = Bump::new();
+    let mut reporter = Reporter::default();
+    let module = parser::parse(sources.iter().map(|source| &*source.text), &arena, &mut reporter).and_then(|items| {
+        let checked = check::program(&items, options, &arena, &mut reporter);
+        (!reporter.has_errors()).then(|| lower::module(&checked, sources, options, &arena))
+    });
+    Compiled { module, diagnostics: reporter.finish() }
 }

@@ -1,0 +1,103 @@
+//! Errors and warnings, and the spans they point at.
+
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub message: String,
+    /// An index into the sources.
+    pub file: usize,
+    /// In bytes.
+    pub span: Range<usize>,
+    pub help: Option<String>,
+}
+
+/// A range of bytes in a source. Spans order as the program's text does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Span {
+    pub file: u32,
+    pub start: u32,
+    pub end: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Reporter {
+    diagnostics: Vec<Diagnostic>,
+    errors: usize,
+}
+
+/// A suggestion looks at every name in scope, so only the first errors get one.
+const ERRORS_WITH_SUGGESTIONS: usize = 100;
+
+impl Diagnostic {
+    pub(crate) fn help(&mut self, help: impl Into<String>) {
+        self.help = Some(help.into());
+    }
+}
+
+impl Span {
+    /// From the start of this span to the end of `last`.
+    pub fn to(self, last: Span) -> Span {
+        Span { end: last.end, ..self }
+    }
+
+    /// The empty span that follows this one.
+    pub fn after(self) -> Span {
+        Span { start: self.end, ..self }
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+impl Reporter {
+    pub fn error(&mut self, span: Span, message: impl Into<String>) -> &mut Diagnostic {
+        self.errors += 1;
+        self.report(Severity::Error, span, message.into())
+    }
+
+    pub fn warning(&mut self, span: Span, message: impl Into<String>) -> &mut Diagnostic {
+        self.report(Severity::Warning, span, message.into())
+    }
+
+    /// Reports that `name` is unknown, and suggests the nearest of the `known` names.
+    pub fn unknown<'n>(&mut self, span: Span, message: String, name: &str, known: impl Iterator<Item = &'n str>) {
+        let nearest = if self.errors < ERRORS_WITH_SUGGESTIONS { nearest(name, known) } else { None };
+        self.error(span, message).help = nearest.map(|nearest| format!("did you mean `{nearest}`?"));
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.errors > 0
+    }
+
+    pub fn finish(mut self) -> Vec<Diagnostic> {
+        self.diagnostics.sort_by_key(|diagnostic| (diagnostic.file, diagnostic.span.start));
+        self.diagnostics
+    }
+
+    fn report(&mut self, severity: Severity, span: Span, message: String) -> &mut Diagnostic {
+        let file = span.file as usize;
+        self.diagnostics.push(Diagnostic { severity, message, file, span: span.range(), help: None });
+        self.diagnostics.last_mut().expect("one was just pushed")
+    }
+}
+
+/// The known name that differs from `name` in case alone, or else in the fewest letters, a third of them at most.
+fn nearest<'n>(name: &str, known: impl Iterator<Item = &'n str>) -> Option<&'n str> {
+    let limit = name.len() / 3;
+    let lowercase = name.to_ascii_lowercase();
+    known
+        .filter(|other| other.len() <= 100 && other.len().abs_diff(name.len()) <= limit)
+        .map(|other| (strsim::osa_distance(&lowercase, &other.to_ascii_lowercase()), other))
+        .filter(|&(distance, _)| distance <= limit)
+        .min()
+        .map(|(_, other)| other)
+}
