@@ -91,3 +91,10 @@ impl Replacements {
         }
     }
 }
+
+/// Gives `new` the source name of the value it replaces, unless it has a name or is a constant.
+pub(crate) fn inherit_name(function: &mut Function, new: Value, old: Value) {
+    if function.name_of(old).is_some() && function.name_of(new).is_none() && function.as_constant(new).is_none() {
+        function[new].variable = function[old].variable;
+    }
+}

@@ -27,4 +27,65 @@ enum Run {
 }
 
 /// The passes in order. A pass that stands twice skips the functions that have not changed in between.
-pub const PASSES: &[Pass] = &[];
+pub const PASSES: &[Pass] = &[
+    INLINE, GLOBALS, CONSTANTS, ROTATE, SIMPLIFY,
+    // Now that counters have bounds, the lengths of global arrays can remove checks.
+    GLOBALS, SELECT, SIMPLIFY, DCE, // The loop passes go here.
+    DIVIDE, SIMPLIFY, DCE,
+];
+
+const INLINE: Pass = Pass {
+    name: "inline",
+    level: 1,
+    about: "Inlines calls, callees first, and drops the functions that nothing calls",
+    run: Run::Module(scalar::inline::run),
+};
+
+const GLOBALS: Pass = Pass {
+    name: "globals",
+    level: 1,
+    about: "Turns globals into constants or local variables, and drops the unread ones",
+    run: Run::Module(scalar::globals::run),
+};
+
+const CONSTANTS: Pass = Pass {
+    name: "constants",
+    level: 1,
+    about: "Propagates constants through branches and round loops",
+    run: Run::Function(scalar::constants::run),
+};
+
+const ROTATE: Pass = Pass {
+    name: "rotate",
+    level: 1,
+    about: "Moves each loop's test to its bottom",
+    run: Run::Function(scalar::rotate::run),
+};
+
+const SIMPLIFY: Pass = Pass {
+    name: "simplify",
+    level: 1,
+    about: "Folds, numbers values, removes implied checks and straightens control flow",
+    run: Run::Function(scalar::simplify::run),
+};
+
+const SELECT: Pass = Pass {
+    name: "select",
+    level: 1,
+    about: "Replaces small branches by selects",
+    run: Run::Function(scalar::select::run),
+};
+
+const DIVIDE: Pass = Pass {
+    name: "divide",
+    level: 1,
+    about: "Divides by constants with multiplications and shifts",
+    run: Run::Function(scalar::divide::run),
+};
+
+const DCE: Pass = Pass {
+    name: "dce",
+    level: 1,
+    about: "Removes dead instructions, parameters and allocations",
+    run: Run::Function(scalar::dce::run),
+};

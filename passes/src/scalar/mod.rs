@@ -1,1 +1,15 @@
-//! Passes that need no transfer functions, one to a file.
+//! Passes that need no transfer functions, one to a file, and the tables and edits that only they use.
+
+pub(crate) mod constants;
+pub(crate) mod dce;
+pub(crate) mod divide;
+pub(crate) mod globals;
+pub(crate) mod inline;
+pub(crate) mod rotate;
+pub(crate) mod select;
+pub(crate) mod simplify;
+
+mod calls;
+mod duplicate;
+mod graph;
+mod range;

@@ -1,0 +1,256 @@
+//! Inlining, from the leaves of the call graph up.
+//!
+//! ```text
+//! …; y = call f(x); …   =>   …; jump f.entry(x)      each `return r` of f becomes `jump after(r)`
+//!                            after(y): …
+//! ```
+//!
+//! A function is simplified as soon as its own calls are inlined, so its callers judge it by its final size. Recursive
+//! functions are never inlined. Functions that no root reaches are dropped, both before and after.
+
+use std::cmp::Reverse;
+
+use cranelift_entity::SecondaryMap;
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::Loops;
+use mxc_mir::{Block, BlockData, Edge, Func, Function, Inst, Module, Op, Pos, Terminator, Type, Value, Variable};
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::calls::{self, Callees};
+use super::simplify::{GlobalFacts, simplify};
+use crate::context::{ModuleContext, Remarks};
+
+/// Sizes count instructions and blocks. A callee this small costs no more than calling it.
+const TINY: usize = 10;
+/// The largest callee for a call outside loops, in a loop, and in a nest of loops.
+const LIMITS: [usize; 3] = [35, 80, 120];
+/// What each constant argument adds to the limit.
+const CONSTANT_BONUS: usize = 10;
+/// A caller may grow by its own size and this much more.
+const GROWTH: usize = 500;
+/// The size up to which a caller takes in the functions that only it calls.
+const MAX_CALLER: usize = 4000;
+/// How many times code may move up into a sole caller. Each move simplifies it again.
+const MAX_NESTING: u32 = 8;
+
+#[derive(Clone, Default)]
+struct Summary {
+    /// How many calls name it, counting one for a root.
+    sites: usize,
+    recursive: bool,
+    /// Whether it seems to run at most once, as `main` does.
+    once: bool,
+    /// The rest is known once the function is finished.
+    size: usize,
+    /// How deep the inlined bodies in it are nested.
+    nesting: u32,
+    /// Whether it has no loop, call or intrinsic.
+    plain: bool,
+}
+
+type Summaries = SecondaryMap<Func, Summary>;
+
+struct Site {
+    call: Value,
+    callee: Func,
+    loop_depth: usize,
+}
+
+pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
+    calls::drop_unreachable(module);
+    let sites: Vec<Vec<Site>> = module.functions.values().as_slice().par_iter().map(call_sites).collect();
+    let (mut summaries, levels) = plan(module, &sites);
+    for level in levels {
+        let take = |id| (id, std::mem::replace(&mut module.functions[id], Function::new("", &[], Type::Void)));
+        let callers: Vec<(Func, Function)> = level.into_iter().map(take).collect();
+        let finish = |(id, mut function): (Func, Function)| {
+            let mut remarks = Remarks::new("inline", context.settings);
+            let chosen = choose(module, &summaries, id, &function, &sites[id.as_u32() as usize], &mut remarks);
+            let nesting = chosen.iter().map(|site| summaries[site.callee].nesting + 1).max().unwrap_or(0);
+            expand(module, &mut function, &chosen.iter().map(|site| site.call).collect());
+            simplify(&mut function, &module.decls, &GlobalFacts::new());
+            function.compact();
+            let summary = Summary { size: size(&function), nesting, plain: is_plain(&function), ..summaries[id] };
+            (id, function, summary, remarks.list)
+        };
+        for (id, function, summary, remarks) in callers.into_par_iter().map(finish).collect::<Vec<_>>() {
+            module.functions[id] = function;
+            summaries[id] = summary;
+            context.remarks.list.extend(remarks);
+        }
+    }
+    calls::drop_unreachable(module);
+}
+
+/// The calls of a function, those in the deepest loops first.
+fn call_sites(function: &Function) -> Vec<Site> {
+    if !function.values.values().any(|inst| matches!(inst.op, Op::Call(_))) {
+        return Vec::new();
+    }
+    let cfg = Cfg::new(function);
+    let loops = Loops::new(&cfg);
+    let mut sites = Vec::new();
+    for &block in &cfg.order {
+        for &call in &function[block].insts {
+            if let Op::Call(callee) = function[call].op {
+                sites.push(Site { call, callee, loop_depth: loops.depth(block) as usize });
+            }
+        }
+    }
+    sites.sort_by_key(|site| Reverse(site.loop_depth));
+    sites
+}
+
+/// What the call graph says of each function, and the functions in groups that inline only from earlier groups.
+fn plan(module: &Module, sites: &[Vec<Site>]) -> (Summaries, Vec<Vec<Func>>) {
+    let mut summaries = Summaries::new();
+    let mut callees = Callees::new();
+    for (id, sites) in module.functions.keys().zip(sites) {
+        callees[id] = sites.iter().map(|site| site.callee).collect();
+        sites.iter().for_each(|site| summaries[site.callee].sites += 1);
+    }
+    for root in module.roots() {
+        summaries[root].sites += 1;
+        summaries[root].once = module.entry == Some(root);
+    }
+    let components = calls::components(module.functions.keys(), &callees);
+    let mut levels: Vec<Vec<Func>> = Vec::new();
+    // One more than the index of each function's level, and 0 for a function that is never inlined.
+    let mut heights = SecondaryMap::<Func, usize>::new();
+    for component in &components {
+        for &id in component {
+            let level = callees[id].iter().map(|&callee| heights[callee]).max().unwrap_or(0);
+            levels.resize(levels.len().max(level + 1), Vec::new());
+            levels[level].push(id);
+            summaries[id].recursive = component.len() > 1 || callees[id].contains(&id);
+            heights[id] = if summaries[id].recursive { 0 } else { level + 1 };
+        }
+    }
+    for &id in components.iter().rev().flatten() {
+        for site in &sites[id.as_u32() as usize] {
+            summaries[site.callee].once =
+                summaries[id].once && site.loop_depth == 0 && summaries[site.callee].sites == 1;
+        }
+    }
+    (summaries, levels)
+}
+
+fn choose<'s>(
+    module: &Module,
+    summaries: &Summaries,
+    id: Func,
+    caller: &Function,
+    sites: &'s [Site],
+    remarks: &mut Remarks,
+) -> Vec<&'s Site> {
+    let own_size = size(caller);
+    let (mut total, mut growth) = (own_size, 0);
+    let mut chosen = Vec::new();
+    for site in sites {
+        let (summary, call) = (&summaries[site.callee], &caller[site.call]);
+        if summary.recursive {
+            remarks.missed(caller, call.pos, || "the callee is recursive".into());
+            continue;
+        }
+        let callee = &module.functions[site.callee];
+        let support = callee.library && !caller.library;
+        // A large body would give a recursive caller a large frame.
+        let room = if summaries[id].recursive { own_size + LIMITS[2] } else { MAX_CALLER };
+        let moves = summary.sites == 1
+            && !support
+            && summary.nesting < MAX_NESTING
+            && (total + summary.size <= room || (module.entry == Some(id) && total <= summary.size));
+        let cold = (site.loop_depth == 0 && summaries[id].once) || (callee.library && !summary.plain);
+        let constants = call.args.iter().filter(|&&arg| caller.as_constant(arg).is_some()).count();
+        let limit = LIMITS[site.loop_depth.min(2)] + CONSTANT_BONUS * constants;
+        let refusal = match summary.size {
+            size if moves || size <= TINY => None,
+            _ if cold => Some("the call runs only once"),
+            size if size > limit => Some("the callee is too large"),
+            size if growth + size > own_size + GROWTH => Some("the caller has grown too much"),
+            size => {
+                growth += size;
+                None
+            }
+        };
+        match refusal {
+            _ if callee.library => {}
+            None => remarks.applied(caller, call.pos, || format!("inlined `{}`", callee.name)),
+            Some(reason) => remarks.missed(caller, call.pos, || format!("`{}`: {reason}", callee.name)),
+        }
+        if refusal.is_none() {
+            total += summary.size;
+            chosen.push(site);
+        }
+    }
+    chosen
+}
+
+fn size(function: &Function) -> usize {
+    let counts = |&&value: &&Value| function[value].op != Op::Copy;
+    function.blocks.values().map(|data| 1 + data.insts.iter().filter(counts).count()).sum()
+}
+
+/// Takes a compact function, whose blocks are in reverse postorder.
+fn is_plain(function: &Function) -> bool {
+    function.values.values().all(|inst| !matches!(inst.op, Op::Call(_) | Op::Intrinsic(_)))
+        && function.blocks.iter().all(|(block, data)| data.terminator.edges().iter().all(|edge| edge.block > block))
+}
+
+/// Splits the caller's blocks at the chosen calls, and puts a copy of the callee in each gap.
+fn expand(module: &Module, caller: &mut Function, chosen: &FxHashSet<Value>) {
+    for mut block in caller.blocks.keys() {
+        if !caller[block].insts.iter().any(|value| chosen.contains(value)) {
+            continue;
+        }
+        let terminator = std::mem::take(&mut caller[block].terminator);
+        for value in std::mem::take(&mut caller[block].insts) {
+            let (Op::Call(callee), true) = (caller[value].op, chosen.contains(&value)) else {
+                caller[block].insts.push(value);
+                continue;
+            };
+            let pos = caller[value].pos;
+            let after = caller.add_block(pos);
+            let start = copy_body(caller, &module.functions[callee], after, pos);
+            let args = std::mem::take(&mut caller[value].args);
+            caller[block].terminator = Terminator::Jump(Edge { block: start, args });
+            caller[value].op = Op::Param;
+            if caller[value].ty != Type::Void {
+                caller[after].params.push(value);
+            }
+            block = after;
+        }
+        caller[block].terminator = terminator;
+    }
+}
+
+/// Copies a compact function into `caller`, returning to `after`, and gives the copy of its entry.
+fn copy_body(caller: &mut Function, callee: &Function, after: Block, call: Pos) -> Block {
+    let place = |pos: Pos| if pos.is_known() { pos } else { call };
+    let mut variables = SecondaryMap::<Variable, Option<Variable>>::new();
+    let mut values = Vec::with_capacity(callee.values.len());
+    for inst in callee.values.values() {
+        let variable = inst
+            .variable
+            .map(|old| *variables[old].get_or_insert_with(|| caller.variables.push(callee.variables[old].clone())));
+        values.push(match inst.op {
+            Op::Const(bits) => caller.constant(inst.ty, bits),
+            _ => caller.values.push(Inst { pos: place(inst.pos), variable: variable.into(), ..inst.clone() }),
+        });
+    }
+    let copy = |value: Value| values[value.as_u32() as usize];
+    let first = caller.blocks.next_key().as_u32();
+    let copy_block = |block: Block| Block::from_u32(first + block.as_u32());
+    for data in callee.blocks.values() {
+        let mut terminator = data.terminator.clone();
+        terminator.edges_mut().iter_mut().for_each(|edge| edge.block = copy_block(edge.block));
+        if let Terminator::Return(result) = terminator {
+            terminator = Terminator::Jump(Edge::new(after, result.as_slice()));
+        }
+        let [params, insts] = [&data.params, &data.insts].map(|values| values.iter().copied().map(copy).collect());
+        let block = caller.blocks.push(BlockData { params, insts, terminator, pos: place(data.pos), role: data.role });
+        caller.map_uses(block, copy);
+    }
+    copy_block(callee.entry)
+}

@@ -1,0 +1,65 @@
+//! Jump threading: an edge that decides the branch of the short block it enters gets a copy of it without the branch.
+//!
+//! ```text
+//! jump b(true) … b(p): branch p, yes, no   =>   jump yes
+//! ```
+//!
+//! Loop headers are left alone, since a copy of one would be a second way into its loop.
+
+use mxc_mir::{Block, Compare, Function, Op, Terminator, Value, eval};
+
+use crate::scalar::duplicate::Twins;
+use crate::scalar::graph::{Graph, Source, Sources};
+
+/// The most instructions that a block may have and be copied.
+const MAX_INSTS: usize = 4;
+
+/// If it changes the function, `graph` is no longer true of it.
+pub(super) fn run(function: &mut Function, graph: &mut Graph) -> bool {
+    let mut twins = None;
+    for &block in &graph.order {
+        let Terminator::Branch(condition, _) = function[block].terminator else { continue };
+        if graph.incoming[block].len() < 2 || graph.is_header(block) || function[block].insts.len() > MAX_INSTS {
+            continue;
+        }
+        for (index, truth) in [true, false].into_iter().enumerate() {
+            let decides = |source: &Source| {
+                source.edge(function).block == block && outcome(function, *source, block, condition) == Some(truth)
+            };
+            let sources: Sources = graph.incoming[block].iter().copied().filter(decides).collect();
+            if sources.is_empty() {
+                continue;
+            }
+            let twin = twins.get_or_insert_with(|| Twins::new(function)).add(function, block);
+            let edge = function[twin].terminator.edges()[index].clone();
+            graph.incoming[edge.block].push(Source { block: twin, index: 0 });
+            function[twin].terminator = Terminator::Jump(edge);
+            sources.iter().for_each(|source| source.edge_mut(function).block = twin);
+        }
+    }
+    twins.map(|twins| twins.repair(function)).is_some()
+}
+
+/// The value that the condition of `block` has when control comes from `source`.
+fn outcome(function: &Function, source: Source, block: Block, condition: Value) -> Option<bool> {
+    let passed = |value: Value| match function[value].op {
+        Op::Param => {
+            let index = function[block].params.iter().position(|&param| param == value);
+            index.map_or(value, |index| source.edge(function).args[index])
+        }
+        _ => value,
+    };
+    if let Some((known, truth)) = source.implied(function)
+        && known == passed(condition)
+    {
+        return Some(truth);
+    }
+    let (Op::Compare(op), &[x, y]) = (function[condition].op, &function[condition].args[..]) else {
+        return function.as_constant(passed(condition)).map(|bits| bits != 0);
+    };
+    let (x, y) = (passed(x), function.as_constant(passed(y))?);
+    if function[x].op.is_allocation() {
+        return Some(op == Compare::Ne);
+    }
+    Some(eval::compare(op, function[x].ty, function.as_constant(x)?, y))
+}
