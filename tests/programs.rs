@@ -1,0 +1,78 @@
+//! Runs every program under `tests/programs` and `examples` in every way that mxc can run it.
+
+mod support;
+
+use std::fs;
+use std::path::PathBuf;
+
+use mxc_mir::text;
+use support::{AARCH64, can_run_aarch64, mxc, programs, root, run};
+
+const DIRECTORIES: [&str; 2] = ["tests/programs", "examples"];
+
+fn all_programs() -> Vec<PathBuf> {
+    DIRECTORIES.iter().flat_map(|directory| programs(&root().join(directory))).collect()
+}
+
+#[track_caller]
+fn check(options: &str) {
+    let ending = run(mxc(["test"]).args(DIRECTORIES).args(options.split(' ')), "");
+    let passed = ending.status == Some(0) && ending.stdout == format!("{} passed, 0 failed\n", all_programs().len());
+    assert!(passed, "mxc test {options}\n{}{}", ending.stdout, ending.stderr);
+}
+
+#[test]
+fn native_unoptimized() {
+    check("-O0 --verify-each");
+}
+
+#[test]
+fn native_optimized() {
+    check("-O2 --verify-each");
+}
+
+#[test]
+fn interpreted_unoptimized() {
+    check("-O0 --interpret");
+}
+
+#[test]
+fn interpreted_optimized() {
+    check("-O2 --interpret");
+}
+
+#[test]
+fn aarch64() {
+    if can_run_aarch64("the test programs on aarch64") {
+        check(&format!("-O2 --target {AARCH64}"));
+    }
+}
+
+/// Unoptimized MIR is interpreted from its text, and optimized MIR is compiled from its text. Both must end exactly as
+/// the source does, down to the place and the values in a fault.
+#[test]
+fn through_mir_text() {
+    let scratch = tempfile::tempdir().unwrap();
+    let mir = scratch.path().join("program.mir");
+    for program in all_programs() {
+        let source = String::from_utf8_lossy(&fs::read(&program).unwrap()).replace('\r', "");
+        if source.contains("Verdict:") {
+            continue;
+        }
+        let section = source.split_once("=== input ===\n").and_then(|(_, rest)| rest.split_once("=== end ==="));
+        let input = section.map_or("", |(input, _)| input);
+        let reference = run(mxc(["run", "-w", "-O0", "--interpret"]).arg(&program), input);
+        // Where resources run out is not part of a program's meaning.
+        let is_exact = !["stack overflow", "out of memory"].iter().any(|fault| reference.stderr.contains(fault));
+        for (level, runner) in [("-O0", &["--interpret"][..]), ("-O2", &[])] {
+            let what = format!("{} at {level}", program.display());
+            let dump = run(mxc(["build", "--emit-ir", level]).arg(&program), "").stdout;
+            let module = text::parse(&dump).unwrap_or_else(|error| panic!("{what}: {error}\n{dump}"));
+            assert_eq!(format!("; pass: final\n{}", text::print(&module)), dump, "{what}");
+            if is_exact {
+                fs::write(&mir, dump).unwrap();
+                assert_eq!(run(mxc(["run", "-O0"]).args(runner).arg(&mir), input), reference, "{what}");
+            }
+        }
+    }
+}
