@@ -25,7 +25,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::Program;
 use crate::emitter::{self, Emitter, Operand, Types, Unit, Values};
-use crate::runtime::{Fault, Routine, heap};
+use crate::runtime::{Fault, Routine, heap, raise};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
@@ -187,19 +187,16 @@ impl Lowering<'_, '_> {
         };
         let site = self.program.layout.site(self.function[value].pos, Fault::Check(check));
         self.e.leave_if(failed, |e| {
-            let mut args: Values = smallvec![site.value(e)];
-            // Each argument is a new value. If the original had to be in the argument's register here, the allocator
-            // would try to keep it there throughout, and split it in the hot path on every conflict.
-            args.extend(shown.iter().map(|part| {
+            let values = shown.iter().map(|part| {
                 let x = part.value(e);
-                match e.type_of(x) {
-                    I64 => e.ins().iadd_imm_s(x, 0),
-                    I32 => e.ins().sextend(I64, x),
-                    _ => e.ins().uextend(I64, x),
+                match (check, e.type_of(x)) {
+                    (Check::Holds(_), I32) => e.ins().sextend(I64, x),
+                    (Check::Holds(_), I8) => e.ins().uextend(I64, x),
+                    _ => x,
                 }
-            }));
-            e.call(Routine::Fault.into(), &args, &[]);
-            e.unreachable();
+            });
+            let values: Values = values.collect();
+            raise(e, site, &values);
         });
     }
 

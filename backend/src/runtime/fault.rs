@@ -1,20 +1,22 @@
 //! Faults: their messages, and the routine that reports one.
 //!
 //! A *site* is four 32-bit words in the constants: the offsets of two `printf` formats, a line and a column. Code that
-//! faults passes the offset of its site and up to three values. The second format is for when the third value is zero,
-//! which is how an index check tells a null array from an empty one.
+//! faults stores up to three values and passes the offset of its site. The second format is for when the third value is
+//! zero, which is how an index check tells a null array from an empty one.
 
-use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use mxc_mir::{Check, Declarations, Pos};
 
-use super::Routine;
+use super::{Routine, state};
 use crate::Target;
-use crate::emitter::Emitter;
+use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
 
 const STATUS: i64 = 101;
 const MAX_VALUES: usize = 3;
+/// The values follow the line and the column.
+const VALUES: i32 = state::REPORT + 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Fault {
@@ -28,21 +30,23 @@ impl Fault {
     /// The `printf` format of the whole report, which takes the line, the column and the values. Of `pos` it depends
     /// only on the file and on whether the place is known.
     pub fn format(self, decls: &Declarations, pos: Pos) -> Vec<u8> {
-        let template = match self {
-            Fault::Check(Check::NotNull) => "null reference".into(),
-            Fault::Check(Check::Index) => "index {} is out of bounds for length {}".into(),
-            Fault::Check(Check::Divisor) => "division by zero".into(),
-            Fault::Check(Check::Size) => "negative array size {}".into(),
-            Fault::Check(Check::Holds(data)) => String::from_utf8_lossy(&decls.data[data]),
-            Fault::NullArray => "null array".into(),
-            Fault::OutOfMemory => "out of memory".into(),
-            Fault::StackOverflow => "stack overflow".into(),
-        };
         let literal = |text: &str| text.replace('%', "%%").replace('\0', "\\0");
+        let message = match self {
+            Fault::Check(Check::NotNull) => "null reference",
+            Fault::Check(Check::Index) => "index %d is out of bounds for length %d",
+            Fault::Check(Check::Divisor) => "division by zero",
+            Fault::Check(Check::Size) => "negative array size %d",
+            Fault::Check(Check::Holds(data)) => {
+                &literal(&String::from_utf8_lossy(&decls.data[data])).replacen("{}", "%ld", MAX_VALUES)
+            }
+            Fault::NullArray => "null array",
+            Fault::OutOfMemory => "out of memory",
+            Fault::StackOverflow => "stack overflow",
+        };
         let file = literal(&decls.locate(Pos { file: pos.file, ..Pos::default() }));
         // With a precision of zero, the zeros of an unknown place print as nothing.
         let place = if pos.is_known() { ":%u:%u" } else { "%.0u%.0u" };
-        format!("{file}{place}: {}\n\0", literal(&template).replacen("{}", "%ld", MAX_VALUES)).into_bytes()
+        format!("{file}{place}: {message}\n\0").into_bytes()
     }
 }
 
@@ -50,30 +54,43 @@ pub fn describe_site(format: u32, if_null: u32, pos: Pos) -> [[u8; 4]; 4] {
     [format, if_null, pos.line, if pos.is_known() { pos.column } else { 0 }].map(u32::to_le_bytes)
 }
 
-/// Flushes the output, prints the report and exits. A caller leaves out the values that its message does not show.
-pub fn report(e: &mut Emitter, target: &Target, site: Value, values: &[Value]) {
+/// Ends the block with a fault. The values are `i32` but for an array's pointer and those of [`Check::Holds`].
+///
+/// They go through memory. As arguments they would need fixed registers while others of them are live, and the register
+/// allocator would settle such conflicts with moves in the hot path.
+pub fn raise(e: &mut Emitter, site: impl Operand, values: &[Value]) {
+    if !values.is_empty() {
+        let variables = e.address(Symbol::State, 0);
+        for (offset, &value) in (VALUES..).step_by(8).zip(values) {
+            e.store(value, variables, offset);
+        }
+    }
+    e.diverge(Routine::Fault.into(), &[&site]);
+}
+
+/// Flushes the output, prints the report and exits.
+pub fn report(e: &mut Emitter, target: &Target, site: Value) {
     e.run(Routine::Flush.into(), &[]);
-    let constants = e.address(Symbol::Constants, 0);
+    let (constants, variables) = (e.address(Symbol::Constants, 0), e.address(Symbol::State, 0));
     let site = e.ins().iadd(constants, site);
-    let [format, if_null, line, column] = [0, 4, 8, 12].map(|offset| {
-        let word = e.load(I32, site, offset);
-        e.ins().uextend(I64, word)
-    });
-    let format = e.ins().select(values[MAX_VALUES - 1], format, if_null);
-    let format = e.ins().iadd(constants, format);
-    let list = va_list(e, target, &[&[line, column], values].concat());
+    let [format, if_null, line, column] =
+        [0, 4, 8, 12].map(|offset| e.ins().uload32(MemFlagsData::trusted(), site, offset));
+    e.store(line, variables, state::REPORT);
+    e.store(column, variables, state::REPORT + 8);
+    let pointer = e.load(I64, variables, VALUES + 16);
+    let format = e.ins().select(pointer, format, if_null);
+    let (format, arguments) =
+        (e.ins().iadd(constants, format), e.ins().iadd_imm_s(variables, i64::from(state::REPORT)));
+    let list = va_list(e, target, arguments);
     e.run(Symbol::C("vdprintf"), &[&2, &format, &list]);
     e.diverge(Symbol::C("exit"), &[&STATUS]);
 }
 
-/// Cranelift makes no variadic calls. This is a `va_list` that has used up its registers and takes `args` from memory.
-fn va_list(e: &mut Emitter, target: &Target, args: &[Value]) -> Value {
-    let (list, memory) = (e.scratch(32), e.scratch(8 * args.len() as u32));
-    for (offset, &arg) in (0..).step_by(8).zip(args) {
-        e.store(arg, memory, offset);
-    }
+/// Cranelift makes no variadic calls. This is a `va_list` that has used up its registers and goes on at `arguments`.
+fn va_list(e: &mut Emitter, target: &Target, arguments: Value) -> Value {
+    let list = e.scratch(32);
     let ((offsets, used_up), pointer) = if target.is_x86() { ((0, 176 << 32 | 48), 8) } else { ((24, 0), 0) };
     e.store(used_up, list, offsets);
-    e.store(memory, list, pointer);
+    e.store(arguments, list, pointer);
     list
 }

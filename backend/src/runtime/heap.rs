@@ -6,7 +6,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::Type;
 
-use super::{Routine, map, state};
+use super::{Routine, map, raise, state};
 use crate::emitter::{Emitter, Operand};
 use crate::layout::ARRAY_ALIGNMENT;
 use crate::lower::LENGTH_OFFSET;
@@ -101,7 +101,7 @@ pub fn refill(e: &mut Emitter) {
     let (mapping, failed) = map(e, mapped, 0);
     e.leave_if(failed, |e| {
         let site = e.load(I64, variables, state::SITE);
-        e.diverge(Routine::Fault.into(), &[&site]);
+        raise(e, site, &[]);
     });
     e.run(Symbol::C("madvise"), &[&mapping, &mapped, &MADV_HUGEPAGE]);
     let beyond = e.ins().iadd(mapping, slack);

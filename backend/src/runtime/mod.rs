@@ -12,7 +12,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value, condcodes::IntCC};
 use mxc_mir::{Func, Intrinsic};
 
-pub use fault::{Fault, describe_site};
+pub use fault::{Fault, describe_site, raise};
 pub use io::{OUTPUT_CAPACITY, WRITE_ERROR};
 
 use crate::emitter::{self, Emitter, Unit};
@@ -51,7 +51,9 @@ pub mod state {
     pub const BUFFERED: i32 = 48;
     /// The address of the guard below the stack.
     pub const GUARD: i32 = 56;
-    pub const SIZE: usize = 64;
+    /// The five arguments of a fault's format.
+    pub const REPORT: i32 = 64;
+    pub const SIZE: usize = 104;
 }
 
 impl Routine {
@@ -86,7 +88,7 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
         Routine::SwitchStack => start::switch_stack(program.target),
         Routine::Start(entry) => build(&[], &[], &|e, _| start::start(e, entry)),
         Routine::Overflow => build(&[I32, I64], &[], &|e, p| start::overflow(e, program, p[0], p[1])),
-        Routine::Fault => build(&[I64; 4], &[], &|e, p| fault::report(e, program.target, p[0], &p[1..])),
+        Routine::Fault => build(&[I64], &[], &|e, p| fault::report(e, program.target, p[0])),
         Routine::Flush => build(&[], &[], &|e, _| io::flush(e)),
         Routine::Retry => build(&[I64], &[I32], &|e, p| io::retry(e, p[0])),
         Routine::Intrinsic(intrinsic) => {

@@ -7,7 +7,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Func, Pos};
 
-use super::{Fault, Routine, map, state};
+use super::{Fault, Routine, map, raise, state};
 use crate::emitter::{Body, Emitter, Unit};
 use crate::symbol::Symbol;
 use crate::{Program, Target};
@@ -36,7 +36,7 @@ pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
     let (again, size) = e.repeat(&[size]);
     let size = e.ins().band_imm_s(size[0], -SMALLEST_MAPPING);
     let none = e.ins().icmp_imm_s(IntCC::Equal, size, 0);
-    e.leave_if(none, |e| e.diverge(Routine::Fault.into(), &[&program.layout.site(Pos::default(), Fault::OutOfMemory)]));
+    e.leave_if(none, |e| raise(e, program.layout.site(Pos::default(), Fault::OutOfMemory), &[]));
     let (guard, failed) = map(e, size, MAP_NORESERVE_STACK);
     e.leave_if(failed, |e| {
         let half = e.ins().ushr_imm_u(size, 1);
@@ -96,7 +96,7 @@ pub fn overflow(e: &mut Emitter, program: &Program, signal: Value, info: Value) 
     let distance = e.ins().isub(touched, guard);
     let in_guard = e.ins().icmp_imm_s(IntCC::UnsignedLessThan, distance, GUARD_SIZE);
     let site = program.layout.site(Pos::default(), Fault::StackOverflow);
-    e.leave_if(in_guard, |e| e.diverge(Routine::Fault.into(), &[&site]));
+    e.leave_if(in_guard, |e| raise(e, site, &[]));
     e.run(Symbol::C("raise"), &[&signal]);
     e.ins().return_(&[]);
 }
