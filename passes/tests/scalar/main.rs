@@ -3,6 +3,7 @@
 mod divide;
 mod generate;
 mod random;
+mod shapes;
 
 use mxc_mir::interp::{Machine, Stop};
 use mxc_mir::{Module, Type, text};
