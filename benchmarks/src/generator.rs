@@ -108,7 +108,8 @@ const FRAGMENTS: &[&str] = &[
     "for (int i = 1; i < n; i++) {\n  d[i] = 0.$S * d[i - 1] + (($x + a[i]) & 255);\n}\nint $v = int(d[n - 1] * $K);",
     "int $v = 0;\nif ($x % $S == 0) {\n  $v = $y + $K;\n} else if ($x > $y && account.moves > $S) {\n  \
      $v = $x - account.balance;\n} else {\n  $v = $y * $S;\n  account.moves++;\n}",
-    "int $v = -1;\nfor (int i = n - 1; i >= 0; i--) {\n  if ((a[i] & $S) == ($x & $S)) {\n    $v = i;\n    break;\n  }\n}",
+    "int $v = -1;\nfor (int i = n - 1; i >= 0; i--) {\n  if ((a[i] & $S) == ($x & $S)) {\n    $v = i;\n    \
+     break;\n  }\n}",
     "for (int i = 0; i < n; i++) {\n  for (int j = 0; j < n; j++) {\n    m[i][j] += a[j] $O ($x * i);\n  }\n}\n\
      int $v = m[($y >>> 1) % n][n - 1];",
     "account.deposit($x % $K);\nif (account.balance > $K) {\n  account.next.deposit(account.balance / $S);\n  \

@@ -1,4 +1,4 @@
-//! What the benchmark runner shares with tests and other benchmarks: the suite's programs and a generator of large ones.
+//! What the runner shares with tests and other benchmarks: the suite's programs and a generator of large ones.
 
 pub mod generator;
 pub mod suite;

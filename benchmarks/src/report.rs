@@ -62,12 +62,9 @@ impl Report {
         }
     }
 
-    /// The geometric means of the ratio columns: a row for each group, then one for the group `all`.
+    /// The geometric means of the ratio columns: a row for each group, then one for `all`. Empty rows are dropped.
     pub fn means(&self) -> Vec<Row> {
         let averaged = |column: &Column| matches!(column.unit, Unit::Ratio | Unit::Speedup);
-        if self.rows.is_empty() || !self.columns.iter().any(averaged) {
-            return Vec::new();
-        }
         let mean = |group: &str, rows: &[Row]| {
             let values = self.columns.iter().enumerate().map(|(index, column)| {
                 geometric_mean(rows.iter().filter_map(|row| row.values[index])).filter(|_| averaged(column))
@@ -75,7 +72,7 @@ impl Report {
             Row { group: group.into(), name: "geometric mean".into(), values: values.collect() }
         };
         let groups = self.rows.chunk_by(|a, b| a.group == b.group).map(|rows| mean(&rows[0].group, rows));
-        groups.chain([mean("all", &self.rows)]).collect()
+        groups.chain([mean("all", &self.rows)]).filter(|row| row.values.iter().any(Option::is_some)).collect()
     }
 
     /// The columns are padded, so the same text serves for the terminal.
