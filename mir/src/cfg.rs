@@ -95,14 +95,24 @@ impl Cfg {
         preorder
     }
 
-    /// The iterative method of Cooper, Harvey and Kennedy. Predecessors are met last first, which keeps a join of
-    /// thousands of arms linear.
+    /// The iterative method of Cooper, Harvey and Kennedy. The walks up from one block's predecessors stop where an
+    /// earlier one has passed, which keeps a join of thousands of arms linear.
     fn find_dominators(&mut self) {
+        let mut passed = SecondaryMap::<Block, usize>::with_capacity(self.order.len());
+        let mut stamp = 0;
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for &block in &self.order[1..] {
                 let visited = self.preds(block).iter().rev().filter(|&&p| p == self.order[0] || self.idom(p).is_some());
-                let idom = visited.copied().reduce(|a, b| self.common_dominator(a, b));
+                stamp += 1;
+                let idom = visited.copied().reduce(|mut a, mut b| {
+                    while a != b && passed[b] != stamp {
+                        let later = if self.nodes[a].rank > self.nodes[b].rank { &mut a } else { &mut b };
+                        passed[*later] = stamp;
+                        *later = self.nodes[*later].idom.unwrap();
+                    }
+                    a
+                });
                 changed |= self.idom(block) != idom;
                 self.nodes[block].idom = idom.into();
             }
