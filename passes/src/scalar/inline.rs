@@ -69,6 +69,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
             let chosen = choose(module, &summaries, id, &function, &sites[id.as_u32() as usize], &mut remarks);
             let nesting = chosen.iter().map(|site| summaries[site.callee].nesting + 1).max().unwrap_or(0);
             expand(module, &mut function, &chosen.iter().map(|site| site.call).collect());
+            function.library &= chosen.iter().all(|site| module.functions[site.callee].library);
             simplify(&mut function, &module.decls, &GlobalFacts::new());
             function.compact();
             let summary = Summary { size: size(&function), nesting, plain: is_plain(&function), ..summaries[id] };

@@ -56,6 +56,20 @@ fn modules() {
 }
 
 #[test]
+fn support_code_that_takes_in_user_code_is_reported_as_the_users() {
+    let code = "entry start
+        function main() -> i32 {
+            return 0
+        }
+        function start() -> i32 library {
+            v0: i32 = call[main]
+            return v0
+        }";
+    let module = optimized(&parse("start", code), "inline");
+    assert_eq!(module.functions.values().map(|function| function.library).collect::<Vec<_>>(), [false]);
+}
+
+#[test]
 fn names_outlast_inlining_and_rotation() {
     let code = "entry main
         function count(n: i32) -> i32 {

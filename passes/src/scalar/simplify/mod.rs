@@ -2,10 +2,11 @@
 //!
 //! A round merges redundant block parameters (`params`), rewrites each instruction in dominator order (`sweep`, with
 //! the rules of `algebra` and `conditions` and the knowledge in `facts`), removes dead code, and straightens the
-//! control flow (`flow`, `thread`). Another round follows only if this one may have exposed more.
+//! control flow (`flow`, `empty_loops`, `thread`). Another round follows only if this one may have exposed more.
 
 mod algebra;
 mod conditions;
+mod empty_loops;
 mod facts;
 mod flow;
 mod induction;
@@ -52,7 +53,7 @@ pub(super) fn simplify(function: &mut Function, decls: &Declarations, globals: &
         }
         progress.changed |= dce::remove_dead(function, &graph);
         graph = flow::straighten(function, graph, &mut progress);
-        if thread::run(function, &mut graph) {
+        if empty_loops::remove(function, &graph) || thread::run(function, &mut graph) {
             progress = Progress { changed: true, again: true };
             graph = flow::straighten(function, Graph::new(function), &mut progress);
         }

@@ -49,7 +49,9 @@ fn outcome(function: &Function, source: Source, block: Block, condition: Value) 
         }
         _ => value,
     };
+    // A test that is merely repeated is cheap to run. Threading it would take a round for each repeat.
     if let Some((known, truth)) = source.implied(function)
+        && known != condition
         && known == passed(condition)
     {
         return Some(truth);
