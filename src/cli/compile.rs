@@ -17,6 +17,8 @@ use crate::stages;
 
 /// The stack of each further thread. Only the front end recurses deeply, and it stays on the first.
 const WORKER_STACK_SIZE: usize = 16 << 20;
+/// A larger `-j` would spend its time starting threads.
+const MAX_THREADS: usize = 128;
 
 #[derive(clap::Args)]
 pub struct Inputs {
@@ -129,7 +131,7 @@ impl Options {
     /// Makes this thread one of the workers, so that a small program never waits for another to wake.
     fn start_threads(&self) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new().use_current_thread().stack_size(WORKER_STACK_SIZE);
-        let started = pool.num_threads(self.jobs.map_or(0, NonZeroUsize::get)).build_global();
+        let started = pool.num_threads(self.jobs.map_or(0, |jobs| jobs.get().min(MAX_THREADS))).build_global();
         started.map_err(|cause| Error::input(format!("cannot start the threads: {cause}; -j 1 needs none")))
     }
 }
