@@ -19,5 +19,5 @@ pub mod verify;
 pub use builder::Builder;
 pub use function::{Args, Block, BlockData, Edge, Function, Inst, Role, Terminator, Value, Variable, VariableData};
 pub use module::{Data, Declarations, Field, FieldData, Func, Global, GlobalData, Module, Pos, Record, RecordData};
-pub use op::{Binary, Check, Class, Compare, Intrinsic, Op, Place, Region, Unary};
+pub use op::{Binary, Check, Compare, Intrinsic, Op, Place, Region, Unary};
 pub use types::Type;

@@ -165,10 +165,11 @@ pub enum Check {
 }
 
 /// Accesses in different regions never touch the same location. Every access is in region 0 until a points-to
-/// analysis numbers the whole module's accesses anew.
+/// analysis numbers the whole module's accesses anew. Arrays that reach an intrinsic stay in region 0.
 pub type Region = u32;
 
-/// The kind of location that a load or store names.
+/// The kind of location that a load or store names. Places double as alias classes: two accesses can share a location
+/// only if their places are equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Place {
     /// No operands.
@@ -178,9 +179,6 @@ pub enum Place {
     /// Operands: the array and an `i32` index. The type is the element's.
     Element(Type, Region),
 }
-
-/// Places double as alias classes: two accesses can share a location only if their places are equal.
-pub type Class = Place;
 
 impl Place {
     /// How many operands locate it.
@@ -208,6 +206,14 @@ impl Op {
                 | Op::Convert
                 | Op::Length
         )
+    }
+
+    /// The place of a load or a store.
+    pub fn place(self) -> Option<Place> {
+        match self {
+            Op::Load(place) | Op::Store(place) => Some(place),
+            _ => None,
+        }
     }
 
     pub fn is_allocation(self) -> bool {

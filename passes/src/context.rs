@@ -1,6 +1,10 @@
 //! What a pass may read beside the code, and what it reports.
 
-use mxc_mir::{Declarations, Function, Pos};
+use std::sync::Arc;
+
+use mxc_mir::{Block, Declarations, Function, Pos};
+
+use crate::effects::Summaries;
 
 /// The choices that passes consult.
 #[derive(Clone, Debug, Default)]
@@ -9,6 +13,23 @@ pub struct Settings {
     pub arch: Arch,
     /// Whether to collect [`Remark`]s.
     pub remarks: bool,
+    pub auditor: Option<Arc<dyn Auditor>>,
+}
+
+/// Stands between the loop passes and the prover, so that the prover itself can be tested.
+pub trait Auditor: std::fmt::Debug + Send + Sync {
+    /// Gives the verdict on a rewrite that consists of `entry` and all later blocks. It may change them first.
+    fn audit(&self, function: &mut Function, entry: Block, prove: Proof) -> Result<(), &'static str>;
+}
+
+/// Checks a rewrite, and names the equation that fails.
+pub type Proof<'p> = Box<dyn FnOnce(&Function) -> Result<(), &'static str> + 'p>;
+
+/// How many loop rewrites were put to the prover, and how many of them it accepted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Proofs {
+    pub proposed: usize,
+    pub proved: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,7 +58,10 @@ pub(crate) struct Remarks {
 pub(crate) struct Context<'a> {
     pub decls: &'a Declarations,
     pub settings: &'a Settings,
+    /// Empty for the passes of level 1.
+    pub summaries: &'a Summaries,
     pub remarks: Remarks,
+    pub proofs: Proofs,
 }
 
 pub(crate) struct ModuleContext<'a> {

@@ -2,10 +2,13 @@
 
 mod context;
 mod edit;
+mod effects;
+mod loops;
 mod manager;
 mod scalar;
+mod transfer;
 
-pub use context::{Arch, Remark, Settings};
+pub use context::{Arch, Auditor, Proof, Proofs, Remark, Settings};
 pub use manager::{Failure, Options, Outcome, optimize};
 
 use context::{Context, ModuleContext};
@@ -30,8 +33,7 @@ enum Run {
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, CONSTANTS, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, SELECT, SIMPLIFY, DCE, // The loop passes go here.
-    DIVIDE, SIMPLIFY, DCE,
+    GLOBALS, SELECT, SIMPLIFY, DCE, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, PIPELINE, DIVIDE, SIMPLIFY, DCE,
 ];
 
 const INLINE: Pass = Pass {
@@ -74,6 +76,27 @@ const SELECT: Pass = Pass {
     level: 1,
     about: "Replaces small branches by selects",
     run: Run::Function(scalar::select::run),
+};
+
+const ALIAS: Pass = Pass {
+    name: "alias",
+    level: 2,
+    about: "Forwards stores, removes dead ones, and keeps locations in registers under a sharing guard",
+    run: Run::Function(loops::alias::run),
+};
+
+const INVARIANT: Pass = Pass {
+    name: "invariant",
+    level: 2,
+    about: "Moves arithmetic, loads, checks, pure calls and branches out of loops",
+    run: Run::Function(loops::invariant::run),
+};
+
+const PIPELINE: Pass = Pass {
+    name: "pipeline",
+    level: 2,
+    about: "Carries values between iterations, overlaps long chains in stages, and fetches indirect loads ahead",
+    run: Run::Function(loops::pipeline::run),
 };
 
 const DIVIDE: Pass = Pass {

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use mxc_mir::{Function, Module, verify};
 use rayon::prelude::*;
 
-use crate::context::{Context, ModuleContext, Remark, Remarks, Settings};
+use crate::context::{Context, ModuleContext, Proofs, Remark, Remarks, Settings};
+use crate::effects::{Summaries, summarize};
 use crate::{PASSES, Pass, Run};
 
 #[derive(Clone, Debug, Default)]
@@ -26,6 +27,7 @@ pub struct Outcome {
     pub remarks: Vec<Remark>,
     /// One entry for each row that ran.
     pub times: Vec<(&'static str, Duration)>,
+    pub proofs: Proofs,
 }
 
 #[derive(Debug)]
@@ -48,6 +50,8 @@ pub fn optimize(
     let mut outcome = Outcome::default();
     // For each function, the passes that have run on it since it last changed.
     let mut settled: Vec<Vec<&'static str>> = vec![Vec::new(); module.functions.len()];
+    // A pass on one function adds no effect, so these stay true until a pass changes the whole module.
+    let mut summaries = None;
     for pass in select(options)? {
         let start = Instant::now();
         match pass.run {
@@ -57,9 +61,19 @@ pub fn optimize(
                 contain(pass, None, || run(module, &mut context))?;
                 outcome.remarks.append(&mut context.remarks.list);
                 settled = vec![Vec::new(); module.functions.len()];
+                summaries = None;
             }
             Run::Function(run) => {
-                outcome.remarks.extend(run_on_functions(pass, run, module, &options.settings, &mut settled)?);
+                if pass.level > 1 && summaries.is_none() {
+                    summaries = Some(summarize(module));
+                }
+                let none = Summaries::new();
+                let shared = (&options.settings, summaries.as_ref().unwrap_or(&none));
+                for (remarks, proofs) in run_on_functions(pass, run, module, shared, &mut settled)? {
+                    outcome.remarks.extend(remarks);
+                    outcome.proofs.proposed += proofs.proposed;
+                    outcome.proofs.proved += proofs.proved;
+                }
             }
         }
         outcome.times.push((pass.name, start.elapsed()));
@@ -93,25 +107,26 @@ fn run_on_functions(
     pass: &Pass,
     run: fn(&mut Function, &mut Context) -> bool,
     module: &mut Module,
-    settings: &Settings,
+    (settings, summaries): (&Settings, &Summaries),
     settled: &mut [Vec<&'static str>],
-) -> Result<Vec<Remark>, Failure> {
+) -> Result<Vec<(Vec<Remark>, Proofs)>, Failure> {
     let decls = &module.decls;
     let work: Vec<_> =
         module.functions.values_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
-    let results: Vec<Result<Vec<Remark>, Failure>> = work
+    let results: Vec<Result<_, Failure>> = work
         .into_par_iter()
         .map(|(function, settled)| {
-            let mut context = Context { decls, settings, remarks: Remarks::new(pass.name, settings) };
+            let remarks = Remarks::new(pass.name, settings);
+            let mut context = Context { decls, settings, summaries, remarks, proofs: Proofs::default() };
             let name = function.name.clone();
             if contain(pass, Some(name), || run(function, &mut context))? {
                 settled.clear();
             }
             settled.push(pass.name);
-            Ok(context.remarks.list)
+            Ok((context.remarks.list, context.proofs))
         })
         .collect();
-    Ok(results.into_iter().collect::<Result<Vec<_>, _>>()?.concat())
+    results.into_iter().collect()
 }
 
 /// Turns a panic into a failure that names the pass and the function.

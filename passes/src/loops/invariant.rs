@@ -1,0 +1,281 @@
+//! Loop-invariant removal: Δinv is the terms that the loop's transfer function leaves unchanged.
+//!
+//! ```text
+//! do {                                   if a != null && 0 <= i && n <= len(a.data) {     // guard
+//!     check a != null                        d = a.data; m = k * k                        // Δinv
+//!     check i < len(a.data)          =>      do { d[i] += m } while (++i < n)
+//!     a.data[i] += k * k                 } else {
+//! } while (++i < n)                          the original loop
+//!                                        }
+//! ```
+//!
+//! Arithmetic, loads and pure calls move in front of the outermost loop in which they are invariant. A check goes if
+//! the guard can show that it passes in every iteration, at any depth of the nest. A loop with an invariant branch is
+//! first split into one loop for each way.
+
+use mxc_mir::{Block, Edge, Function, Op, Role, Terminator, Value};
+
+use super::copy::{Changes, copy_loop, emit_guard};
+use super::emit::Emitter;
+use super::plan::{Planner, best_plan, hot_passages, weight};
+use super::{Verdict, commit, count, rewrite_loops, size};
+use crate::context::Context;
+use crate::transfer::body::Body;
+use crate::transfer::cycle::cycles;
+use crate::transfer::facts::{Facts, Source};
+use crate::transfer::prove::{Invariant, Proposal, prove_invariant};
+use crate::transfer::site::Site;
+use crate::transfer::step::{Scope, Visit};
+use crate::transfer::term::Term;
+
+/// Loops up to this size are unswitched, until a function has grown by its own size or by this many instructions.
+const MAX_UNSWITCHED_SIZE: usize = 160;
+const MIN_UNSWITCH_BUDGET: usize = 320;
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let mut budget = MIN_UNSWITCH_BUDGET.max(function.values.len() / 4);
+    rewrite_loops(
+        function,
+        context,
+        |_, _| true,
+        |function, site, scope, context| {
+            let facts = site.context(scope, function);
+            let plan = best_plan(function, site, |may_guard| {
+                let plan = Plan::new(function, site, scope, facts, may_guard);
+                let (has_guard, saving) = (!plan.planner.guard.is_empty(), plan.saving);
+                (plan, has_guard, saving)
+            });
+            let size = size(function, site.blocks());
+            if let Some(switch) = (size <= MAX_UNSWITCHED_SIZE.min(budget))
+                .then(|| find_switch(function, site, scope, facts, &plan.body))
+                .flatten()
+            {
+                budget -= size;
+                return unswitch(function, site, scope, context, facts, switch);
+            }
+            hoist(function, site, scope, context, plan)
+        },
+    )
+}
+
+struct Plan<'s, 'a> {
+    planner: Planner<'s, 'a>,
+    body: Body<'a>,
+    changes: Changes<'a>,
+    /// The pure calls to make before the loop, in order.
+    calls: Vec<Visit<'a>>,
+    saving: u64,
+    /// How many branches the guard decides.
+    decided: usize,
+}
+
+impl<'s, 'a> Plan<'s, 'a> {
+    fn new(function: &Function, site: &Site, scope: &'s Scope<'a>, context: Facts<'a>, may_guard: bool) -> Self {
+        let mut planner = Planner::new(scope, context, may_guard);
+        let mut decided = 0;
+        let mut decide = |block, condition: Term<'a>, facts| {
+            let known = condition.is_invariant().then(|| planner.solver.decide(context, condition))?;
+            let expected = || expected_way(function, site, block).filter(|_| weight(function, site, block) > 0);
+            let way =
+                known.or_else(|| expected().filter(|&way| planner.assume(facts, scope.terms.literal(condition, way))));
+            decided += usize::from(way.is_some());
+            way
+        };
+        let body =
+            Body::walk(scope, site.extent(function), site.entry(scope, function, context, &[]), &[], &mut decide);
+        if body.visits.iter().any(|visit| matches!(visit.op, Op::Check(_))) {
+            for cycle in cycles(&scope.terms, &body).iter().filter(|cycle| weight(function, site, cycle.header) > 0) {
+                planner.count(cycle);
+            }
+        }
+        let mut plan = Plan { planner, body, changes: Changes::default(), calls: Vec::new(), saving: 0, decided };
+        plan.choose(function, site, scope);
+        plan
+    }
+
+    fn choose(&mut self, function: &Function, site: &Site, scope: &Scope<'a>) {
+        // Whether all that has happened so far on the only way from the loop's start can be left out.
+        let mut is_first = true;
+        for (passage, weight) in hot_passages(function, site, &self.body) {
+            let mut visits = self.body.visits_in(passage).iter().peekable();
+            for &value in &function[passage.block].insts {
+                let term = self.body.values.0[&value];
+                let removed = match visits.next_if(|visit| visit.value == value) {
+                    None => function[value].op.is_pure() && self.planner.admit(passage.start.state.facts, term),
+                    Some(visit) => {
+                        let removed = match visit.passes(&scope.terms) {
+                            Some(passes) => self.planner.secure(&[(visit.facts, passes)]),
+                            None if visit.is_pure_call() => {
+                                move_call(&mut self.planner, &mut self.calls, visit, is_first)
+                            }
+                            None => !visit.is_event() && !visit.is_store() && self.planner.admit(visit.facts, term),
+                        };
+                        is_first &= removed || !visit.is_event();
+                        self.saving += u64::from(removed) * weight * if visit.is_pure_call() { 32 } else { 1 };
+                        removed
+                    }
+                };
+                self.changes.removed.extend(removed.then_some(value));
+            }
+            is_first &= passage.edges.len() == 1;
+        }
+    }
+
+    fn describe(&self, function: &Function) -> Option<String> {
+        let removed = |is: fn(Op) -> bool| self.changes.removed.iter().filter(|&&value| is(function[value].op)).count();
+        let moved = [
+            count(removed(|op| op.is_pure()), "operation"),
+            count(removed(|op| matches!(op, Op::Load(_))), "load"),
+            count(self.calls.len(), "call"),
+        ];
+        let moved: Vec<String> = moved.into_iter().flatten().collect();
+        let parts = [
+            (!moved.is_empty()).then(|| format!("hoisted {}", moved.join(", "))),
+            count(removed(|op| matches!(op, Op::Check(_))), "check").map(|checks| format!("removed {checks}")),
+            count(self.decided, "condition").map(|conditions| format!("decided {conditions}")),
+        ];
+        let parts: Vec<String> = parts.into_iter().flatten().collect();
+        let guard =
+            count(self.planner.guard.conditions().len(), "test").map(|tests| format!(", under a guard of {tests}"));
+        (!parts.is_empty()).then(|| parts.join("; ") + &guard.unwrap_or_default())
+    }
+}
+
+/// A pure call may fault or never return, so it moves only if it is the first thing that the loop does.
+fn move_call<'a>(planner: &mut Planner<'_, 'a>, calls: &mut Vec<Visit<'a>>, visit: &Visit<'a>, is_first: bool) -> bool {
+    if planner.guard.calls.contains(&visit.term) {
+        return true;
+    }
+    let movable =
+        is_first && visit.term.is_invariant() && visit.args.iter().all(|&arg| planner.admit(visit.facts, arg));
+    if movable {
+        planner.guard.calls.push(visit.term);
+        calls.push(*visit);
+    }
+    movable
+}
+
+/// The way that a branch is all but certain to go: a guard passes, and an inner loop runs at least once.
+fn expected_way(function: &Function, site: &Site, block: Block) -> Option<bool> {
+    let (condition, edges) = match &function[block].terminator {
+        Terminator::Guard(..) => return Some(true),
+        Terminator::Branch(condition, edges) => (*condition, edges),
+        _ => return None,
+    };
+    let is_entry_test = |edge: &Edge| {
+        let header = std::iter::successors(Some(edge.block), |&block| {
+            function[block].terminator.edges().first().map(|e| e.block)
+        })
+        .take(12)
+        .take_while(|&next| site.cfg.dominates(edge.block, next) && site.cfg.preds(edge.block).len() == 1)
+        .find(|&next| {
+            !matches!(function[next].terminator, Terminator::Jump(_) | Terminator::Guard(..))
+                || site.loops.headed_by(next).is_some()
+        });
+        let latches =
+            header.and_then(|header| site.loops.headed_by(header)).map_or(&[][..], |id| &site.loops[id].latches);
+        latches
+            .iter()
+            .filter_map(|&latch| function[latch].terminator.operand())
+            .any(|test| is_twin(function, condition, test))
+    };
+    edges.iter().position(is_entry_test).map(|index| index == 0)
+}
+
+/// Whether two comparisons look like the two copies that rotating a loop makes of its test.
+fn is_twin(function: &Function, a: Value, b: Value) -> bool {
+    let (a, b) = (&function[a], &function[b]);
+    let is_shared = |arg: &Value| b.args.contains(arg) && function.as_constant(*arg).is_none();
+    matches!((a.op, b.op), (Op::Compare(_), Op::Compare(_)))
+        && ((a.pos.is_known() && a.pos == b.pos) || a.args.iter().any(is_shared))
+}
+
+fn hoist<'a>(
+    function: &mut Function,
+    site: &Site,
+    scope: &Scope<'a>,
+    context: &mut Context,
+    plan: Plan<'_, 'a>,
+) -> Verdict {
+    let Some(what) = plan.describe(function) else {
+        let checks = plan.body.visits.iter().filter(|visit| matches!(visit.op, Op::Check(_))).count();
+        let left =
+            count(checks, "check").map(|checks| format!(", and no guard is worth its cost or covers its {checks}"));
+        return Verdict::Missed(format!("nothing in the loop is invariant{}", left.unwrap_or_default()));
+    };
+    let mut entry = Emitter::new(scope, function, site.pos);
+    let proposal = Proposal { entry: entry.block };
+    emit_guard(function, site, &mut entry, &plan.planner.guard.conditions());
+    for call in &plan.calls {
+        let args = entry.operands(function, call.args.iter().copied());
+        let mut builder = entry.builder(function);
+        builder.pos = builder.function[call.value].pos;
+        entry.known.insert(call.term, builder.inst(call.op, call.term.ty, &args));
+    }
+    let mut witness = Invariant::default();
+    let header = copy_loop(function, site, entry, &plan.body, &plan.changes, &mut witness);
+    let prove = |function: &Function| prove_invariant(scope, function, site, proposal, &witness);
+    commit(function, site, context, (proposal, Role::Fallback), prove)
+        .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, vec![header]))
+}
+
+/// An invariant branch, with the guard that makes its condition safe to compute.
+struct Switch<'a> {
+    block: Block,
+    condition: Term<'a>,
+    guard: Vec<Term<'a>>,
+}
+
+fn find_switch<'a>(
+    function: &Function,
+    site: &Site,
+    scope: &Scope<'a>,
+    context: Facts<'a>,
+    body: &Body<'a>,
+) -> Option<Switch<'a>> {
+    let mut passages = hot_passages(function, site, body);
+    passages.sort_by_key(|passage| std::cmp::Reverse(passage.1));
+    // A test in an outer loop costs too little to be worth a copy of the inner ones.
+    let hottest = passages.first()?.1;
+    passages.into_iter().take_while(|passage| passage.1 == hottest).find_map(|(passage, _)| {
+        let condition = passage.condition.filter(|_| expected_way(function, site, passage.block).is_none())?;
+        let mut planner = Planner::new(scope, context, true);
+        let is_safe = planner.admit(passage.start.state.facts, condition);
+        is_safe.then(|| Switch { block: passage.block, condition, guard: planner.guard.conditions() })
+    })
+}
+
+fn unswitch<'a>(
+    function: &mut Function,
+    site: &Site,
+    scope: &Scope<'a>,
+    context: &mut Context,
+    facts: Facts<'a>,
+    switch: Switch<'a>,
+) -> Verdict {
+    let terms = &scope.terms;
+    let line = function[switch.block].terminator.operand().map_or(0, |condition| function[condition].pos.line);
+    let mut entry = Emitter::new(scope, function, site.pos);
+    let proposal = Proposal { entry: entry.block };
+    emit_guard(function, site, &mut entry, &switch.guard);
+    let condition = entry.value(function, switch.condition);
+    let mut witness = Invariant::default();
+    let edges = [true, false].map(|way| {
+        let facts = facts.with(terms, terms.literal(switch.condition, way), Source::Given);
+        let mut decide = |_, condition: Term<'a>, _| {
+            [true, false]
+                .into_iter()
+                .find(|&holds| terms.literal(condition, holds) == terms.literal(switch.condition, way))
+        };
+        let body = Body::walk(scope, site.extent(function), site.entry(scope, function, facts, &[]), &[], &mut decide);
+        let side = Emitter { block: function.add_block(site.pos), ..entry.clone() };
+        let edge = Edge::new(side.block, &[]);
+        copy_loop(function, site, side, &body, &Changes::default(), &mut witness);
+        edge
+    });
+    function[entry.block].terminator = Terminator::Branch(condition, edges);
+    let prove = |function: &Function| prove_invariant(scope, function, site, proposal, &witness);
+    let what = format!("unswitched on the condition at line {line}");
+    commit(function, site, context, (proposal, Role::Fallback), prove)
+        .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, Vec::new()))
+}

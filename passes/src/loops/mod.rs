@@ -1,0 +1,131 @@
+//! The loop passes. Each reads a loop's transfer function, builds a new loop beside the old one, and commits it only
+//! if the prover agrees.
+//!
+//! All of them make one shape: guard → fast loop → the original loop. The guard tests what the fast loop assumes. The
+//! original loop takes whatever the fast one does not, so any fault happens there, just as the source says.
+
+pub mod alias;
+mod copy;
+mod emit;
+mod form;
+mod forward;
+pub mod invariant;
+pub mod pipeline;
+mod plan;
+
+use bumpalo::Bump;
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Block, Edge, Function, Role, Terminator};
+use rustc_hash::FxHashSet;
+
+use crate::context::Context;
+use crate::transfer::body::tangled_blocks;
+use crate::transfer::prove::{Proposal, Refusal};
+use crate::transfer::site::Site;
+use crate::transfer::step::Scope;
+
+/// Loops with more instructions or a deeper nest than this are left to their inner loops.
+const MAX_LOOP_SIZE: usize = 1500;
+const MAX_HEIGHT: u32 = 8;
+
+/// What a pass did with a loop.
+enum Verdict {
+    /// It was left as it is, for this reason.
+    Missed(String),
+    /// It was replaced as described. The pass need not see the loops with these headers.
+    Applied(String, Vec<Block>),
+}
+
+/// Offers each loop to `rewrite`, outer loops first, and reports what became of it. A loop that a rewrite makes is
+/// offered too. Says whether the function changed.
+fn rewrite_loops(
+    function: &mut Function,
+    context: &mut Context,
+    wanted: impl Fn(&Loops, Loop) -> bool,
+    mut rewrite: impl for<'a> FnMut(&mut Function, &Site, &Scope<'a>, &mut Context) -> Verdict,
+) -> bool {
+    let Some((mut cfg, mut loops)) = form::prepare(function) else { return false };
+    let mut done = FxHashSet::default();
+    let mut arena = Bump::new();
+    loop {
+        let is_open = |id: Loop| wanted(&loops, id) && !done.contains(&loops[id].header);
+        let is_next = |id: Loop| is_open(id) && !loops.ancestors(id).skip(1).any(is_open);
+        // These are disjoint, and later loops go first, so what dominates each one is still as `cfg` has it.
+        let round: Vec<Loop> = loops.iter().filter(|&id| is_next(id)).collect();
+        if round.is_empty() {
+            return true;
+        }
+        let mut changed = false;
+        for id in round {
+            done.insert(loops[id].header);
+            let is_plain = loops.ancestors(id).all(|id| function[loops[id].header].role == Role::Plain);
+            let Some(site) = Site::new(function, &cfg, &loops, id).filter(|_| is_plain) else { continue };
+            let verdict = if !is_tractable(function, &loops, id) {
+                Verdict::Missed("the loop is too large".into())
+            } else if !tangled_blocks(site.extent(function)).is_empty() {
+                Verdict::Missed("it holds a cycle with several entries".into())
+            } else {
+                arena.reset();
+                rewrite(function, &site, &Scope::new(&arena, context.summaries), context)
+            };
+            match verdict {
+                Verdict::Missed(reason) => context.remarks.missed(function, site.pos, || reason),
+                Verdict::Applied(what, finished) => {
+                    context.remarks.applied(function, site.pos, || what);
+                    done.extend(finished);
+                    changed = true;
+                }
+            }
+        }
+        if changed {
+            cfg = Cfg::new(function);
+            loops = Loops::new(&cfg);
+        }
+    }
+}
+
+/// How many instructions and blocks these are.
+fn size(function: &Function, blocks: &[Block]) -> usize {
+    blocks.iter().map(|&block| function[block].insts.len() + 1).sum()
+}
+
+fn is_tractable(function: &Function, loops: &Loops, id: Loop) -> bool {
+    let blocks = &loops[id].blocks;
+    blocks.len() <= MAX_LOOP_SIZE
+        && size(function, blocks) <= MAX_LOOP_SIZE
+        && blocks.iter().all(|&block| loops.depth(block) - loops[id].depth < MAX_HEIGHT)
+}
+
+/// Puts a proposal to the prover and, if it holds, sends the preheader there. What is left of the old loop takes `role`.
+fn commit(
+    function: &mut Function,
+    site: &Site,
+    context: &mut Context,
+    (proposal, role): (Proposal, Role),
+    prove: impl FnOnce(&Function) -> Result<(), Refusal>,
+) -> Result<(), String> {
+    let verdict = match &context.settings.auditor {
+        Some(auditor) => auditor.audit(function, proposal.entry, Box::new(prove)),
+        None => prove(function),
+    };
+    context.proofs.proposed += 1;
+    verdict.map_err(|equation| format!("the prover refused the rewrite ({equation})"))?;
+    context.proofs.proved += 1;
+    function[site.preheader].terminator = Terminator::Jump(Edge::new(proposal.entry, &[]));
+    for &block in site.blocks() {
+        if site.loops.headed_by(block).is_some() {
+            function[block].role = role;
+        }
+        // A fallback needs no fast loops of its own.
+        if let (Role::Fallback, Terminator::Guard(_, [_, slow])) = (role, &function[block].terminator) {
+            function[block].terminator = Terminator::Jump(slow.clone());
+        }
+    }
+    Ok(())
+}
+
+/// "1 check", "2 checks", or nothing for none.
+fn count(number: usize, noun: &str) -> Option<String> {
+    (number > 0).then(|| format!("{number} {noun}{}", if number == 1 { "" } else { "s" }))
+}

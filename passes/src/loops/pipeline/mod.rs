@@ -1,0 +1,254 @@
+//! Software pipelining: picks Δshift, the work of later iterations that the loop does ahead of time.
+//!
+//! ```text
+//! do {                              if enough iterations remain {                       // guard
+//!     x = f(a[i])                       x = f(a[i])                                     // prologue
+//!     b[i] = g(x)          =>           do { b[i] = g(x) ‖ x = f(a[i + 1]) } while …    // kernel
+//! } while (++i < n)                     b[i] = g(x)                                     // epilogue
+//!                                   }
+//!                                   the original loop, for the rest
+//! ```
+//!
+//! Three things pay on a core that reorders instructions itself, and a cost model looks for them: a value that one
+//! iteration stores or loads and a later one loads stays in a register; a chain too long for the core's window runs in
+//! stages; and an indirect load from a large table is fetched some iterations ahead.
+
+mod gather;
+mod graph;
+mod kernel;
+mod machine;
+mod rotating;
+mod schedule;
+
+use mxc_mir::{Compare, Edge, Function, Op, Role, Terminator, Type};
+
+use super::emit::Emitter;
+use super::plan::Planner;
+use super::{Verdict, commit, count, rewrite_loops};
+use crate::context::Context;
+use crate::transfer::body::Body;
+use crate::transfer::cycle::{Limit, cycles};
+use crate::transfer::prove::{Proposal, Shift, prove_shift};
+use crate::transfer::site::Site;
+use crate::transfer::step::{Scope, Values};
+use crate::transfer::term::{Head, Term};
+use gather::{Gather, gathers};
+use graph::{Carry, Node, Subject};
+use kernel::Continuation;
+use machine::Machine;
+use schedule::{Schedule, critical_path, recurrence_bound, resource_bound};
+
+const MAX_BODY_SIZE: usize = 256;
+const MAX_KERNEL_SIZE: usize = 192;
+const MAX_STAGES: u32 = 6;
+const MAX_UNROLL: u32 = 6;
+
+/// The estimated gain below which carrying and staging are not worth their set-up. Stages have more of it, and the
+/// estimate of what the core overlaps unaided is rougher.
+const MIN_CARRY_GAIN: f64 = 1.2;
+const MIN_STAGING_GAIN: f64 = 1.5;
+
+/// How many iterations ahead a prefetch runs.
+const LEAD: std::ops::RangeInclusive<u32> = 8..=32;
+
+/// The new loop.
+struct Design<'a> {
+    nodes: Vec<Node>,
+    schedule: Schedule,
+    unroll: u32,
+    carries: Vec<Carry<'a>>,
+    gathers: Vec<Gather<'a>>,
+    lead: u32,
+}
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    rewrite_loops(
+        function,
+        context,
+        |loops, id| loops[id].children.is_empty(),
+        |function, site, scope, context| {
+            let header = &function[site.header];
+            if site.blocks().len() > 1 || !matches!(header.terminator, Terminator::Branch(..)) {
+                return Verdict::Missed("its body has branches".into());
+            }
+            if header.insts.len() > MAX_BODY_SIZE {
+                return Verdict::Missed("its body is too long".into());
+            }
+            let variables = header.params.clone();
+            let proposal = Proposal { entry: function.add_block(site.pos) };
+            let delta = Emitter::new(scope, function, site.pos);
+            let start = delta.block;
+            for param in variables {
+                function.add_param_like(start, param);
+            }
+            function[proposal.entry].terminator = Terminator::Jump(Edge { block: start, ..site.entry_edge(function) });
+
+            let written = pipeline(function, site, Machine::of(context.settings.arch), delta).or_else(|reason| {
+                let period = rotating::period(function, site.header).ok_or(reason)?;
+                let what = format!("1 stage, unrolled {period} times so that its variables need no moves");
+                Ok((rotating::write(function, site.header, start, period), what))
+            });
+            let committed = written.and_then(|(shift, what)| {
+                let prove = |function: &Function| prove_shift(scope, function, site, proposal, &shift);
+                commit(function, site, context, (proposal, Role::Settled), prove).map(|()| what)
+            });
+            committed.map_or_else(Verdict::Missed, |what| Verdict::Applied(what, Vec::new()))
+        },
+    )
+}
+
+fn pipeline<'a>(
+    function: &mut Function,
+    site: &Site,
+    machine: &Machine,
+    delta: Emitter<'_, 'a>,
+) -> Result<(Shift, String), String> {
+    let scope: &Scope<'a> = delta.scope;
+    let facts = site.context(scope, function);
+    let mut entry = site.entry(scope, function, facts, &[]);
+    let initial =
+        std::mem::replace(&mut entry.args, Values::default().list(scope, function, &function[delta.block].params));
+    let body = Body::walk(scope, site.extent(function), entry, &[], &mut |_, _, _| None);
+    let cycle = cycles(&scope.terms, &body).pop().ok_or("it never goes round")?;
+    let limit = cycle.limit.filter(is_simple).ok_or("it is not counted by a constant step")?;
+    let subject = Subject::new(function, &scope.terms, &body, &cycle);
+
+    let mut planner = Planner::new(scope, facts, true);
+    let design = design(function, &subject, machine, &mut planner)?;
+    let (continuation, enough) = continuation(function, &subject, limit, &design);
+    let at_first =
+        scope.terms.substitute(enough, |part| (part == limit.counter.initial).then_some(initial[limit.counter.param]));
+    if at_first.as_bool() == Some(false) || !planner.assume(facts, enough) {
+        return Err("it runs too few times".into());
+    }
+    // The trip count goes first where it can: a short loop should not pay for the rest.
+    let mut guard = planner.guard.conditions();
+    let is_unconditional =
+        !enough.subterms(|_| true).iter().any(|part| matches!(part.head, Head::Read(_) | Head::Op(Op::Binary(_))));
+    guard.sort_by_key(|&condition| condition != enough || !is_unconditional);
+    let what = describe(&design, machine);
+    Ok((kernel::write(function, &subject, &design, (&guard, continuation), delta), what))
+}
+
+fn is_simple(limit: &Limit) -> bool {
+    let is_order = limit.test.head != Head::Op(Op::Compare(Compare::Ne));
+    let is_constant = limit.counter.step.as_constant().is_some() && limit.offset.as_constant().is_some();
+    is_constant && !limit.closing && (is_order || !matches!(limit.bound.head, Head::Sum(_) | Head::Product))
+}
+
+/// The kernel's test, and the same test on entry: the old loop would go round after every iteration that is begun.
+fn continuation<'a>(
+    function: &Function,
+    subject: &Subject<'_, 'a>,
+    limit: Limit<'a>,
+    design: &Design,
+) -> (Continuation<'a>, Term<'a>) {
+    let terms = subject.terms;
+    let longest_carry = design.carries.iter().map(|carry| carry.distance).max().unwrap_or(0);
+    let ahead = (design.unroll + (design.schedule.stages - 1).max(design.lead)).max(longest_carry) - 1;
+    let margin = limit.offset.bounds.0 + i64::from(ahead) * limit.counter.step.bounds.0;
+    let bound = terms.sub(terms.convert(Type::I64, limit.bound), terms.constant(Type::I64, margin));
+    let (op, first) =
+        (if limit.inclusive { Compare::Le } else { Compare::Lt }, terms.convert(Type::I64, limit.counter.initial));
+    let is_upward = limit.direction > 0;
+    let enough = if is_upward { terms.compare(op, first, bound) } else { terms.compare(op, bound, first) };
+    (
+        Continuation { counter: function[subject.header].params[limit.counter.param], op, limit: bound, is_upward },
+        enough,
+    )
+}
+
+fn design<'a>(
+    function: &Function,
+    subject: &Subject<'_, 'a>,
+    machine: &Machine,
+    planner: &mut Planner<'_, 'a>,
+) -> Result<Design<'a>, String> {
+    let facts = subject.cycle.entry_facts;
+    let nodes_with = |carries: &[Carry], through_memory| {
+        subject.nodes(function, machine, carries, through_memory).ok_or("it makes calls")
+    };
+    let mut carries = subject.carries(function);
+    let plain = cycles_per_iteration(&nodes_with(&carries, true)?, machine, 1);
+    if cycles_per_iteration(&nodes_with(&carries, false)?, machine, 1) * MIN_CARRY_GAIN > plain {
+        carries.clear();
+    }
+    carries.retain(|carry| {
+        carry.needs.is_none_or(|needed| subject.secure(planner, needed))
+            && carry.assumes.iter().all(|&condition| planner.assume(facts, condition))
+    });
+    let mut nodes = nodes_with(&carries, false)?;
+    let unstaged = cycles_per_iteration(&nodes, machine, 1);
+
+    let stages = (2..=MAX_STAGES).rev().filter(|&stages| {
+        let staged = cycles_per_iteration(&nodes, machine, stages);
+        staged * MIN_STAGING_GAIN <= unstaged && staged * 1.1 <= cycles_per_iteration(&nodes, machine, stages - 1)
+    });
+    let stages: Vec<u32> = stages.collect();
+    let bound = recurrence_bound(&nodes).max(resource_bound(&nodes, machine).ceil() as u32);
+    let mut schedule = Schedule::plain(&nodes, bound);
+    if let Some(&most) = stages.first() {
+        let mut free = nodes.clone();
+        subject.unpin(&mut free, planner, most);
+        let fits = |schedule: &Schedule| {
+            schedule.pressure(&free).iter().zip(machine.registers).all(|(&alive, most)| alive <= most)
+        };
+        if let Some(found) =
+            stages.iter().find_map(|&stages| Schedule::staged(&free, machine, stages, bound).filter(fits))
+        {
+            (schedule, nodes) = (found, free);
+        }
+    }
+
+    // A test of the table's size would keep a loop with a small one from the rest of its gain, so only a loop whose
+    // work hides a prefetch does without it.
+    let is_alone = schedule.stages == 1 && carries.is_empty();
+    let mut gathers = gathers(function, subject, machine);
+    gathers.retain(|gather| {
+        (if is_alone { planner.assume(facts, gather.is_large) } else { nodes.len() >= 8 * (gather.slice.len() + 1) })
+            && gather.needs.iter().all(|&needed| subject.secure(planner, needed))
+    });
+    if is_alone && gathers.is_empty() {
+        return Err(match stages.is_empty() {
+            true => format!("the core overlaps its iterations unaided (about {plain:.1} cycles each)"),
+            false => "its dependences or the register limit leave no schedule in stages".into(),
+        });
+    }
+    let lead =
+        if gathers.is_empty() { 0 } else { (machine.miss / schedule.interval).clamp(*LEAD.start(), *LEAD.end()) };
+    let unroll = unroll_factor(&nodes, &schedule, !carries.is_empty());
+    Ok(Design { nodes, schedule, unroll, carries, gathers, lead })
+}
+
+/// An estimate for a core that reorders: as many iterations overlap as fit its window, times the stages.
+fn cycles_per_iteration(nodes: &[Node], machine: &Machine, stages: u32) -> f64 {
+    let overlap = (f64::from(machine.window) / (nodes.len() + 2) as f64).max(1.0) * f64::from(stages);
+    let latency = f64::from(critical_path(nodes)) / overlap;
+    resource_bound(nodes, machine).max(recurrence_bound(nodes).into()).max(latency)
+}
+
+/// Enough copies of the kernel that no value has to move, unless the moves are few beside the work.
+fn unroll_factor(nodes: &[Node], schedule: &Schedule, is_short: bool) -> u32 {
+    let copies = schedule.copies(nodes);
+    let moves: u32 = copies.iter().map(|copies| copies - 1).sum();
+    let period = copies.into_iter().max().unwrap_or(1);
+    let fits = |unroll: u32| unroll <= MAX_UNROLL && unroll as usize * nodes.len() <= MAX_KERNEL_SIZE;
+    // A tiny kernel is unrolled further, since the loop's own counting would be much of it.
+    let least = if is_short && nodes.len() < 12 { 2u32.next_multiple_of(period) } else { period };
+    if fits(least) && (least > period || moves as usize * 16 > nodes.len()) { least } else { 1 }
+}
+
+fn describe(design: &Design, machine: &Machine) -> String {
+    let Design { nodes, schedule, unroll, .. } = design;
+    let bounds =
+        format!("resources {:.0}, recurrences {}", resource_bound(nodes, machine).ceil(), recurrence_bound(nodes));
+    let parts = [
+        count(schedule.stages as usize, "stage"),
+        Some(format!("initiation interval {} ({bounds})", schedule.interval)),
+        (*unroll > 1).then(|| format!("unrolled {unroll} times")),
+        count(design.carries.len(), "value").map(|values| format!("{values} carried in registers")),
+        count(design.gathers.len(), "indirect load")
+            .map(|loads| format!("{loads} started {} iterations ahead", design.lead)),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,41 @@
+//! Unrolls a loop whose variables hand their values on to each other, so that the names can change places instead.
+//!
+//! ```text
+//! do { a, b = b, a % b } while (b != 0)    =>    loop { a = a % b; if a == 0 break; b = b % a; if b == 0 break }
+//! ```
+
+use mxc_mir::{Block, Edge, Function, Role, Terminator};
+
+use crate::edit::copy_blocks;
+use crate::transfer::prove::Shift;
+
+/// A larger body hides the cost of its moves.
+const MAX_SIZE: usize = 12;
+const MAX_UNROLL: usize = 4;
+
+/// How many iterations it takes until every value has left the variables or is back in its own, if that is few.
+pub fn period(function: &Function, header: Block) -> Option<usize> {
+    let data = &function[header];
+    let back = data.terminator.edges().iter().find(|edge| edge.block == header)?;
+    let source = |&index: &usize| data.params.iter().position(|&param| param == back.args[index]);
+    let length = |start: usize| {
+        1 + std::iter::successors(source(&start), source).take_while(|&index| index != start).take(MAX_UNROLL).count()
+    };
+    (0..data.params.len())
+        .map(length)
+        .max()
+        .filter(|period| (2..=MAX_UNROLL).contains(period) && data.insts.len() <= MAX_SIZE)
+}
+
+/// Chains `period` copies of the loop's one block after `delta`, which takes the loop's variables.
+pub fn write(function: &mut Function, header: Block, delta: Block, period: usize) -> Shift {
+    let copies: Vec<Block> = (0..period).map(|_| copy_blocks(function, &[header]).block(header)).collect();
+    for (index, &copy) in copies.iter().enumerate() {
+        for edge in function[copy].terminator.edges_mut().iter_mut().filter(|edge| edge.block == copy) {
+            edge.block = copies[(index + 1) % period];
+        }
+    }
+    function[copies[0]].role = Role::Settled;
+    function[delta].terminator = Terminator::Jump(Edge::new(copies[0], &function[delta].params));
+    Shift { delta, kernel: copies[0], unroll: period, horizon: period }
+}

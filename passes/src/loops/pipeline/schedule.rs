@@ -1,0 +1,174 @@
+//! Modulo scheduling: gives each node a time such that a new iteration can start every *initiation interval* cycles.
+//!
+//! A node's stage is its time divided by the interval. The kernel runs stage 0 of one iteration beside stage 1 of the
+//! one before it, and so on.
+
+use super::graph::Node;
+use super::machine::{Machine, UNITS};
+
+/// How often the nodes are placed anew because a recurrence pushed one of them later.
+const MAX_ROUNDS: usize = 4;
+
+#[derive(Clone)]
+pub struct Schedule {
+    pub interval: u32,
+    pub stages: u32,
+    pub times: Vec<u32>,
+}
+
+/// The least interval that the ports and the issue width allow.
+pub fn resource_bound(nodes: &[Node], machine: &Machine) -> f64 {
+    let mut busy = [0; UNITS];
+    for node in nodes {
+        busy[node.cost.unit as usize] += node.cost.busy;
+    }
+    let ports = busy.iter().zip(machine.ports).map(|(&busy, ports)| f64::from(busy) / f64::from(ports));
+    ports.fold(nodes.len() as f64 / f64::from(machine.width), f64::max).max(1.0)
+}
+
+/// The least interval at which no cycle of dependences takes longer than its distance allows.
+pub fn recurrence_bound(nodes: &[Node]) -> u32 {
+    let carried = nodes.iter().flat_map(|node| &node.inputs).filter(|input| input.distance > 0).count();
+    let settles = |interval: u32| {
+        let mut times = vec![0; nodes.len()];
+        (0..=carried + 1).any(|_| {
+            let before = times.clone();
+            for (index, node) in nodes.iter().enumerate() {
+                times[index] = earliest(node, &times, interval);
+            }
+            times == before
+        })
+    };
+    let candidates: Vec<u32> = (1..=nodes.iter().map(|node| node.cost.latency).sum::<u32>() + 16).collect();
+    1 + candidates.partition_point(|&interval| !settles(interval)) as u32
+}
+
+/// The cycles from the start of an iteration to its last result.
+pub fn critical_path(nodes: &[Node]) -> u32 {
+    let mut times = vec![0; nodes.len()];
+    for (index, node) in nodes.iter().enumerate() {
+        times[index] = earliest(node, &times, u32::MAX);
+    }
+    times.iter().zip(nodes).map(|(time, node)| time + node.cost.latency).max().unwrap_or(1)
+}
+
+fn earliest(node: &Node, times: &[u32], interval: u32) -> u32 {
+    let ready =
+        node.inputs.iter().map(|i| (times[i.from] + i.latency).saturating_sub(i.distance.saturating_mul(interval)));
+    ready.max().unwrap_or(0)
+}
+
+impl Schedule {
+    /// One stage, in the order of the source.
+    pub fn plain(nodes: &[Node], interval: u32) -> Schedule {
+        Schedule { interval, stages: 1, times: vec![0; nodes.len()] }
+    }
+
+    /// A schedule in exactly `stages` stages, with an interval not far above `bound`.
+    pub fn staged(nodes: &[Node], machine: &Machine, stages: u32, bound: u32) -> Option<Schedule> {
+        let least = bound.max(critical_path(nodes).div_ceil(stages));
+        let intervals = std::iter::successors(Some(least), |&interval| Some(interval + 1 + interval / 8));
+        let mut schedule = intervals.take(8).find_map(|interval| place(nodes, machine, stages, interval))?;
+        schedule.delay_sources(nodes);
+        Some(schedule)
+    }
+
+    pub fn stage(&self, node: usize) -> u32 {
+        self.times[node] / self.interval
+    }
+
+    /// The nodes in the order of one step of the kernel. Tests come first, before the step has done anything.
+    pub fn order(&self, nodes: &[Node]) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..nodes.len()).collect();
+        order.sort_by_key(|&node| (!nodes[node].is_test, self.times[node] % self.interval));
+        order
+    }
+
+    /// For each node, the cycles from its start to its last use.
+    fn lifetimes(&self, nodes: &[Node]) -> Vec<u32> {
+        let mut lifetimes = vec![0; nodes.len()];
+        for (node, &time) in nodes.iter().zip(&self.times) {
+            for input in node.inputs.iter().filter(|input| input.is_value) {
+                let lifetime = time + input.distance * self.interval - self.times[input.from];
+                lifetimes[input.from] = lifetimes[input.from].max(lifetime);
+            }
+        }
+        lifetimes
+    }
+
+    /// The most integer and float values alive at once.
+    pub fn pressure(&self, nodes: &[Node]) -> [u32; 2] {
+        let mut alive = vec![[0; 2]; self.interval as usize];
+        for ((node, &time), lifetime) in nodes.iter().zip(&self.times).zip(self.lifetimes(nodes)) {
+            for (cycle, file) in (time..time + lifetime).zip(node.file.into_iter().cycle()) {
+                alive[(cycle % self.interval) as usize][file] += 1;
+            }
+        }
+        [0, 1].map(|file| alive.iter().map(|alive| alive[file]).max().unwrap_or(0))
+    }
+
+    /// For each node, how many of its values are alive at once. The kernel needs no moves when it is unrolled as often
+    /// as the greatest of these.
+    pub fn copies(&self, nodes: &[Node]) -> Vec<u32> {
+        let mut copies = vec![1; nodes.len()];
+        let mut rank = vec![0; nodes.len()];
+        for (position, node) in self.order(nodes).into_iter().enumerate() {
+            rank[node] = position;
+        }
+        for (user, node) in nodes.iter().enumerate() {
+            for input in node.inputs.iter().filter(|input| input.is_value) {
+                let steps = self.stage(user) + input.distance - self.stage(input.from);
+                copies[input.from] = copies[input.from].max(steps + u32::from(rank[user] > rank[input.from]));
+            }
+        }
+        copies
+    }
+
+    /// Moves the nodes that wait for nothing to the latest stage that their users allow, to save registers.
+    fn delay_sources(&mut self, nodes: &[Node]) {
+        let mut slack = vec![self.stages * self.interval; nodes.len()];
+        for (node, &time) in nodes.iter().zip(&self.times) {
+            for input in &node.inputs {
+                let spare = time + input.distance * self.interval - self.times[input.from] - input.latency;
+                slack[input.from] = slack[input.from].min(spare);
+            }
+        }
+        for index in (0..nodes.len()).filter(|&index| nodes[index].inputs.is_empty() && !nodes[index].is_test) {
+            let later = (slack[index] / self.interval).min(self.stages - 1 - self.stage(index));
+            self.times[index] += later * self.interval;
+        }
+    }
+}
+
+/// Places the nodes in source order, each at the first cycle with a free port in the modulo reservation table.
+fn place(nodes: &[Node], machine: &Machine, stages: u32, interval: u32) -> Option<Schedule> {
+    let mut times = vec![0; nodes.len()];
+    for _ in 0..MAX_ROUNDS {
+        let mut table = vec![([0; UNITS], 0); interval as usize];
+        for (index, node) in nodes.iter().enumerate() {
+            let unit = node.cost.unit as usize;
+            let slots =
+                |time: u32| (time..time + node.cost.busy.min(interval)).map(|cycle| (cycle % interval) as usize);
+            let is_free = |&time: &u32| {
+                table[(time % interval) as usize].1 < machine.width
+                    && slots(time).all(|slot| table[slot].0[unit] < machine.ports[unit])
+            };
+            let ready = earliest(node, &times, interval).max(if node.pinned { (stages - 1) * interval } else { 0 });
+            let time = if node.is_test {
+                ready.next_multiple_of(interval)
+            } else {
+                (ready..ready + interval).find(is_free)?
+            };
+            slots(time).for_each(|slot| table[slot].0[unit] += 1);
+            table[(time % interval) as usize].1 += 1;
+            times[index] = time;
+        }
+        if times.iter().any(|&time| time >= stages * interval) {
+            return None;
+        }
+        if nodes.iter().zip(&times).all(|(node, &time)| earliest(node, &times, interval) <= time) {
+            return Some(Schedule { interval, stages, times });
+        }
+    }
+    None
+}

@@ -1,0 +1,203 @@
+//! What repeating a loop's transfer function does to its integer variables (Corollary 2 of Colby and Lee).
+
+use mxc_mir::{Block, Compare, Op, Type};
+
+use super::body::{Arrival, Body, Passage};
+use super::facts::{Facts, Source};
+use super::poly::Poly;
+use super::solver::Solver;
+use super::term::{Head, Term, Terms};
+
+/// A loop of a body that has one way in and one way round.
+pub struct Cycle<'a> {
+    pub header: Block,
+    pub level: u32,
+    pub point: Term<'a>,
+    pub entry_facts: Facts<'a>,
+    pub inductions: Vec<Induction<'a>>,
+    pub limit: Option<Limit<'a>>,
+}
+
+/// A header parameter that each iteration changes by the same step.
+#[derive(Clone, Copy)]
+pub struct Induction<'a> {
+    /// Its index among the header's parameters.
+    pub param: usize,
+    pub symbol: Term<'a>,
+    pub initial: Term<'a>,
+    pub step: Term<'a>,
+}
+
+/// The loop goes round only while `counter + offset` has not reached `bound`.
+#[derive(Clone, Copy)]
+pub struct Limit<'a> {
+    pub counter: Induction<'a>,
+    pub offset: Term<'a>,
+    pub bound: Term<'a>,
+    /// 1 if it counts up, -1 if down.
+    pub direction: i64,
+    /// Whether it goes round when the two are equal.
+    pub inclusive: bool,
+    /// The test as the loop makes it.
+    pub test: Term<'a>,
+    /// The bound itself comes one nearer each time; `bound` is where it starts.
+    pub closing: bool,
+}
+
+pub type Accept<'f, 'a> = &'f mut dyn FnMut(&mut Solver<'a>, Vec<Term<'a>>) -> bool;
+
+/// The cycles of a body, outer ones first.
+pub fn cycles<'a>(terms: &Terms<'a>, body: &Body<'a>) -> Vec<Cycle<'a>> {
+    let headers = body.passages.iter().enumerate().filter(|(_, passage)| passage.cut.is_some());
+    headers
+        .filter_map(|(index, header)| {
+            let only = |passages: &[Passage<'a>]| -> Option<Arrival<'a>> {
+                let mut edges = passages.iter().flat_map(|p| &p.edges).filter(|edge| edge.1.block == header.block);
+                edges.next().filter(|_| edges.next().is_none()).map(|edge| edge.1.clone())
+            };
+            let back = only(&body.passages[index..])?;
+            let entry = if index == 0 { body.entry.clone() } else { only(&body.passages[..index])? };
+            Some(Cycle::new(terms, header, &entry, &back))
+        })
+        .collect()
+}
+
+impl<'a> Cycle<'a> {
+    fn new(terms: &Terms<'a>, header: &Passage<'a>, entry: &Arrival<'a>, back: &Arrival<'a>) -> Self {
+        let level = header.level;
+        let symbols = header.start.args.iter().copied().enumerate().filter(|(_, symbol)| symbol.ty.is_int());
+        let inductions = symbols
+            .map(|(param, symbol)| Induction {
+                param,
+                symbol,
+                initial: entry.args[param],
+                step: terms.sub(back.args[param], symbol),
+            })
+            .filter(|induction| induction.step.level < level)
+            .collect();
+        let point = header.start.state.last_effect;
+        let mut cycle =
+            Cycle { header: header.block, level, point, entry_facts: entry.state.facts, inductions, limit: None };
+        let tests =
+            back.state.facts.iter().filter(|fact| fact.source == Source::Branch && fact.condition.level == level);
+        cycle.limit = tests.map(|fact| fact.condition).find_map(|test| cycle.limit_from(terms, test));
+        cycle
+    }
+
+    /// The term as it will be `iterations` later, as far as the induction variables go.
+    pub fn advance(&self, terms: &Terms<'a>, term: Term<'a>, iterations: i64) -> Term<'a> {
+        terms.substitute(term, |part| match self.inductions.iter().find(|induction| induction.symbol == part) {
+            Some(induction) => Some(terms.add(part, terms.mul(induction.step, terms.constant(part.ty, iterations)))),
+            None => (part.level < self.level || part.ty == Type::Void).then_some(part),
+        })
+    }
+
+    /// How much an integer term grows in each iteration, if that is always the same.
+    pub fn stride(&self, terms: &Terms<'a>, term: Term<'a>) -> Option<Term<'a>> {
+        let is_known = |part: Term<'a>| part.level < self.level || self.inductions.iter().any(|i| i.symbol == part);
+        let parts = term.addends().1.into_iter().flat_map(|(addend, _)| addend.factors());
+        let is_affine = term.ty.is_int() && parts.into_iter().all(is_known);
+        is_affine.then(|| terms.sub(self.advance(terms, term, 1), term)).filter(|stride| stride.level < self.level)
+    }
+
+    /// The term as an `i32` induction variable plus something that the loop does not change.
+    fn moving(&self, terms: &Terms<'a>, term: Term<'a>) -> Option<(Induction<'a>, Term<'a>)> {
+        let candidates =
+            self.inductions.iter().filter(|induction| induction.symbol.ty == term.ty && term.ty == Type::I32);
+        candidates
+            .map(|&induction| (induction, terms.sub(term, induction.symbol)))
+            .find(|(_, rest)| rest.level < self.level)
+    }
+
+    fn limit_from(&self, terms: &Terms<'a>, test: Term<'a>) -> Option<Limit<'a>> {
+        let (Head::Op(Op::Compare(op)), &[x, y]) = (test.head, test.args) else { return None };
+        let limit = |(counter, offset), bound, direction| Limit {
+            counter,
+            offset,
+            bound,
+            direction,
+            inclusive: op == Compare::Le,
+            test,
+            closing: false,
+        };
+        let limit = match (op, self.moving(terms, x), self.moving(terms, y)) {
+            (Compare::Lt | Compare::Le, Some(left), None) if y.level < self.level => limit(left, y, 1),
+            (Compare::Lt | Compare::Le, None, Some(right)) if x.level < self.level => limit(right, x, -1),
+            (Compare::Lt | Compare::Le, Some(left), Some((other, offset)))
+                if left.0.step.as_constant() == Some(1) && other.step.as_constant() == Some(-1) =>
+            {
+                Limit { closing: true, ..limit(left, terms.add(other.initial, offset), 1) }
+            }
+            (Compare::Ne, Some((counter, rest)), None) if y.as_constant() == Some(0) => {
+                let direction = counter.step.as_constant().filter(|step| step.unsigned_abs() == 1)?;
+                limit((counter, counter.step), terms.sub(counter.step, rest), direction)
+            }
+            _ => return None,
+        };
+        limit.counter.step.as_constant().is_none_or(|step| step * limit.direction > 0).then_some(limit)
+    }
+
+    /// Teaches the solver the range of the counter and the closed forms of the other induction variables, if the
+    /// conditions under which nothing wraps can be established.
+    ///
+    /// Counting up, let `far` be the greatest value that passes the test, plus one step. If `first ≤ far`, and neither
+    /// these nor their sums with the offset leave the range of `i32`, then by induction `first ≤ counter ≤ far`.
+    ///
+    /// With `accept`, the solver may assume invariant conditions, provided that `accept` takes them.
+    pub fn teach(&self, solver: &mut Solver<'a>, accept: Option<Accept<'_, 'a>>) -> Option<()> {
+        let limit = self.limit?;
+        let query = &mut solver.query(self.entry_facts, accept.is_some());
+        let (counter, direction) = (limit.counter, limit.direction);
+        let [first, step, offset, bound] =
+            [counter.initial, counter.step, limit.offset, limit.bound].map(|term| solver.expand(query, term));
+        let slack = i64::from(limit.inclusive) - 1 + i64::from(limit.closing);
+        let far = bound.offset(direction * slack)?.minus(&offset)?.plus(&step)?;
+        let span = far.minus(&first)?.scaled(direction)?;
+
+        let (least, greatest) = Type::I32.range();
+        let (behind, ahead) = if direction > 0 { (least, greatest) } else { (greatest, least) };
+        let after_start = |value: &Poly<'a>| value.offset(-behind)?.scaled(direction);
+        let before_end = |value: &Poly<'a>| value.offset(-ahead)?.scaled(-direction);
+        let lowest_bound = if limit.closing { bound.minus(&span)? } else { bound };
+        let needs = [
+            step.scaled(direction)?,
+            span.clone(),
+            after_start(&first)?,
+            after_start(&first.plus(&offset)?)?,
+            after_start(&lowest_bound)?,
+            before_end(&far)?,
+            before_end(&far.plus(&offset)?)?,
+        ];
+        needs.iter().all(|need| solver.establish(query, need)).then_some(())?;
+        if let (Some(accept), Some(assumed)) = (accept, query.needs.take()) {
+            accept(solver, assumed).then_some(())?;
+        }
+
+        let terms = solver.terms.clone();
+        let (last, iteration) = match step.as_constant().map(i64::abs) {
+            Some(1) => (far, Poly::atom(counter.symbol).minus(&first)?.scaled(direction)),
+            Some(stride) if span.fits(Type::I64) => {
+                let trips = terms.binary(
+                    mxc_mir::Binary::Div,
+                    span.to_term(&terms, Type::I64),
+                    terms.constant(Type::I64, stride),
+                );
+                let (ghost, count) = (terms.node(Head::Ghost(u32::MAX), Type::I64, &[self.point]), Poly::atom(trips));
+                solver.add_lemmas(counter.symbol, far.combine(direction, &Poly::atom(counter.symbol), -direction));
+                solver.add_range(ghost, Poly::constant(0), count.clone());
+                (first.combine(1, &count, direction * stride)?, Some(Poly::atom(ghost)))
+            }
+            _ => (far, None),
+        };
+        let (low, high) = if direction > 0 { (first, last) } else { (last, first) };
+        solver.add_range(counter.symbol, low, high);
+        for other in self.inductions.iter().filter(|other| other.param != counter.param && other.symbol.ty == Type::I32)
+        {
+            let (initial, step) = (solver.expand(query, other.initial), solver.expand(query, other.step));
+            if let Some(form) = iteration.as_ref().and_then(|iteration| iteration.times(&step)?.plus(&initial)) {
+                solver.add_closed_form(other.symbol, form);
+            }
+        }
+        Some(())
+    }
+}

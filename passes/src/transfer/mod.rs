@@ -1,0 +1,25 @@
+//! Transfer functions, after Colby and Lee, "Trace-based Program Analysis" (1995).
+//!
+//! A transfer function says what a piece of code does in terms of the state before it. From the bottom up:
+//!
+//! | File | Job |
+//! |---|---|
+//! | `term`, `algebra` | Hash-consed terms, and their normal form |
+//! | `heap`, `facts` | The two halves of a case: the store σ and the conditions C |
+//! | `step` | What one instruction does to them |
+//! | `case`, `trace`, `congruence` | Exact transfer functions as sets of cases; composition; `loops` and `terminals` |
+//! | `body`, `site` | A loop body in linear time, for the passes; a loop in its surroundings |
+//! | `poly`, `solver`, `cycle` | Order among integers, and the ranges of loop counters |
+//! | `prove` | Theorems 2 and 3 |
+
+pub mod algebra;
+pub mod body;
+pub mod cycle;
+pub mod facts;
+pub mod heap;
+pub mod poly;
+pub mod prove;
+pub mod site;
+pub mod solver;
+pub mod step;
+pub mod term;

@@ -1,0 +1,131 @@
+//! A loop in its surroundings: what holds on the way in, and where a failed guard may go.
+
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Block, Edge, Function, Op, Pos, Terminator};
+
+use super::body::{Arrival, Extent, classes_of};
+use super::facts::{Facts, Source};
+use super::heap::Location;
+use super::step::{Held, Scope, Values, passes};
+
+/// How far back the dominating code is searched for facts.
+const MAX_CONTEXT_BLOCKS: usize = 24;
+const MAX_CONTEXT_INSTS: usize = 96;
+
+/// A loop with a preheader, whose values leave it only as arguments of its exit edges.
+#[derive(Clone, Copy)]
+pub struct Site<'r> {
+    pub cfg: &'r Cfg,
+    pub loops: &'r Loops,
+    pub id: Loop,
+    pub header: Block,
+    /// The one block outside the loop with an edge to the header. It has no other edge.
+    pub preheader: Block,
+    pub pos: Pos,
+}
+
+impl<'r> Site<'r> {
+    pub fn new(function: &Function, cfg: &'r Cfg, loops: &'r Loops, id: Loop) -> Option<Self> {
+        let header = loops[id].header;
+        let mut outside = cfg.preds(header).iter().copied().filter(|&pred| !loops.contains(id, pred));
+        let preheader = outside.next().filter(|_| outside.next().is_none())?;
+        let is_plain = matches!(&function[preheader].terminator, Terminator::Jump(edge) if edge.block == header);
+        is_plain.then_some(Site { cfg, loops, id, header, preheader, pos: function[header].pos })
+    }
+
+    pub fn blocks(&self) -> &'r [Block] {
+        &self.loops[self.id].blocks
+    }
+
+    pub fn extent<'f>(&self, function: &'f Function) -> Extent<'f>
+    where
+        'r: 'f,
+    {
+        Extent { function, loops: self.loops, blocks: self.blocks() }
+    }
+
+    pub fn is_innermost(&self) -> bool {
+        self.loops[self.id].children.is_empty()
+    }
+
+    /// Whether every iteration that goes round passes this block.
+    pub fn always_runs(&self, block: Block) -> bool {
+        self.loops[self.id].latches.iter().all(|&latch| self.cfg.dominates(block, latch))
+    }
+
+    pub fn entry_edge(&self, function: &Function) -> Edge {
+        function[self.preheader].terminator.edges()[0].clone()
+    }
+
+    /// The state on the entry edge, with these facts and holding these locations.
+    pub fn entry<'a>(
+        &self,
+        scope: &Scope<'a>,
+        function: &Function,
+        facts: Facts<'a>,
+        held: &[Held<'a>],
+    ) -> Arrival<'a> {
+        let mut state = scope.initial(facts, classes_of(function, self.blocks()));
+        scope.hold(&mut state, held);
+        let args = Values::default().list(scope, function, &self.entry_edge(function).args);
+        Arrival { block: self.header, args, state }
+    }
+
+    /// What the nearest dominating branches, checks and accesses say.
+    pub fn context<'a>(&self, scope: &Scope<'a>, function: &Function) -> Facts<'a> {
+        let terms = &scope.terms;
+        let mut conditions = Vec::new();
+        let mut budget = MAX_CONTEXT_INSTS;
+        let dominators = std::iter::successors(Some(self.preheader), |&block| self.cfg.idom(block));
+        for block in dominators.take(MAX_CONTEXT_BLOCKS) {
+            for &value in function[block].insts.iter().rev().take(budget) {
+                budget -= 1;
+                let args = || Values::default().list(scope, function, &function[value].args);
+                match function[value].op {
+                    Op::Check(check) => conditions.push(passes(terms, check, &args())),
+                    Op::Load(place) if place.arity() > 0 => {
+                        conditions.push(Location::new(place, &args()).validity(terms))
+                    }
+                    _ => {}
+                }
+            }
+            if let Some((condition, holds)) = self.way_in(function, block).and_then(|(from, index)| from.implied(index))
+            {
+                conditions.push(terms.literal(scope.outside(function, condition), holds));
+            }
+        }
+        conditions.dedup();
+        conditions
+            .into_iter()
+            .rev()
+            .fold(Facts::default(), |facts, condition| facts.with(terms, condition, Source::Given))
+    }
+
+    /// The second edge of a guard since which nothing has happened. Taking it is as right here as it was there, so
+    /// several rewrites of one loop can share one fallback.
+    pub fn fallback(&self, function: &Function) -> Option<Edge> {
+        let around = self.loops.innermost(self.preheader);
+        let mut block = self.preheader;
+        loop {
+            let changes = |op: Op| op.is_allocation() || (op.has_effect() && !matches!(op, Op::Check(_)));
+            if function[block].insts.iter().any(|&value| changes(function[value].op)) {
+                return None;
+            }
+            let (from, index) = self.way_in(function, block)?;
+            block = self.cfg.preds(block)[0];
+            match from {
+                _ if self.loops.innermost(block) != around => return None,
+                Terminator::Guard(_, [_, slow]) => return (index == 0).then(|| slow.clone()),
+                _ => {}
+            }
+        }
+    }
+
+    /// The terminator and the index of the only edge to a block.
+    fn way_in<'f>(&self, function: &'f Function, block: Block) -> Option<(&'f Terminator, usize)> {
+        let &[pred] = self.cfg.preds(block) else { return None };
+        let from = &function[pred].terminator;
+        Some((from, from.edges().iter().position(|edge| edge.block == block)?))
+    }
+}
