@@ -111,6 +111,12 @@ impl<'a> Emitter<'a> {
         self.builder.func.dfg.value_type(value)
     }
 
+    /// The operation that defines a value, unless it is a block parameter.
+    pub fn opcode_of(&self, value: Value) -> Option<ir::Opcode> {
+        let dfg = &self.builder.func.dfg;
+        dfg.value_def(value).inst().map(|inst| dfg.insts[inst].opcode())
+    }
+
     pub fn int(&mut self, ty: Type, value: i64) -> Value {
         self.ins().iconst(ty, value)
     }

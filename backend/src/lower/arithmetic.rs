@@ -191,10 +191,11 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn convert(&mut self, operand: Value, to: Type) -> ir::Value {
-        let from = self.function[operand].ty;
+        let mut from = self.function[operand].ty;
         let (mut x, result) = (self.get(operand), parts_of(to)[0]);
-        if from.size() == 1 && to.is_float() {
-            x = self.e.ins().uextend(I32, x);
+        if from.size() == 1 && to.size() > 1 {
+            x = self.widened(operand);
+            from = Type::I64;
         }
         let at = self.e.ins();
         match (from.is_float(), to.is_float()) {
@@ -204,8 +205,7 @@ impl Lowering<'_, '_> {
             (true, true) if to == Type::F64 => at.fpromote(result, x),
             (true, true) => at.fdemote(result, x),
             _ if from.size() > to.size() => at.ireduce(result, x),
-            _ if from.is_int() => at.sextend(result, x),
-            _ => at.uextend(result, x),
+            _ => at.sextend(result, x),
         }
     }
 }

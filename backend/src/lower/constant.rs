@@ -4,18 +4,12 @@
 //! before the loop around its use, unless it would then hold a register across a call or an inner loop. Otherwise it is
 //! made once for each stretch of a block between calls.
 
-use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::types::{F32, F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
-use cranelift_entity::SecondaryMap;
-use cranelift_entity::packed_option::PackedOption;
-use mxc_mir::loops::{Loop, LoopData};
-use mxc_mir::{Function, Inst, Op};
 use rustc_hash::FxHashMap;
 
 use super::Lowering;
-use super::arithmetic::library_function;
 use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
 
@@ -28,20 +22,8 @@ pub enum Constant {
 
 #[derive(Default)]
 pub struct Constants {
-    /// The block through which a loop is entered, for those that [`hoists`] picks.
-    pub preheaders: SecondaryMap<Loop, PackedOption<ir::Block>>,
-    hoisted: FxHashMap<(Loop, Constant), ir::Value>,
+    hoisted: FxHashMap<(ir::Block, Constant), ir::Value>,
     local: FxHashMap<Constant, ir::Value>,
-}
-
-/// Whether constants are made before this loop.
-pub fn hoists(function: &Function, data: &LoopData) -> bool {
-    let mut insts = data.blocks.iter().flat_map(|&block| &function[block].insts);
-    data.children.is_empty() && !insts.any(|&value| is_call(&function[value]))
-}
-
-fn is_call(inst: &Inst) -> bool {
-    matches!(inst.op, Op::Call(_) | Op::Intrinsic(_) | Op::NewMatrix(_)) || library_function(inst.op, inst.ty).is_some()
 }
 
 impl Lowering<'_, '_> {
@@ -50,20 +32,22 @@ impl Lowering<'_, '_> {
         if matches!(constant, Constant::Number(ty, bits) if ty.is_int() && immediates.contains(&bits)) {
             return constant.value(self.e);
         }
-        let constants = &mut self.constants;
-        let around = self.loops.innermost(self.block);
-        let Some((id, preheader)) = around.and_then(|id| Some((id, constants.preheaders[id].expand()?))) else {
-            return *constants.local.entry(constant).or_insert_with(|| constant.value(self.e));
+        let around = self.loops.innermost(self.block).filter(|&id| self.loops[id].children.is_empty());
+        let Some(preheader) = around.and_then(|id| self.preheaders[id].expand()) else {
+            return *self.constants.local.entry(constant).or_insert_with(|| constant.value(self.e));
         };
-        *constants.hoisted.entry((id, constant)).or_insert_with(|| match constant {
-            Constant::Number(ty, bits) => {
-                number(FuncCursor::new(self.e.builder.func).at_last_inst(preheader).ins(), ty, bits)
-            }
+        if let Some(&hoisted) = self.constants.hoisted.get(&(preheader, constant)) {
+            return hoisted;
+        }
+        let hoisted = match constant {
+            Constant::Number(ty, bits) => number(self.end_of(preheader).ins(), ty, bits),
             Constant::Address(symbol, offset) => {
                 let global = self.e.global(symbol, offset);
-                FuncCursor::new(self.e.builder.func).at_last_inst(preheader).ins().symbol_value(I64, global)
+                self.end_of(preheader).ins().symbol_value(I64, global)
             }
-        })
+        };
+        self.constants.hoisted.insert((preheader, constant), hoisted);
+        hoisted
     }
 
     /// The address of the globals and of the run-time support's variables.

@@ -8,10 +8,11 @@
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 use cranelift_entity::EntitySet;
+use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::{Block, Edge, Op, Role, Terminator, Unary, Value};
-use smallvec::SmallVec;
 
-use super::{Lowering, Part, Parts, constant, memory, parts_of};
+use super::demand::displacement;
+use super::{Lowering, Part, Parts, memory, parts_of};
 use crate::emitter::{Operand, Types, Values, block_args};
 
 impl Lowering<'_, '_> {
@@ -22,8 +23,10 @@ impl Lowering<'_, '_> {
             self.e.cold = !warm.contains(block);
             let types = self.param_types(block);
             self.blocks[block] = self.e.block(&types).into();
-            if let Some(id) = self.loops.headed_by(block).filter(|&id| constant::hoists(function, &self.loops[id])) {
-                self.constants.preheaders[id] = self.e.block(&types).into();
+            if let Some(id) = self.loops.headed_by(block)
+                && self.nests.of_loop(id).is_some_and(|nest| nest == id || self.loops[id].children.is_empty())
+            {
+                self.preheaders[id] = self.e.block(&types).into();
             }
         }
         let mut params = params.iter();
@@ -77,6 +80,7 @@ impl Lowering<'_, '_> {
 
     fn enter(&mut self, block: Block) {
         self.block = block;
+        self.enter_nest();
         self.forget_at_call();
         self.addresses = memory::Addresses::default();
         let Some(start) = self.blocks[block].expand() else { return };
@@ -95,7 +99,7 @@ impl Lowering<'_, '_> {
     }
 
     fn preheader(&self, block: Block) -> Option<ir::Block> {
-        self.constants.preheaders[self.loops.headed_by(block)?].expand()
+        self.preheaders[self.loops.headed_by(block)?].expand()
     }
 
     fn terminator(&mut self, terminator: &Terminator, warm: &EntitySet<Block>) {
@@ -103,7 +107,8 @@ impl Lowering<'_, '_> {
             Terminator::Jump(edge) => self.jump(edge),
             Terminator::Branch(condition, edges) => {
                 let [first, second] = [0, 1].map(|i| self.likelihood(edges[i].block, warm));
-                self.branch(*condition, edges, usize::from(second > first), first != second, false);
+                let likely = usize::from(second > first);
+                self.branch(*condition, edges, likely, first != second, !warm.contains(edges[1 - likely].block));
             }
             Terminator::Guard(condition, edges) => self.branch(*condition, edges, 0, true, true),
             Terminator::Return(value) => {
@@ -127,7 +132,9 @@ impl Lowering<'_, '_> {
     /// Falls through to edge number `likely`. The other is known to be rarer if `biased`, and very rare if `cold`.
     fn branch(&mut self, condition: Value, edges: &[Edge; 2], likely: usize, biased: bool, cold: bool) {
         let (next, away) = (&edges[likely], &edges[1 - likely]);
-        let detour = (biased && self.cfg.preds(away.block).len() > 1).then(|| self.e.block(&[]));
+        let earlier = self.repeat_steps(next);
+        let is_exit = self.leaves_nest(away.block);
+        let detour = (is_exit || biased && self.cfg.preds(away.block).len() > 1).then(|| self.e.block(&[]));
         let (away_block, away_args) = detour.map_or_else(|| self.edge(away), |detour| (detour, Values::new()));
         let (next_block, next_args) = self.edge(next);
         let leaves = self.condition(condition, likely == 1);
@@ -137,8 +144,33 @@ impl Lowering<'_, '_> {
                 self.e.builder.set_cold_block(detour);
             }
             self.e.enter(detour);
+            if is_exit {
+                self.leave_nest(detour, away.block);
+            }
             self.jump(away);
         }
+        for (value, parts, wide) in earlier.into_iter().rev() {
+            (self.parts[value], self.wide[value]) = (parts, wide);
+        }
+    }
+
+    /// If a back edge passes `i + c` for `i`, and `i` was read after that sum was made, the two need different registers
+    /// and the edge needs a move and a jump. So the sum is made again here. Gives the definitions that were replaced.
+    fn repeat_steps(&mut self, edge: &Edge) -> Vec<(Value, Parts, PackedOption<ir::Value>)> {
+        let mut earlier = Vec::new();
+        if !self.is_back_edge(edge.block) || self.loops.innermost(self.block) != self.loops.headed_by(edge.block) {
+            return earlier;
+        }
+        for (&param, &arg) in self.function[edge.block].params.iter().zip(&edge.args) {
+            let is_step = displacement(self.function, arg).is_some_and(|(base, _)| base == param);
+            let ([Part::Value(sum)], true) = (&self.parts[arg][..], is_step) else { continue };
+            let made = self.e.builder.func.dfg.value_def(*sum).inst();
+            if self.is_local(arg) && made.is_some_and(|inst| inst.as_u32() < self.last_read[param] as u32) {
+                earlier.push((arg, self.parts[arg].clone(), self.wide[arg]));
+                self.instruction(arg);
+            }
+        }
+        earlier
     }
 
     fn jump(&mut self, edge: &Edge) {
@@ -147,7 +179,7 @@ impl Lowering<'_, '_> {
     }
 
     fn edge(&mut self, edge: &Edge) -> (ir::Block, Values) {
-        let mut args = SmallVec::new();
+        let mut args = Values::new();
         for (&param, &arg) in self.function[edge.block].params.iter().zip(&edge.args) {
             if self.is_kept_wide(param) {
                 args.push(self.widened(arg));
@@ -159,6 +191,7 @@ impl Lowering<'_, '_> {
                 }
             }
         }
+        let args = args.into_iter().map(|x| self.passed_to(edge.block, x)).collect();
         let preheader = self.preheader(edge.block).filter(|_| !self.is_back_edge(edge.block));
         (preheader.unwrap_or_else(|| self.blocks[edge.block].unwrap()), args)
     }

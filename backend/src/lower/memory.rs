@@ -8,7 +8,7 @@
 //! and `zext(x) + c` for `c < 0`. The sum itself is put off until something else needs it, and from then on is used
 //! instead, so `x` and `x + c` need not be live together.
 
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 use mxc_mir::{Place, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -24,7 +24,8 @@ use crate::prefetch;
 pub struct Addresses {
     /// By the array, its element type, the index and whether that is sign-extended.
     elements: FxHashMap<(Value, Type, Value, bool), ir::Value>,
-    sign_extended: FxHashMap<Value, ir::Value>,
+    /// Offsets in bytes, by the element type, the index and whether that is sign-extended.
+    scaled: FxHashMap<(Type, Value, bool), ir::Value>,
     non_negative: FxHashSet<Value>,
     put_off: Vec<Value>,
 }
@@ -35,7 +36,7 @@ impl Addresses {
     }
 
     pub fn forget_computed(&mut self) {
-        (self.elements, self.sign_extended) = Default::default();
+        (self.elements, self.scaled) = Default::default();
     }
 }
 
@@ -44,6 +45,10 @@ impl Lowering<'_, '_> {
         let (address, offset) = self.address(place, args);
         if self.is_kept_wide(value) {
             let wide = self.e.ins().uload32(MemFlagsData::trusted(), address, offset);
+            return self.define_wide(value, wide);
+        }
+        if self.function[value].ty == Type::U8 {
+            let wide = self.e.ins().uload8(I64, MemFlagsData::trusted(), address, offset);
             return self.define_wide(value, wide);
         }
         let types = parts_of(self.function[value].ty);
@@ -89,32 +94,35 @@ impl Lowering<'_, '_> {
         let signed = c > 0 && !self.addresses.non_negative.contains(&x);
         let key = (array, element, x, signed);
         let address = self.addresses.elements.get(&key).copied().unwrap_or_else(|| {
-            let wide = if signed { self.sign_extended(x) } else { self.widened(x) };
-            let scaled = self.scale(wide, element.size().ilog2().into());
+            let scaled = self.scaled(element, x, signed);
             self.e.ins().iadd(pointer, scaled)
         });
         self.addresses.elements.insert(key, address);
         (address, (c * size) as i32)
     }
 
-    fn scale(&mut self, index: ir::Value, shift: i64) -> ir::Value {
+    fn scaled(&mut self, element: Type, index: Value, signed: bool) -> ir::Value {
+        if let Some(&scaled) = self.addresses.scaled.get(&(element, index, signed)) {
+            return scaled;
+        }
+        let mut x = if signed { self.get(index) } else { self.widened(index) };
+        if signed {
+            x = self.e.ins().sextend(I64, x);
+        }
+        let mut shift = i64::from(element.size().ilog2());
         if shift > 3 && self.program.target.is_x86() {
             // An address scales by at most 8, and `lea` doubles without a move.
-            let doubled = self.e.ins().iadd(index, index);
-            return self.scale(doubled, shift - 1);
+            (x, shift) = (self.e.ins().iadd(x, x), shift - 1);
         }
-        if shift == 0 { index } else { self.e.ins().ishl_imm_u(index, shift) }
+        let scaled = if shift == 0 { x } else { self.e.ins().ishl_imm_u(x, shift) };
+        self.addresses.scaled.insert((element, index, signed), scaled);
+        scaled
     }
 
-    fn sign_extended(&mut self, index: Value) -> ir::Value {
-        let narrow = self.get(index);
-        *self.addresses.sign_extended.entry(index).or_insert_with(|| self.e.ins().sextend(I64, narrow))
-    }
-
-    /// The `i32` value, zero-extended.
+    /// The boolean, byte or `i32`, zero-extended.
     pub(super) fn widened(&mut self, index: Value) -> ir::Value {
         let part = self.part(index, 0);
-        match (self.wide[index].expand(), self.number(index)) {
+        match (self.wide_form(index), self.number(index)) {
             (Some(wide), _) => wide,
             (None, Some(number)) => self.e.int(I64, (number as u32).into()),
             (None, None) => {
@@ -122,6 +130,10 @@ impl Lowering<'_, '_> {
                 self.e.ins().uextend(I64, narrow)
             }
         }
+    }
+
+    pub(super) fn wide_form(&mut self, value: Value) -> Option<ir::Value> {
+        self.wide[value].expand().map(|wide| self.localize(value, wide))
     }
 
     pub(super) fn is_kept_wide(&self, value: Value) -> bool {
@@ -142,15 +154,13 @@ impl Lowering<'_, '_> {
     /// Makes the narrow form a view of the wide one, so that they share a register.
     pub(super) fn define_wide(&mut self, value: Value, wide: ir::Value) {
         self.wide[value] = wide.into();
-        self.parts[value] = smallvec![Part::Value(self.e.ins().ireduce(I32, wide))];
+        self.parts[value] = smallvec![Part::Value(self.e.ins().ireduce(parts_of(self.function[value].ty)[0], wide))];
     }
 
     /// Whether Cranelift knows that extending the value takes no instruction.
     fn clears_upper_half(&self, value: ir::Value) -> bool {
         use ir::Opcode::*;
-        let dfg = &self.e.builder.func.dfg;
-        let opcode = dfg.value_def(value).inst().map(|inst| dfg.insts[inst].opcode());
-        matches!(opcode, Some(Iadd | Isub | Imul | Band | Bor | Bxor | Ishl | Ushr))
+        matches!(self.e.opcode_of(value), Some(Iadd | Isub | Imul | Band | Bor | Bxor | Ishl | Ushr))
     }
 
     /// Leaves the sum `value` to its first use as more than an index.

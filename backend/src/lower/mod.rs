@@ -12,6 +12,7 @@ mod constant;
 mod control;
 mod demand;
 mod memory;
+mod nest;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
@@ -19,7 +20,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::Loops;
+use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Block, Check, Func, Function, Op, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
@@ -48,6 +49,9 @@ pub fn function(program: &Program, id: Func) -> Unit {
             function,
             demands: demand::analyze(function, &cfg),
             constants: Constants::default(),
+            nests: nest::Nests::new(function, &cfg, &loops),
+            preheaders: SecondaryMap::new(),
+            last_read: SecondaryMap::new(),
             cfg: &cfg,
             loops: &loops,
             parts: SecondaryMap::with_capacity(function.values.len()),
@@ -96,9 +100,14 @@ struct Lowering<'a, 'e> {
     demands: SecondaryMap<Value, Demand>,
     /// Empty for a value that has not been emitted.
     parts: SecondaryMap<Value, Parts>,
-    /// The zero-extended form of an index, where one is kept.
+    /// The zero-extended form of an index or a loaded byte, where one is kept.
     wide: SecondaryMap<Value, PackedOption<ir::Value>>,
     blocks: SecondaryMap<Block, PackedOption<ir::Block>>,
+    /// The block through which a loop is entered, for each nest and each innermost loop without calls.
+    preheaders: SecondaryMap<Loop, PackedOption<ir::Block>>,
+    nests: nest::Nests,
+    /// For a block parameter, how many instructions had been emitted when it was last read.
+    last_read: SecondaryMap<Value, usize>,
     /// The block being translated.
     block: Block,
     constants: Constants,
@@ -118,7 +127,7 @@ impl Lowering<'_, '_> {
             ],
             Op::Copy => {
                 let parts = self.demanded(value, |this, part| this.part(args[0], part));
-                (self.parts[value], self.wide[value]) = (parts, self.wide[args[0]]);
+                (self.parts[value], self.wide[value]) = (parts, self.wide_form(args[0]).into());
                 return;
             }
             Op::Length => smallvec![self.part(args[0], LENGTH)],
@@ -211,11 +220,19 @@ impl Lowering<'_, '_> {
         if let Op::Const(bits) = inst.op {
             return Part::Constant(Constant::Number(parts_of(inst.ty)[part], bits));
         }
+        if inst.op == Op::Param {
+            self.last_read[value] = self.e.builder.func.dfg.num_insts();
+        }
         if self.parts[value].is_empty() {
             // It was put off, as `memory` explains. Its own operands were not.
             self.instruction(value);
         }
-        self.parts[value][part]
+        let Part::Value(x) = self.parts[value][part] else { return self.parts[value][part] };
+        Part::Value(match self.wide_form(value) {
+            Some(wide) if self.wide[value] != wide.into() => self.e.ins().ireduce(parts_of(inst.ty)[part], wide),
+            Some(_) => x,
+            None => self.localize(value, x),
+        })
     }
 
     /// The only part of a scalar, or the pointer of an array.

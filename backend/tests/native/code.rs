@@ -67,6 +67,44 @@ fn a_check_is_a_compare_and_a_branch() {
 }
 
 #[test]
+fn a_counter_that_steps_early_needs_no_move() {
+    let count = "function f(a: array, n: i32) {
+            jump head(0)
+        head(i: i32):
+            next: i32 = add i, 1
+            store element[f64] a, i, 0.0
+            more: bool = lt next, n
+            branch more, head(next), done
+        done:
+            return
+        }";
+    check_loop(X86, count, "a, 8", "movsd addl cmpl jl");
+}
+
+#[test]
+fn calls_around_a_loop_spill_nothing_in_it() {
+    let sum = "function f(a: array, x: f64) {
+            start: f64 = sin x
+            jump head(0, start)
+        head(i: i32, s: f64):
+            y: f64 = load element[f64] a, i
+            z: f64 = mul y, x
+            t: f64 = add s, z
+            next: i32 = add i, 1
+            more: bool = lt next, 9
+            branch more, head(next, t), done
+        done:
+            u: f64 = cos x
+            store element[f64] a, 0, u
+            store element[f64] a, 1, t
+            store element[f64] a, 2, x
+            return
+        }";
+    check_loop(X86, sum, "a, 1.0", "movsd mulsd addsd addl cmpl jl");
+    check_loop(AARCH64, sum, "a, 1.0", "ldr fmul fadd add cmp b.lt");
+}
+
+#[test]
 fn a_prefetch_is_one_and_never_faults() {
     let ahead = "function f(a: array, i: i32) {
             j: i32 = add i, 64
