@@ -154,8 +154,8 @@ impl Lowering<'_, '_> {
         }
     }
 
-    /// If a back edge passes `i + c` for `i`, and `i` was read after that sum was made, the two need different registers
-    /// and the edge needs a move and a jump. So the sum is made again here. Gives the definitions that were replaced.
+    /// If a back edge passes `i + c` for `i`, and `i` was read after that sum was made, the two need different
+    /// registers and the edge needs a move and a jump. So the sum is made again here. Gives the definitions replaced.
     fn repeat_steps(&mut self, edge: &Edge) -> Vec<(Value, Parts, PackedOption<ir::Value>)> {
         let mut earlier = Vec::new();
         if !self.is_back_edge(edge.block) || self.loops.innermost(self.block) != self.loops.headed_by(edge.block) {

@@ -1,8 +1,8 @@
 //! Keeps the register allocator's splits out of loops.
 //!
 //! A value that crosses a call or needs a fixed register is split, and Cranelift splits at uses, so a loop that uses it
-//! gets moves or spills in every iteration. A *nest* is an outermost loop without calls. Each value that enters or leaves
-//! one is copied at the border, in a way that the allocator cannot merge, and what is inside is then free of conflicts.
+//! gets moves or spills in every iteration. A *nest* is an outermost loop without calls. Each value that enters or
+//! leaves one is copied at the border, in a way that the allocator cannot merge, which frees the inside of conflicts.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::I64;
@@ -119,8 +119,8 @@ impl Lowering<'_, '_> {
         now.or_else(|| earlier.next().map(|&(_, exit)| exit))
     }
 
-    /// A copy of `x` at the end of `block`. It must not be an addition, which an address would see through, nor on x86-64
-    /// an instruction that overwrites its operand.
+    /// A copy of `x` at the end of `block`. It must not be an addition, which an address would see through, nor on
+    /// x86-64 an instruction that overwrites its operand.
     fn copy(&mut self, block: ir::Block, x: ir::Value) -> ir::Value {
         if let Some(&copy) = self.nests.copies.get(&(block, x)) {
             return copy;

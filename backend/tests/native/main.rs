@@ -34,9 +34,9 @@ fn targets() -> Vec<Target> {
     match ["qemu-aarch64", "aarch64-linux-gnu-gcc"].into_iter().find(missing) {
         None => targets.push(aarch64),
         Some(tool) => {
-            assert!(std::env::var_os("MXC_REQUIRE_QEMU").is_none(), "{tool} is not installed");
+            assert!(std::env::var_os("MXC_REQUIRE_QEMU").is_none_or(|value| value != "1"), "{tool} is not installed");
             // Written directly, because the test harness hides `eprintln!`.
-            writeln!(io::stderr(), "note: aarch64 is not tested, as {tool} is not installed").unwrap();
+            _ = writeln!(io::stderr(), "note: aarch64 is not tested, as {tool} is not installed");
         }
     }
     targets
