@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use mxc_mir::text;
 use support::{AARCH64, can_run_aarch64, mxc, programs, root, run};
 
-const DIRECTORIES: [&str; 2] = ["tests/programs", "examples"];
+const DIRECTORIES: [&str; 3] = ["tests/programs", "tests/loops", "examples"];
 
 fn all_programs() -> Vec<PathBuf> {
     DIRECTORIES.iter().flat_map(|directory| programs(&root().join(directory))).collect()

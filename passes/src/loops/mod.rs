@@ -56,7 +56,7 @@ fn rewrite_loops(
         if round.is_empty() {
             return true;
         }
-        let mut changed = false;
+        let (mut changed, mut copied_nest) = (false, false);
         for id in round {
             done.insert(loops[id].header);
             let is_plain = loops.ancestors(id).all(|id| function[loops[id].header].role == Role::Plain);
@@ -75,10 +75,15 @@ fn rewrite_loops(
                     context.remarks.applied(function, site.pos, || what);
                     done.extend(finished);
                     changed = true;
+                    copied_nest |= !site.is_innermost();
                 }
             }
         }
-        if changed {
+        if copied_nest {
+            // The registers of a copied nest flow out of its inner loops, which must be closed again.
+            let Some(prepared) = form::prepare(function) else { return true };
+            (cfg, loops) = prepared;
+        } else if changed {
             cfg = Cfg::new(function);
             loops = Loops::new(&cfg);
         }
