@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use mxc_backend::Target;
 use mxc_mir::{Module, text, verify};
-use mxc_passes::{Failure, PASSES, Remark};
+use mxc_passes::{Failure, PASSES, Proofs, Remark};
 
 use super::output;
 use crate::error::{Error, Kind, Result};
@@ -71,7 +71,7 @@ pub struct Reports {
     /// Say on standard error what all passes, or the named ones, applied and missed
     #[arg(long, value_name = "PASS,…", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
     remarks: Option<Vec<String>>,
-    /// Print the time of each stage on standard error
+    /// Print the time of each stage, and how many loop rewrites were proved, on standard error
     #[arg(long)]
     time_passes: bool,
 }
@@ -148,6 +148,7 @@ pub struct Compilation<'a> {
     options: &'a Options,
     /// `None` unless they are to be printed.
     times: Option<Vec<(&'static str, Duration)>>,
+    proofs: Proofs,
 }
 
 /// Lowers and optimizes, printing what `reports` asks for.
@@ -192,7 +193,7 @@ pub fn compile<'a>(
         print_remarks(&module, &outcome.remarks, chosen);
     }
     times.extend(outcome.times);
-    Ok(Compilation { module, target, options, times: reports.time_passes.then_some(times) })
+    Ok(Compilation { module, target, options, times: reports.time_passes.then_some(times), proofs: outcome.proofs })
 }
 
 fn print_remarks(module: &Module, remarks: &[Remark], chosen: &[String]) {
@@ -246,6 +247,7 @@ impl Compilation<'_> {
                 100.0 * time.div_duration_f64(total)
             )
         });
-        output::eprint(&lines.collect::<String>());
+        let Proofs { proposed, proved } = self.proofs;
+        output::eprint(&format!("{}proved {proved} of {proposed} loop rewrites\n", lines.collect::<String>()));
     }
 }

@@ -51,7 +51,9 @@ fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context:
         (plan, has_guard, saving)
     });
     let names = |held: &[Held<'a>]| {
-        held.iter().map(|held| name(function, context.decls, &plan.body, held)).collect::<Vec<_>>().join(", ")
+        let mut names: Vec<String> = held.iter().map(|held| name(function, context.decls, &plan.body, held)).collect();
+        names.dedup();
+        names.join(", ")
     };
     if plan.held.is_empty() {
         return Verdict::Missed(match &*plan.refused {

@@ -83,13 +83,12 @@ impl<'c, 'a> Copier<'c, '_, 'a> {
         for param in function[passage.block].params.clone() {
             self.copies.values.insert(param, function.add_param_like(block, param));
         }
-        if passage.cut.is_some() {
-            let register = |(held, &initial): (&Held, &Value)| match held.mode {
-                Mode::Constant => initial,
-                _ => function.add_param(block, held.ty),
-            };
-            self.registers.insert(passage.block, self.held.iter().zip(initial).map(register).collect());
-        }
+        // Every block takes the registers as parameters, which keeps the inner loops closed.
+        let register = |(held, &initial): (&Held, &Value)| match held.mode {
+            Mode::Constant => initial,
+            _ => function.add_param(block, held.ty),
+        };
+        self.registers.insert(passage.block, self.held.iter().zip(initial).map(register).collect());
     }
 
     /// Emits the recurring tests in the new header, and gives the block after them.
@@ -143,15 +142,11 @@ impl<'c, 'a> Copier<'c, '_, 'a> {
         }
         terminator.map_uses(|value| self.value(function, value));
         for edge in terminator.edges_mut() {
-            let Some(target) = self.body.passage(edge.block) else {
+            if self.body.passage(edge.block).is_none() {
                 *edge = self.leave(function, edge.clone(), &registers);
                 continue;
-            };
-            if target.cut.is_some() {
-                edge.args.extend(self.changing(&registers));
-            } else {
-                self.registers.insert(edge.block, registers.clone());
             }
+            edge.args.extend(self.changing(&registers));
             edge.block = self.copies.block(edge.block);
         }
         function[block].terminator = terminator;

@@ -194,6 +194,10 @@ impl<'a> Solver<'a> {
                 };
                 query.facts.iter().any(indexes) || Poly::atom(length).offset(-1).is_some_and(|p| self.search(query, &p))
             }
+            // Nothing suggests that a moving value keeps clear of another, so that is never assumed.
+            (Head::Op(Op::Compare(Compare::Ne)), _) if query.needs.is_some() => {
+                self.holds(&mut query.strict(), condition)
+            }
             _ => self.alternatives(query, condition).iter().any(|all| self.establish_all(query, all)),
         }
     }

@@ -20,7 +20,7 @@ mod machine;
 mod rotating;
 mod schedule;
 
-use mxc_mir::{Compare, Edge, Function, Op, Role, Terminator, Type};
+use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type};
 
 use super::emit::Emitter;
 use super::plan::Planner;
@@ -114,7 +114,11 @@ fn pipeline<'a>(
     let subject = Subject::new(function, &scope.terms, &body, &cycle);
 
     let mut planner = Planner::new(scope, facts, true);
-    let design = design(function, &subject, machine, &mut planner)?;
+    // A nested loop that ends where the data says, such as over a row of a sparse matrix, is usually short.
+    let is_loaded =
+        |part| scope.origin(part).is_some_and(|value| matches!(function[value].op, Op::Load(Place::Element(..))));
+    let is_ragged = site.loops[site.id].parent.is_some() && is_loaded(limit.bound);
+    let design = design(function, &subject, machine, &mut planner, is_ragged)?;
     let (continuation, enough) = continuation(function, &subject, limit, &design);
     let at_first =
         scope.terms.substitute(enough, |part| (part == limit.counter.initial).then_some(initial[limit.counter.param]));
@@ -163,6 +167,7 @@ fn design<'a>(
     subject: &Subject<'_, 'a>,
     machine: &Machine,
     planner: &mut Planner<'_, 'a>,
+    is_ragged: bool,
 ) -> Result<Design<'a>, String> {
     let facts = subject.cycle.entry_facts;
     let nodes_with = |carries: &[Carry], through_memory| {
@@ -203,7 +208,7 @@ fn design<'a>(
     // A test of the table's size would keep a loop with a small one from the rest of its gain, so only a loop whose
     // work hides a prefetch does without it.
     let is_alone = schedule.stages == 1 && carries.is_empty();
-    let mut gathers = gathers(function, subject, machine);
+    let mut gathers = if is_alone && is_ragged { Vec::new() } else { gathers(function, subject, machine) };
     gathers.retain(|gather| {
         (if is_alone { planner.assume(facts, gather.is_large) } else { nodes.len() >= 8 * (gather.slice.len() + 1) })
             && gather.needs.iter().all(|&needed| subject.secure(planner, needed))
