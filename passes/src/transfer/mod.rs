@@ -23,3 +23,5 @@ pub mod site;
 pub mod solver;
 pub mod step;
 pub mod term;
+#[cfg(test)]
+mod tests;

@@ -310,7 +310,7 @@ impl<'a> Solver<'a> {
         attempt(query, |query| {
             let Some([low, high]) = self.range_of(query, atom) else { return false };
             let (least, greatest) = slope.range();
-            let ends = [(greatest > 0, low, 1), (least < 0, high, -1)];
+            let ends = [(greatest > 0 || least == 0, low, 1), (least < 0, high, -1)];
             ends.iter().filter(|end| end.0).all(|(_, end, side)| {
                 let Some(corner) = goal.substitute(atom, end) else { return false };
                 if query.needs.is_some() && self.is_cut_off(query, atom, end, *side) {
