@@ -56,7 +56,7 @@ fn rewrite_loops(
         if round.is_empty() {
             return true;
         }
-        let (mut changed, mut copied_nest) = (false, false);
+        let (mut changed, mut reshaped) = (false, false);
         for id in round {
             done.insert(loops[id].header);
             let is_plain = loops.ancestors(id).all(|id| function[loops[id].header].role == Role::Plain);
@@ -75,17 +75,20 @@ fn rewrite_loops(
                     context.remarks.applied(function, site.pos, || what);
                     done.extend(finished);
                     changed = true;
-                    copied_nest |= !site.is_innermost();
+                    reshaped |= site.blocks().len() > 1;
                 }
             }
         }
-        if copied_nest {
-            // The registers of a copied nest flow out of its inner loops, which must be closed again.
-            let Some(prepared) = form::prepare(function) else { return true };
-            (cfg, loops) = prepared;
-        } else if changed {
+        if changed {
             cfg = Cfg::new(function);
             loops = Loops::new(&cfg);
+        }
+        // A copy of several blocks need not be closed: registers flow out of its inner loops, and a decided branch can
+        // cut blocks off from its cycle.
+        let is_left = |header: Block| function[header].role == Role::Plain && !done.contains(&header);
+        if reshaped && loops.iter().any(|id| is_left(loops[id].header)) {
+            let Some(prepared) = form::prepare(function) else { return true };
+            (cfg, loops) = prepared;
         }
     }
 }
