@@ -120,16 +120,24 @@ fn control_facts<'a>(terms: &Terms<'a>, facts: Facts<'a>, guard: Facts<'a>) -> F
 }
 
 impl<'a> Prover<'_, 'a> {
-    fn run(&self, values: &mut Values<'a>, start: Arrival<'a>) -> (Vec<Visit<'a>>, crate::transfer::step::State<'a>) {
+    fn run(
+        &mut self,
+        values: &mut Values<'a>,
+        start: Arrival<'a>,
+    ) -> (Vec<Visit<'a>>, crate::transfer::step::State<'a>) {
         let mut oracle = |shares: Term<'a>| {
             let apart = self.scope.terms.not(shares);
             let mut reasons = apart.leaves(Binary::Or).into_iter().chain([apart]);
-            reasons.any(|reason| self.guard.contains(reason)).then_some(false)
+            // A guard leaves out a distance between indices that its other conditions imply.
+            let is_distance = |reason: Term| reason.args.first().is_some_and(|x| x.ty.is_int());
+            let holds =
+                |reason| self.guard.contains(reason) || (is_distance(reason) && self.solver.proves(self.guard, reason));
+            reasons.any(holds).then_some(false)
         };
         run_block(self.scope, self.function, values, start, &[], &mut oracle)
     }
 
-    fn paths(&self, values: &mut Values<'a>, start: Arrival<'a>) -> Result<Vec<Path<'a>>, Refusal> {
+    fn paths(&mut self, values: &mut Values<'a>, start: Arrival<'a>) -> Result<Vec<Path<'a>>, Refusal> {
         let mut seen = FxHashSet::default();
         let mut finished = Vec::new();
         let mut work = vec![Path { end: start, blocks: Vec::new(), visits: Vec::new() }];
