@@ -104,8 +104,11 @@ fn is_subject(function: &Function) -> bool {
     !function.library && !["scenario", "filled", "show"].contains(&function.name.as_str())
 }
 
-/// How each scenario ends and all that they print, and the steps that this takes.
-fn behaviour(module: &Module, fuel: u64) -> ((Vec<Result<i64, Stop>>, Vec<u8>), u64) {
+/// How each scenario ends, and all that they print.
+type Behaviour = (Vec<Result<i64, Stop>>, Vec<u8>);
+
+/// Also gives the steps taken.
+fn behaviour(module: &Module, fuel: u64) -> (Behaviour, u64) {
     let (mut input, mut output) = (&b"0"[..], Vec::new());
     let mut machine = Machine::new(module, &mut input, &mut output);
     machine.set_fuel(fuel);

@@ -416,7 +416,8 @@ impl<'a> Solver<'a> {
         let lemmas = self.lemmas.get(&monomial.0).into_iter().flatten();
         for fact in lemmas.chain(known.iter().copied()) {
             let weight = fact.coefficient(monomial);
-            if weight.signum() != coefficient.signum() || used.iter().any(|&used| std::ptr::eq(used, fact)) {
+            let cancels = weight.signum() == coefficient.signum() && weight.min(coefficient) != i64::MIN;
+            if !cancels || used.iter().any(|&used| std::ptr::eq(used, fact)) {
                 continue;
             }
             let Some(left) = fuel.checked_sub(1) else { return false };

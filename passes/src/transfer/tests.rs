@@ -177,3 +177,13 @@ fn a_slope_of_zero_does_not_prove_the_rest() {
     let index = terms.add(terms.mul(counter, zero), other);
     assert!(!solver.proves(Facts::default(), terms.compare(Compare::ULt, index, terms.constant(Type::I32, 4))));
 }
+
+#[test]
+fn the_least_coefficient_does_not_overflow() {
+    let arena = Bump::new();
+    let Worlds { terms, variables, .. } = Worlds::new(&arena, 0);
+    let [zero, one, least] = [0, 1, i64::MIN].map(|bits| terms.constant(Type::I64, bits));
+    let bit = terms.and(variables[4].term, one);
+    let facts = Facts::default().with(&terms, terms.compare(Compare::Le, zero, terms.mul(bit, least)), Source::Given);
+    assert_ne!(Solver::new(&terms).decide(facts, terms.compare(Compare::Le, bit, zero)), Some(false));
+}
