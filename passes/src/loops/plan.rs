@@ -19,6 +19,9 @@ use crate::transfer::term::{Head, Term};
 const MAX_VERSIONED_SIZE: usize = 600;
 const MIN_SAVING: u64 = 32;
 
+/// The most tests that one rewrite adds to a guard.
+const MAX_TESTS: usize = 48;
+
 /// In those estimates, how many times an inner loop runs, and how many instructions a call is worth.
 const TRIPS: u64 = 8;
 const CALL_COST: u64 = 32;
@@ -125,6 +128,9 @@ impl<'a> Guard<'_, 'a> {
         };
         if tests.iter().any(|&test| !self.allowed || follows_call(test) || solver.proves(self.context, terms.not(test)))
         {
+            return false;
+        }
+        if self.conditions.len() + tests.iter().collect::<FxHashSet<_>>().len() > MAX_TESTS {
             return false;
         }
         self.safe.extend(made_safe);

@@ -4,7 +4,7 @@
 //! do { a, b = b, a % b } while (b != 0)    =>    loop { a = a % b; if a == 0 break; b = b % a; if b == 0 break }
 //! ```
 
-use mxc_mir::{Block, Edge, Function, Role, Terminator};
+use mxc_mir::{Block, Edge, Function, Op, Role, Terminator};
 
 use crate::edit::copy_blocks;
 use crate::transfer::prove::Shift;
@@ -16,15 +16,19 @@ const MAX_UNROLL: usize = 4;
 /// How many iterations it takes until every value has left the variables or is back in its own, if that is few.
 pub fn period(function: &Function, header: Block) -> Option<usize> {
     let data = &function[header];
+    if data.insts.len() > MAX_SIZE || data.insts.iter().any(|&value| is_slow(function[value].op)) {
+        return None;
+    }
     let back = data.terminator.edges().iter().find(|edge| edge.block == header)?;
     let source = |&index: &usize| data.params.iter().position(|&param| param == back.args[index]);
     let length = |start: usize| {
         1 + std::iter::successors(source(&start), source).take_while(|&index| index != start).take(MAX_UNROLL).count()
     };
-    (0..data.params.len())
-        .map(length)
-        .max()
-        .filter(|period| (2..=MAX_UNROLL).contains(period) && data.insts.len() <= MAX_SIZE)
+    (0..data.params.len()).map(length).max().filter(|period| (2..=MAX_UNROLL).contains(period))
+}
+
+fn is_slow(op: Op) -> bool {
+    op.is_allocation() || matches!(op, Op::Call(_) | Op::Intrinsic(_))
 }
 
 /// Chains `period` copies of the loop's one block after `delta`, which takes the loop's variables.

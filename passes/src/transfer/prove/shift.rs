@@ -17,7 +17,7 @@ use crate::transfer::body::{Arrival, follow};
 use crate::transfer::facts::{Facts, Source};
 use crate::transfer::site::Site;
 use crate::transfer::solver::Solver;
-use crate::transfer::step::{Scope, Values, Visit};
+use crate::transfer::step::{Scope, State, Values, Visit};
 use crate::transfer::term::{Term, Terms};
 
 pub struct Shift {
@@ -52,6 +52,8 @@ struct Prover<'p, 'a> {
     solver: Solver<'a>,
     /// The conditions of Δ. Sharing is decided from these alone, so that it is decided alike everywhere.
     guard: Facts<'a>,
+    /// Those of them that have decided anything. The old loop's terms are right only where these hold.
+    consulted: Vec<Term<'a>>,
     old: Vec<Iteration<'a>>,
 }
 
@@ -73,7 +75,8 @@ pub fn prove_shift(
     let mut start = site.entry(scope, function, site.context(scope, function), &[]);
     start.args = Values::default().list(scope, function, &function[witness.delta].params);
     let (solver, guard) = (Solver::new(&scope.terms), start.state.facts);
-    let mut prover = Prover { scope, function, proposal, witness, solver, guard, old: Vec::new() };
+    let mut prover =
+        Prover { scope, function, proposal, witness, solver, guard, consulted: Vec::new(), old: Vec::new() };
     let mut values = Values::default();
     let (mut entries, refusals): (Vec<Path>, Vec<Path>) =
         (prover.paths(&mut values, Arrival { block: witness.delta, ..start.clone() })?.into_iter())
@@ -120,19 +123,19 @@ fn control_facts<'a>(terms: &Terms<'a>, facts: Facts<'a>, guard: Facts<'a>) -> F
 }
 
 impl<'a> Prover<'_, 'a> {
-    fn run(
-        &mut self,
-        values: &mut Values<'a>,
-        start: Arrival<'a>,
-    ) -> (Vec<Visit<'a>>, crate::transfer::step::State<'a>) {
+    fn run(&mut self, values: &mut Values<'a>, start: Arrival<'a>) -> (Vec<Visit<'a>>, State<'a>) {
         let mut oracle = |shares: Term<'a>| {
             let apart = self.scope.terms.not(shares);
             let mut reasons = apart.leaves(Binary::Or).into_iter().chain([apart]);
             // A guard leaves out a distance between indices that its other conditions imply.
             let is_distance = |reason: Term| reason.args.first().is_some_and(|x| x.ty.is_int());
-            let holds =
+            let mut holds =
                 |reason| self.guard.contains(reason) || (is_distance(reason) && self.solver.proves(self.guard, reason));
-            reasons.any(holds).then_some(false)
+            let reason = reasons.find(|&reason| holds(reason))?;
+            if !self.consulted.contains(&reason) {
+                self.consulted.push(reason);
+            }
+            Some(false)
         };
         run_block(self.scope, self.function, values, start, &[], &mut oracle)
     }
@@ -189,7 +192,7 @@ impl<'a> Prover<'_, 'a> {
     fn check_preconditions(&mut self, path: &Path<'a>) -> Result<(), Refusal> {
         let terms = &self.scope.terms;
         // What the old loop must get past, in order, and for each precondition how many of those come before it.
-        let mut gates = Vec::new();
+        let mut gates = self.consulted.clone();
         let mut relied_on = FxHashMap::default();
         for iteration in &self.old {
             for visit in &iteration.visits {
