@@ -12,6 +12,7 @@ mod link;
 mod listing;
 mod lower;
 mod machine;
+mod placement;
 mod prefetch;
 mod runtime;
 mod symbol;

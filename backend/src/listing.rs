@@ -4,7 +4,7 @@ use cranelift_codegen::CompiledCode;
 use cranelift_codegen::ir::UserFuncName;
 
 use crate::emitter::{Body, Unit};
-use crate::machine::Code;
+use crate::machine::{self, Code};
 use crate::{Error, Program};
 
 /// A function in Cranelift's text form, after a key to the names it uses.
@@ -24,7 +24,7 @@ pub fn assembly(program: &Program, code: &Code, compiled: Option<&CompiledCode>)
     let capstone = program.isa.to_capstone().map_err(Error::internal)?;
     let spans = compiled.map_or(&[][..], |compiled| compiled.buffer.get_srclocs_sorted());
     // What follows the last instruction is a pool of constants.
-    let end = spans.last().map_or(code.bytes.len(), |span| span.end as usize);
+    let end = spans.last().map_or(code.bytes.len(), |span| code.moves.offset(span.end) as usize);
     let (mut spans, mut relocations) = (spans.iter().peekable(), code.relocations.iter().peekable());
     let mut text = format!("{}:\n", code.symbol.name(program.module));
     let (mut offset, mut line) = (0, 0);
@@ -38,9 +38,9 @@ pub fn assembly(program: &Program, code: &Code, compiled: Option<&CompiledCode>)
         while let Some(reloc) = relocations.next_if(|reloc| (reloc.offset as usize) < offset + length) {
             notes.push(reloc.symbol.name(program.module));
         }
-        while let Some(span) = spans.next_if(|span| span.start as usize <= offset) {
-            if !span.loc.is_default() && ![0, line].contains(&span.loc.bits()) {
-                line = span.loc.bits();
+        while let Some(span) = spans.next_if(|span| code.moves.offset(span.start) as usize <= offset) {
+            if ![0, line].contains(&machine::line(span.loc)) {
+                line = machine::line(span.loc);
                 notes.push(format!("line {line}"));
             }
         }

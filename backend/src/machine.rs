@@ -2,19 +2,25 @@
 
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::ExternalName;
+use cranelift_codegen::ir::{ExternalName, Function, SourceLoc};
 use cranelift_codegen::print_errors::pretty_error;
 use cranelift_codegen::{CodegenError, Context, FinalizedRelocTarget};
 
 use crate::emitter::{Body, Unit};
+use crate::placement::{self, Moves};
 use crate::symbol::Symbol;
 use crate::{Error, Program, prefetch};
+
+/// Set in the source location of cold code, beside its line.
+const COLD: u32 = 1 << 31;
 
 /// The machine code of a function.
 pub struct Code {
     pub symbol: Symbol,
     pub bytes: Vec<u8>,
     pub relocations: Vec<Relocation>,
+    /// From the offsets in Cranelift's account of the function to those in `bytes`.
+    pub moves: Moves,
 }
 
 pub struct Relocation {
@@ -31,8 +37,14 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
     let failed = |cause: String| Error::Internal(format!("in `{}`: {cause}", symbol.name(program.module)));
     context.func = match unit.body {
         Body::Clif(function) => *function,
-        Body::Bytes(bytes) => return Ok(Code { symbol, bytes: bytes.into(), relocations: Vec::new() }),
+        Body::Bytes(bytes) => {
+            return Ok(Code { symbol, bytes: bytes.into(), relocations: Vec::new(), moves: Moves::default() });
+        }
     };
+    let rearrange = program.target.is_x86() && matches!(symbol, Symbol::Function(_));
+    if rearrange {
+        mark_cold(&mut context.func);
+    }
     let names = context.func.params.user_named_funcs().clone();
     let buffer = match context.compile(&*program.isa, &mut ControlPlane::default()) {
         Ok(compiled) => &compiled.buffer,
@@ -47,12 +59,39 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
         prefetch::patch(program.target, &mut bytes[trap.offset as usize..])
             .ok_or_else(|| failed("a prefetch was not compiled to a plain load".to_owned()))?;
     }
+    let mut moves = Moves::default();
+    if rearrange {
+        let spans = buffer.get_srclocs_sorted();
+        let pool = spans.last().map_or(0, |span| span.end as usize);
+        let cold = spans.iter().find(|span| !span.loc.is_default() && span.loc.bits() & COLD != 0);
+        let cold = cold.map_or(pool, |span| span.start as usize);
+        let relocated: Vec<u32> = buffer.relocs().iter().map(|reloc| reloc.offset).collect();
+        if let Some(arranged) = placement::arrange(&bytes, cold, pool, &relocated) {
+            (bytes, moves) = arranged;
+        }
+    }
     let relocations = buffer.relocs().iter().map(|reloc| match &reloc.target {
         FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
             let symbol = unit.imports[names[*name].index as usize];
-            Ok(Relocation { offset: reloc.offset, kind: reloc.kind, symbol, addend: reloc.addend })
+            Ok(Relocation { offset: moves.offset(reloc.offset), kind: reloc.kind, symbol, addend: reloc.addend })
         }
         other => Err(failed(format!("unexpected reference to {}", other.display(None)))),
     });
-    Ok(Code { symbol, bytes, relocations: relocations.collect::<Result<_, _>>()? })
+    let relocations = relocations.collect::<Result<_, _>>()?;
+    Ok(Code { symbol, bytes, relocations, moves })
+}
+
+/// The source line of a location in compiled code, or 0 if it has none.
+pub fn line(location: SourceLoc) -> u32 {
+    if location.is_default() { 0 } else { location.bits() & !COLD }
+}
+
+/// Cranelift puts cold blocks last but does not say where they start, so their source locations carry a mark.
+fn mark_cold(function: &mut Function) {
+    let layout = &function.layout;
+    let cold = layout.blocks().filter(|&block| layout.is_cold(block)).flat_map(|block| layout.block_insts(block));
+    for inst in cold.collect::<Vec<_>>() {
+        let marked = SourceLoc::new(line(function.srcloc(inst)) | COLD);
+        function.set_srcloc(inst, marked);
+    }
 }

@@ -163,3 +163,27 @@ fn either_edge_of_a_guard_passes_its_arguments() {
         }";
     check(text, outcome(50, "", ""));
 }
+
+#[test]
+fn a_small_loop_stays_in_one_line_wherever_it_falls() {
+    for stores in 0..16 {
+        let before = "store element[f64] a, 1, 2.5\n".repeat(stores);
+        let fill = format!(
+            "function f(a: array, n: i32) {{
+                {before}
+                jump head(0)
+            head(i: i32):
+                store element[f64] a, i, 1.25
+                next: i32 = add i, 1
+                more: bool = lt next, n
+                branch more, head(next), done
+            done:
+                return
+            }}"
+        );
+        let code = instructions(X86, &fill, "a, 8");
+        let back = code.iter().position(|(_, text)| text.starts_with("jl ")).unwrap();
+        let (head, jump, end) = (code[back - 3].0, code[back].0, code[back + 1].0);
+        assert_eq!((head / 64, end - jump), ((end - 1) / 64, 2), "{code:#?}");
+    }
+}
