@@ -1,11 +1,13 @@
 //! The `mxc` command. Each subcommand is a module with its `Args` and a `run` that gives the exit status.
 
+mod analyze;
 mod build;
 mod check;
 mod compile;
 mod launch;
 mod output;
 mod passes;
+mod prove;
 mod run;
 mod test;
 
@@ -25,6 +27,8 @@ pub fn main() -> ExitCode {
             Command::Run(args) => run::run(&args),
             Command::Check(args) => check::run(&args),
             Command::Test(args) => test::run(&args),
+            Command::Analyze(args) => analyze::run(&args),
+            Command::Prove(args) => prove::run(&args),
             Command::Passes => passes::run(),
         })
     });
@@ -71,6 +75,10 @@ enum Command {
     Check(check::Args),
     /// Run test programs against the expectations in their opening comments
     Test(test::Args),
+    /// Show what an analysis finds, in the names and lines of the source
+    Analyze(analyze::Args),
+    /// Try to prove two functions equivalent
+    Prove(prove::Args),
     /// List the optimization passes in the order they run
     Passes,
 }

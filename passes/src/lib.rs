@@ -5,6 +5,7 @@ mod edit;
 mod effects;
 mod loops;
 mod manager;
+pub mod report;
 mod scalar;
 mod transfer;
 

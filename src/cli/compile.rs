@@ -27,7 +27,7 @@ pub struct Inputs {
     pub files: Vec<PathBuf>,
     /// Print no warnings
     #[arg(short = 'w', long)]
-    no_warnings: bool,
+    pub no_warnings: bool,
 }
 
 /// What decides the code.

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::term::{Head, Term, Terms};
 
 /// A read looks this far down a chain, which bounds the cost of a long run of stores.
-const MAX_CHAIN: usize = 96;
+pub const MAX_CHAIN: usize = 96;
 
 /// A global, a field of a record or an element of an array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,7 +99,8 @@ impl<'a> Location<'a> {
         self.over(terms, earlier, value)
     }
 
-    fn over(self, terms: &Terms<'a>, memory: Term<'a>, value: Term<'a>) -> Term<'a> {
+    /// `memory` with one more write, whatever it holds already.
+    pub fn over(self, terms: &Terms<'a>, memory: Term<'a>, value: Term<'a>) -> Term<'a> {
         let args: SmallVec<[_; 4]> = std::iter::once(memory).chain(self.operands()).chain([value]).collect();
         terms.node(Head::Write(self.place), Type::Void, &args)
     }
@@ -117,6 +118,11 @@ fn is_zeroed(object: Term) -> bool {
 pub fn writes(memory: Term<'_>) -> impl Iterator<Item = (Location<'_>, Term<'_>)> {
     let step = |memory| Location::of(memory).map(|location| (location, memory));
     std::iter::successors(step(memory), move |(_, write)| step(write.args[0]))
+}
+
+/// The unknown contents under a chain of writes.
+pub fn unwritten(memory: Term<'_>) -> Term<'_> {
+    writes(memory).last().map_or(memory, |(_, write)| write.args[0])
 }
 
 /// The value that a write puts in its location.

@@ -8,20 +8,26 @@
 //! | `heap`, `facts` | The two halves of a case: the store σ and the conditions C |
 //! | `step` | What one instruction does to them |
 //! | `case`, `trace`, `congruence` | Exact transfer functions as sets of cases; composition; `loops` and `terminals` |
+//! | `case_minimal`, `show` | Their shortest form, and their text |
 //! | `body`, `site` | A loop body in linear time, for the passes; a loop in its surroundings |
 //! | `poly`, `solver`, `cycle` | Order among integers, and the ranges of loop counters |
 //! | `prove` | Theorems 2 and 3 |
 
 pub mod algebra;
 pub mod body;
+pub mod case;
+pub mod case_minimal;
+pub mod congruence;
 pub mod cycle;
 pub mod facts;
 pub mod heap;
 pub mod poly;
 pub mod prove;
+pub mod show;
 pub mod site;
 pub mod solver;
 pub mod step;
 pub mod term;
 #[cfg(test)]
 mod tests;
+pub mod trace;

@@ -69,7 +69,7 @@ impl Run {
     pub fn judge(&self, ending: &Ending) -> Verdict {
         let mut flaws = Vec::from_iter(self.output.as_ref().and_then(|expected| difference(expected, &ending.output)));
         match ending.status.code() {
-            Some(code) if code == self.status.into() => {}
+            Some(code) if code == i32::from(self.status) => {}
             Some(code) => flaws.push(format!("expected exit status {}, found {code}", self.status)),
             None => flaws.push(format!("expected exit status {}, but it was ended by {}", self.status, ending.status)),
         }

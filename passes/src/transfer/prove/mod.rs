@@ -5,6 +5,8 @@
 //! Theorem 2 (`shift`) or Theorem 3 (`invariant`) under the conditions that the new code really tests. It also checks
 //! that every new access and division meets its precondition.
 
+pub mod functions;
+pub mod functions_guess;
 mod invariant;
 mod shift;
 

@@ -1,0 +1,50 @@
+//! What `mxc analyze` and `mxc prove` show. An analysis is a row of [`ANALYSES`] and a file here.
+//!
+//! Reports are made from lowered MIR, whose values still have their names, and each comes as text and as JSON.
+
+mod alias;
+mod prove;
+mod table;
+mod traces;
+
+use mxc_mir::{Func, Module};
+use serde_json::{Value, json};
+
+pub use prove::{Verdict, prove};
+
+pub struct Report {
+    pub text: String,
+    /// Always an object.
+    pub json: Value,
+}
+
+/// A row of [`ANALYSES`].
+pub struct Analysis {
+    pub name: &'static str,
+    pub about: &'static str,
+    /// Gives a report for each of these functions.
+    run: fn(&Module, &[Func]) -> Vec<Report>,
+}
+
+pub const ANALYSES: &[Analysis] = &[
+    Analysis { name: "alias", about: "What a function does for each way that its references can share", run: alias::run },
+    Analysis { name: "traces", about: "The entry, loop and exit transfer functions", run: traces::run },
+];
+
+impl Analysis {
+    /// Reports on one function, or on all that the user wrote.
+    pub fn report(&self, module: &Module, only: Option<Func>) -> Report {
+        let written = module.functions.iter().filter(|(_, function)| !function.library).map(|(func, _)| func);
+        let funcs: Vec<Func> = only.map_or_else(|| written.collect(), |func| vec![func]);
+        let (mut texts, mut objects) = (Vec::new(), Vec::new());
+        for (&func, mut report) in funcs.iter().zip((self.run)(module, &funcs)) {
+            let function = &module.functions[func];
+            texts.push(format!("{} ({})\n{}", function.name, module.decls.locate(function.pos), report.text));
+            report.json["function"] = json!(function.name);
+            report.json["line"] = json!(function.pos.line);
+            objects.push(report.json);
+        }
+        let json = if only.is_some() { objects.remove(0) } else { json!({ "functions": objects }) };
+        Report { text: texts.join("\n"), json }
+    }
+}

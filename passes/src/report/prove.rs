@@ -1,0 +1,113 @@
+//! `mxc prove`: the Δ and the equations of a proof, or the equation that failed.
+
+use bumpalo::Bump;
+use mxc_mir::{Func, Function, Module};
+
+use crate::effects::summarize;
+use crate::transfer::case::End;
+use crate::transfer::prove::functions::{Alignment, Difference, Equation, Failure, Proof, prove_functions};
+use crate::transfer::show::{Names, type_name};
+use crate::transfer::trace::Tracer;
+
+pub struct Verdict {
+    pub proved: bool,
+    pub text: String,
+}
+
+/// Tries to prove that two functions have the same result, memory, input, output and fault in every state.
+pub fn prove(module: &Module, funcs: [Func; 2]) -> Verdict {
+    let [first, second] = funcs.map(|func| &module.functions[func]);
+    let (summaries, arena) = (summarize(module), Bump::new());
+    let tracer = Tracer::new(&arena, module, &summaries, &funcs);
+    let outcome = if signature(first) == signature(second) {
+        prove_functions(&tracer, funcs).map_err(|failure| refusal(&tracer, &failure))
+    } else {
+        Err(format!("  the signatures differ: {} and {}\n", signature(first), signature(second)))
+    };
+    let pair = format!("{} and {}", first.name, second.name);
+    match outcome {
+        Ok(proofs) => {
+            // Of a shift and its inverse, the one that runs ahead reads better.
+            let texts = proofs.iter().map(|proof| account(&tracer, proof));
+            let text = texts.min_by_key(|text| (text.matches("anything").count(), text.matches(" - ").count()));
+            Verdict { proved: true, text: format!("proved: {pair} are equivalent\n{}", text.unwrap_or_default()) }
+        }
+        Err(reason) => Verdict { proved: false, text: format!("not proved: {pair} may differ\n{reason}") },
+    }
+}
+
+fn signature(function: &Function) -> String {
+    let params: Vec<_> = function.params().iter().map(|&param| type_name(function[param].ty)).collect();
+    format!("{}({})", type_name(function.result), params.join(", "))
+}
+
+fn legend(module: &Module, funcs: [Func; 2]) -> String {
+    format!("  ₁ is {}, ₂ is {}\n", module.functions[funcs[0]].name, module.functions[funcs[1]].name)
+}
+
+fn account(tracer: &Tracer, proof: &Proof) -> String {
+    let Alignment { funcs, peeled, unroll, .. } = proof.alignment;
+    if proof.deltas.is_empty() {
+        return "  their transfer functions are equal, with Δ = identity\n".into();
+    }
+    let (mut text, mut all_invariant) = (legend(tracer.module, funcs), true);
+    for delta in &proof.deltas {
+        let names = Names::new(tracer.module, funcs[0], tracer.identity(funcs[0], delta.labels[0]).variables());
+        let (mut updates, mut varies) = (Vec::new(), unroll > 1);
+        for (slot, guesses) in &delta.slots {
+            let value = guesses.first().map_or("anything".into(), |guess| names.term(guess.value));
+            if value != slot.name(&names) {
+                updates.push(format!("{} ↦ {value}", slot.name(&names)));
+                varies |= guesses.first().is_none_or(|guess| guess.varies);
+            }
+        }
+        let is_invariant = !varies && !updates.is_empty();
+        all_invariant &= is_invariant;
+        let [one, other] = [0, 1].map(|side| tracer.module.functions[funcs[side]][delta.labels[side]].pos.line);
+        let kind = if is_invariant { "invariant" } else { "shift" };
+        let updates = if updates.is_empty() { "identity".into() } else { format!("{{{}}}", updates.join(", ")) };
+        text += &format!("  {kind} Δ = {updates} between the loops at lines {one} and {other}\n");
+        if !delta.conditions.is_empty() {
+            let conditions: Vec<_> = delta.conditions.iter().map(|&condition| names.term(condition)).collect();
+            text += &format!("    where {}\n", conditions.join(", "));
+        }
+    }
+    let power = ["", "", "²", "³", "⁴"][unroll];
+    let [first, second] = [(0, "loop₁ ∘ "), (1, "loop₂ ∘ ")].map(|(side, step)| step.repeat(peeled[side]));
+    let (theorem, repeats) = match all_invariant {
+        true => (3, "loop₂ ∘ Δ = loop₁ on the values live in ₁\n    Δ ∘ loop₂ ∘ Δ = loop₂ ∘ Δ".into()),
+        false => (2, format!("loop₂ ∘ Δ = Δ ∘ loop₁{power}")),
+    };
+    text + &format!("  by Theorem {theorem}:\n    {second}entry₂ = Δ ∘ {first}entry₁\n    {repeats}\n    exit₂ ∘ Δ = exit₁\n")
+}
+
+fn refusal(tracer: &Tracer, failure: &Failure) -> String {
+    let Failure { funcs, start, .. } = *failure;
+    let names = Names::new(tracer.module, funcs[0], tracer.identity(funcs[0], start).variables());
+    let equation = match failure.equation {
+        Equation::Whole => "exit₂ ∘ entry₂ = exit₁ ∘ entry₁",
+        Equation::Entry => "entry₂ = Δ ∘ entry₁",
+        Equation::Loop => "loop₂ ∘ Δ = Δ ∘ loop₁",
+        Equation::Exit => "exit₂ ∘ Δ = exit₁",
+    };
+    let mut text = format!("{}  the equation {equation} fails\n", legend(tracer.module, funcs));
+    if !failure.conditions.is_empty() {
+        let conditions: Vec<_> = failure.conditions.iter().map(|&condition| names.term(condition)).collect();
+        text += &format!("  when {}\n", conditions.join(", "));
+    }
+    let sides = match &failure.difference {
+        Difference::Ends(ends) => ends.each_ref().map(|end| match end {
+            End::Return(result) => result.map_or("returns".into(), |x| format!("returns {}", names.term(x))),
+            End::Fault(pos, check, shown) => format!("faults at line {}: {}", pos.line, names.fault(*check, shown)),
+            End::Block(..) | End::Unknown => "goes on looping".into(),
+        }),
+        Difference::Effects(effects) => effects.map(|effect| effect.map_or("no further effect".into(), |x| names.effect(x))),
+        Difference::Memory(location, values) => values.map(|x| format!("{} ↦ {}", names.location(*location), names.term(x))),
+        Difference::Slot(slot, values) => values.map(|x| format!("{} ↦ {}", slot.name(&names), names.term(x))),
+        Difference::TooLarge => return text + "  there are too many cases to check\n",
+    };
+    for (func, side) in funcs.iter().zip(sides) {
+        text += &format!("    {}: {side}\n", tracer.module.functions[*func].name);
+    }
+    text
+}

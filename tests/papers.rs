@@ -1,0 +1,148 @@
+//! The answers of Colby and Lee, through `mxc analyze` and `mxc prove`.
+
+mod support;
+
+use serde_json::{Value, json};
+use support::{Ending, mxc, root, run};
+
+const PAPERS: &str = include_str!("analysis/papers.mx");
+
+fn analyze(kind: &str, source: &str, function: &str) -> Value {
+    let ending = run(&mut mxc(["analyze", kind, "-", "--function", function, "--format", "json"]), source);
+    assert_eq!(ending.status, Some(0), "{}", ending.stderr);
+    serde_json::from_str(&ending.stdout).unwrap()
+}
+
+fn prove(source: &str, first: &str, second: &str) -> Ending {
+    run(&mut mxc(["prove", "-", first, second]), source)
+}
+
+/// Each case as `conditions => effects, updates, result or fault`.
+#[track_caller]
+fn check(cases: &Value, expected: &[&str]) {
+    let join = |case: &Value, keys: &[&str]| {
+        let items = keys.iter().flat_map(|&key| case[key].as_array().cloned().unwrap_or(vec![case[key].clone()]));
+        items.filter_map(|item| item.as_str().map(str::to_owned)).collect::<Vec<_>>().join(", ")
+    };
+    let show = |case| format!("{} => {}", join(case, &["conditions"]), join(case, &["effects", "updates", "result", "fault"]));
+    let cases: Vec<String> = cases.as_array().unwrap().iter().map(show).collect();
+    assert_eq!(cases.iter().map(|case| case.trim()).collect::<Vec<_>>(), expected);
+}
+
+#[test]
+fn two_stores_has_four_cases() {
+    let report = analyze("alias", PAPERS, "two_stores");
+    let cases = [
+        "a != c, a != c.next => a.next ↦ b, c.next.next ↦ d",
+        "a != c, a == c.next => a.next ↦ d",
+        "a == c, a != b => a.next ↦ b, b.next ↦ d",
+        "a == c, a == b => a.next ↦ d",
+    ];
+    check(&report["cases"], &cases);
+    assert!(report["faults"].as_array().unwrap().iter().all(|fault| fault["line"] == 5));
+}
+
+#[test]
+fn splice_has_five_cases() {
+    let cases = [
+        "b != b.next, a != b.next, a != b => b.next.next ↦ a.next, a.next ↦ b.next, b.next ↦ a",
+        "b != b.next, a == b => a.next.next ↦ a.next, a.next ↦ a",
+        "b != b.next, a == b.next => a.next ↦ a",
+        "b == b.next, a != b => b.next ↦ a",
+        "b == b.next, a == b =>",
+    ];
+    check(&analyze("alias", PAPERS, "splice")["cases"], &cases);
+}
+
+#[test]
+fn cases_are_minimal() {
+    let table: &[(&str, &[&str], &[&str])] = &[
+        ("a.v = a.v; return 0;", &["=> 0"], &["a == null => null reference"]),
+        ("if (i < j) g = 1; else g = 1; return i;", &["=> g ↦ 1, i"], &[]),
+        ("if (i < 3 && i < 7) return 1; return 2;", &["i < 3 => 1", "3 <= i => 2"], &[]),
+        ("C c = new C; c.v = 1; return c == a ? 5 : c.v;", &["=> #1: new C, #1.v ↦ 1, 1"], &[]),
+        ("if (a == null || a != b) return 0; return a.v - b.v;", &["=> 0"], &[]),
+        ("printInt(i); return i / j;", &["=> #1: writeInt(i), i / j"], &["j == 0 => #1: writeInt(i), division by zero"]),
+        (
+            "x[i] = 1; return x[j];",
+            &["i != j => x[i] ↦ 1, x[j]", "i == j => x[i] ↦ 1, 1"],
+            &[
+                "0 <= i < x.size(), !(0 <= j < x.size()) => index j is out of bounds for x",
+                "!(0 <= i < x.size()) => index i is out of bounds for x",
+            ],
+        ),
+    ];
+    for (body, cases, faults) in table {
+        let source = format!("class C {{ int v; }}; int g; int f(C a, C b, int[] x, int i, int j) {{ {body} }}");
+        let report = analyze("alias", &source, "f");
+        check(&report["cases"], cases);
+        check(&report["faults"], faults);
+    }
+}
+
+#[test]
+fn stores_give_the_bell_numbers_until_the_budget_ends() {
+    let cases = |count: usize| {
+        let params: Vec<_> = (0..count).map(|k| format!("C p{k}")).collect();
+        let stores: String = (0..count).map(|k| format!("p{k}.v = {k};")).collect();
+        let source = format!("class C {{ int v; }}; void f({}) {{ {stores} }}", params.join(", "));
+        analyze("alias", &source, "f")["cases"].as_array().unwrap().clone()
+    };
+    assert_eq!([1, 2, 3, 4, 5, 6, 7].map(|count| cases(count).len()), [1, 2, 5, 15, 52, 203, 877]);
+    assert_eq!(cases(40).last().unwrap()["unknown"], true);
+}
+
+#[test]
+fn gcd_has_an_entry_a_loop_and_an_exit() {
+    let report = analyze("traces", PAPERS, "gcd");
+    check(&report["entry"], &["=>"]);
+    check(&report["loops"][0]["loop"], &["b != 0 => a ↦ b, b ↦ a % b"]);
+    check(&report["loops"][0]["exit"], &["b == 0 => a"]);
+    let report = analyze("alias", PAPERS, "gcd");
+    check(&report["cases"], &["b == 0 => a"]);
+    check(&report["loops"][0]["cases"], &["b != 0 => a ↦ b, b ↦ a % b"]);
+}
+
+#[test]
+fn a_report_covers_every_function_unless_one_is_named() {
+    let ending = run(&mut mxc(["analyze", "alias", "-", "--format=json"]), "int f() { return 1; } void g() { print(\"\"); }");
+    let report: Value = serde_json::from_str(&ending.stdout).unwrap();
+    let names: Value = report["functions"].as_array().unwrap().iter().map(|entry| entry["function"].clone()).collect();
+    assert_eq!(names, json!(["f", "g"]));
+    assert!(run(&mut mxc(["analyze", "alias", "-"]), PAPERS).stdout.contains("⇒  b.next.next ↦ a.next"));
+    let ending = prove(PAPERS, "gcd", "lcm");
+    assert!(ending.status == Some(1) && ending.stderr.contains("there is no function `lcm`"), "{ending:?}");
+    assert_eq!(run(&mut mxc(["analyze", "colours", "-"]), PAPERS).status, Some(2));
+}
+
+#[test]
+fn a_verdict_gives_the_shift_or_the_equation() {
+    let pairs = include_str!("analysis/pairs.mx");
+    for (source, first, second, status, text) in [
+        (PAPERS, "plain", "shifted", 0, "shift Δ = {i ↦ i + 1}"),
+        (PAPERS, "shifted", "plain", 0, "shift Δ = {i ↦ i + 1}"),
+        (PAPERS, "plain", "broken", 1, "exit₂ ∘ Δ = exit₁ fails"),
+        (PAPERS, "broken", "shifted", 1, "exit₂ ∘ Δ = exit₁ fails"),
+        (pairs, "gcd", "gcd_same_unrolled", 0, "loop₂ ∘ Δ = Δ ∘ loop₁²"),
+        (pairs, "scale", "scale_same_hoisted", 0, "invariant Δ = {t ↦ g * h}"),
+        (pairs, "scale", "scale_differs_signature", 1, "the signatures differ"),
+    ] {
+        let ending = prove(source, first, second);
+        assert!(ending.status == Some(status) && ending.stdout.contains(text), "{first}, {second}: {ending:?}");
+    }
+}
+
+#[test]
+fn equivalent_pairs_are_proved_and_near_misses_refused() {
+    let source = std::fs::read_to_string(root().join("tests/analysis/pairs.mx")).unwrap();
+    let names = source.lines().filter(|line| !line.starts_with([' ', '/'])).filter_map(|line| line.split([' ', '(']).nth(1));
+    let pairs: Vec<_> = names.filter_map(|name| Some((name.split_once('_')?.0, name))).collect();
+    assert!(pairs.len() > 30);
+    for (original, variant) in pairs {
+        for ending in [prove(&source, original, variant), prove(&source, variant, original)] {
+            let verdict = if variant.contains("_same") { (Some(0), true) } else { (Some(1), false) };
+            assert_eq!((ending.status, ending.stdout.starts_with("proved")), verdict, "{variant}: {ending:?}");
+            assert_eq!(ending.stderr, "");
+        }
+    }
+}
