@@ -24,7 +24,8 @@ fn check(cases: &Value, expected: &[&str]) {
         let items = keys.iter().flat_map(|&key| case[key].as_array().cloned().unwrap_or(vec![case[key].clone()]));
         items.filter_map(|item| item.as_str().map(str::to_owned)).collect::<Vec<_>>().join(", ")
     };
-    let show = |case| format!("{} => {}", join(case, &["conditions"]), join(case, &["effects", "updates", "result", "fault"]));
+    let show =
+        |case| format!("{} => {}", join(case, &["conditions"]), join(case, &["effects", "updates", "result", "fault"]));
     let cases: Vec<String> = cases.as_array().unwrap().iter().map(show).collect();
     assert_eq!(cases.iter().map(|case| case.trim()).collect::<Vec<_>>(), expected);
 }
@@ -62,7 +63,11 @@ fn cases_are_minimal() {
         ("if (i < 3 && i < 7) return 1; return 2;", &["i < 3 => 1", "3 <= i => 2"], &[]),
         ("C c = new C; c.v = 1; return c == a ? 5 : c.v;", &["=> #1: new C, #1.v ↦ 1, 1"], &[]),
         ("if (a == null || a != b) return 0; return a.v - b.v;", &["=> 0"], &[]),
-        ("printInt(i); return i / j;", &["=> #1: writeInt(i), i / j"], &["j == 0 => #1: writeInt(i), division by zero"]),
+        (
+            "printInt(i); return i / j;",
+            &["=> #1: writeInt(i), i / j"],
+            &["j == 0 => #1: writeInt(i), division by zero"],
+        ),
         (
             "x[i] = 1; return x[j];",
             &["i != j => x[i] ↦ 1, x[j]", "i == j => x[i] ↦ 1, 1"],
@@ -105,7 +110,8 @@ fn gcd_has_an_entry_a_loop_and_an_exit() {
 
 #[test]
 fn a_report_covers_every_function_unless_one_is_named() {
-    let ending = run(&mut mxc(["analyze", "alias", "-", "--format=json"]), "int f() { return 1; } void g() { print(\"\"); }");
+    let ending =
+        run(&mut mxc(["analyze", "alias", "-", "--format=json"]), "int f() { return 1; } void g() { print(\"\"); }");
     let report: Value = serde_json::from_str(&ending.stdout).unwrap();
     let names: Value = report["functions"].as_array().unwrap().iter().map(|entry| entry["function"].clone()).collect();
     assert_eq!(names, json!(["f", "g"]));
@@ -135,7 +141,8 @@ fn a_verdict_gives_the_shift_or_the_equation() {
 #[test]
 fn equivalent_pairs_are_proved_and_near_misses_refused() {
     let source = std::fs::read_to_string(root().join("tests/analysis/pairs.mx")).unwrap();
-    let names = source.lines().filter(|line| !line.starts_with([' ', '/'])).filter_map(|line| line.split([' ', '(']).nth(1));
+    let names =
+        source.lines().filter(|line| !line.starts_with([' ', '/'])).filter_map(|line| line.split([' ', '(']).nth(1));
     let pairs: Vec<_> = names.filter_map(|name| Some((name.split_once('_')?.0, name))).collect();
     assert!(pairs.len() > 30);
     for (original, variant) in pairs {

@@ -25,16 +25,25 @@ fn composition(criterion: &mut Criterion) {
     let alias = ANALYSES.iter().find(|analysis| analysis.name == "alias").expect("it is in the table");
     for count in [3, 5, 40] {
         let module = stores(count, "");
-        criterion.bench_function(&format!("compose/{count} stores"), |b| b.iter(|| alias.report(black_box(&module), None)));
+        criterion
+            .bench_function(&format!("compose/{count} stores"), |b| b.iter(|| alias.report(black_box(&module), None)));
     }
     let module = stores(40, "for (; n > 0; n--)");
-    let options = Options { level: 2, passes: Some(["rotate", "simplify", "alias", "invariant", "pipeline"].map(String::from).into()), ..Options::default() };
-    criterion.bench_function("passes/a loop of 40 stores", |b| b.iter(|| optimize(&mut module.clone(), &options, |_, _| {})));
+    let options = Options {
+        level: 2,
+        passes: Some(["rotate", "simplify", "alias", "invariant", "pipeline"].map(String::from).into()),
+        ..Options::default()
+    };
+    criterion.bench_function("passes/a loop of 40 stores", |b| {
+        b.iter(|| optimize(&mut module.clone(), &options, |_, _| {}))
+    });
 }
 
 fn proofs(criterion: &mut Criterion) {
     let module = lower(include_str!("../../tests/analysis/pairs.mx"));
-    for pair in [["gcd", "gcd_same_unrolled"], ["scale", "scale_same_hoisted"], ["nest", "nest_same"], ["nest", "nest_differs"]] {
+    for pair in
+        [["gcd", "gcd_same_unrolled"], ["scale", "scale_same_hoisted"], ["nest", "nest_same"], ["nest", "nest_differs"]]
+    {
         let funcs = pair.map(|name| module.find(name).expect("the program has it"));
         criterion.bench_function(&format!("prove/{}", pair[1]), |b| b.iter(|| prove(black_box(&module), funcs)));
     }

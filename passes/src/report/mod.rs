@@ -27,7 +27,11 @@ pub struct Analysis {
 }
 
 pub const ANALYSES: &[Analysis] = &[
-    Analysis { name: "alias", about: "What a function does for each way that its references can share", run: alias::run },
+    Analysis {
+        name: "alias",
+        about: "What a function does for each way that its references can share",
+        run: alias::run,
+    },
     Analysis { name: "traces", about: "The entry, loop and exit transfer functions", run: traces::run },
 ];
 

@@ -78,7 +78,9 @@ fn account(tracer: &Tracer, proof: &Proof) -> String {
         true => (3, "loop₂ ∘ Δ = loop₁ on the values live in ₁\n    Δ ∘ loop₂ ∘ Δ = loop₂ ∘ Δ".into()),
         false => (2, format!("loop₂ ∘ Δ = Δ ∘ loop₁{power}")),
     };
-    text + &format!("  by Theorem {theorem}:\n    {second}entry₂ = Δ ∘ {first}entry₁\n    {repeats}\n    exit₂ ∘ Δ = exit₁\n")
+    text + &format!(
+        "  by Theorem {theorem}:\n    {second}entry₂ = Δ ∘ {first}entry₁\n    {repeats}\n    exit₂ ∘ Δ = exit₁\n"
+    )
 }
 
 fn refusal(tracer: &Tracer, failure: &Failure) -> String {
@@ -101,8 +103,12 @@ fn refusal(tracer: &Tracer, failure: &Failure) -> String {
             End::Fault(pos, check, shown) => format!("faults at line {}: {}", pos.line, names.fault(*check, shown)),
             End::Block(..) | End::Unknown => "goes on looping".into(),
         }),
-        Difference::Effects(effects) => effects.map(|effect| effect.map_or("no further effect".into(), |x| names.effect(x))),
-        Difference::Memory(location, values) => values.map(|x| format!("{} ↦ {}", names.location(*location), names.term(x))),
+        Difference::Effects(effects) => {
+            effects.map(|effect| effect.map_or("no further effect".into(), |x| names.effect(x)))
+        }
+        Difference::Memory(location, values) => {
+            values.map(|x| format!("{} ↦ {}", names.location(*location), names.term(x)))
+        }
         Difference::Slot(slot, values) => values.map(|x| format!("{} ↦ {}", slot.name(&names), names.term(x))),
         Difference::TooLarge => return text + "  there are too many cases to check\n",
     };

@@ -61,7 +61,12 @@ pub fn lines<'a>(tracer: &Tracer<'a>, func: Func, label: Block, transfer: &Trans
                 Ending::Unknown
             }
         };
-        Line { ending, conditions, effects: outcome.effects.iter().map(|&effect| names.effect(effect)).collect(), updates }
+        Line {
+            ending,
+            conditions,
+            effects: outcome.effects.iter().map(|&effect| names.effect(effect)).collect(),
+            updates,
+        }
     })
     .collect()
 }

@@ -119,7 +119,8 @@ fn code(rng: &mut Rng, line: &mut u32) -> (String, [Vec<String>; 3]) {
 fn populate(machine: &mut Machine, rng: &mut Rng) -> Vec<i64> {
     let records = [(); 3].map(|()| machine.new_record(Record::from_u32(0)));
     let arrays = [2, 3].map(|length| machine.new_array(Type::I32, &[rng.i64(0..3), rng.i64(0..2), 1][..length]));
-    let among = |rng: &mut Rng, objects: &[i64]| if rng.usize(..10) == 0 { 0 } else { objects[rng.usize(..objects.len())] };
+    let among =
+        |rng: &mut Rng, objects: &[i64]| if rng.usize(..10) == 0 { 0 } else { objects[rng.usize(..objects.len())] };
     for record in records {
         machine.set_field(record, Field::from_u32(0), among(rng, &records));
         machine.set_field(record, Field::from_u32(1), rng.i64(0..3));

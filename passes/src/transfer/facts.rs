@@ -41,13 +41,6 @@ impl<'a> Facts<'a> {
         std::iter::successors(self.0, |fact| fact.earlier.0)
     }
 
-    /// The oldest first.
-    pub fn conditions(self) -> Vec<Term<'a>> {
-        let mut conditions: Vec<_> = self.iter().map(|fact| fact.condition).collect();
-        conditions.reverse();
-        conditions
-    }
-
     pub fn contains(self, condition: Term<'a>) -> bool {
         self.iter().any(|fact| fact.condition == condition)
     }

@@ -125,7 +125,9 @@ impl<'m> Names<'m> {
                 }
             }
             Head::Effect(_) => format!("#{}", term.age),
-            Head::Sum(constant) => return (self.sum(constant, term.args.iter().copied().zip(term.coefficients.iter().copied())), SUM),
+            Head::Sum(constant) => {
+                return (self.sum(constant, term.args.iter().copied().zip(term.coefficients.iter().copied())), SUM);
+            }
             Head::Product => return (self.list(term.args, PREFIX, " * "), PRODUCT),
             Head::Op(op) => return self.operation(op, term),
             _ => "?".into(),

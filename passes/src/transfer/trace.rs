@@ -116,7 +116,9 @@ impl<'a> Tracer<'a> {
     /// The terms of a function's arguments. Functions of one signature share them.
     pub fn arguments(&self, func: Func) -> Vec<Term<'a>> {
         let function = &self.module.functions[func];
-        let term = |(index, &param): (u32, &Value)| self.terms().node(Head::Argument(Value::from_u32(index)), function[param].ty, &[]);
+        let term = |(index, &param): (u32, &Value)| {
+            self.terms().node(Head::Argument(Value::from_u32(index)), function[param].ty, &[])
+        };
         (0..).zip(function.params()).map(term).collect()
     }
 
@@ -209,7 +211,8 @@ impl<'a> Tracer<'a> {
 
 fn find_labels(function: &Function, cfg: &Cfg) -> Labels {
     let is_label = |&block: &Block| cfg.preds(block).iter().any(|&pred| cfg.rank(pred) >= cfg.rank(block));
-    let mut labels: Labels = cfg.order.iter().copied().filter(is_label).map(|b| (b, function[b].params.clone())).collect();
+    let mut labels: Labels =
+        cfg.order.iter().copied().filter(is_label).map(|b| (b, function[b].params.clone())).collect();
     if labels.is_empty() {
         return labels;
     }

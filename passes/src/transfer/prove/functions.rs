@@ -196,11 +196,13 @@ impl<'a> Prover<'_, 'a> {
     /// Any state of the first function in which the conditions of Δ hold, and Δ of that state.
     fn related(&self, path: &mut Path<'a>, delta: &Delta<'a>) -> [Outcome<'a>; 2] {
         let terms = self.tracer.terms();
-        let [first, mut second] = [0, 1].map(|side| self.tracer.identity(self.alignment.funcs[side], delta.labels[side]));
+        let [first, mut second] =
+            [0, 1].map(|side| self.tracer.identity(self.alignment.funcs[side], delta.labels[side]));
         delta.conditions.iter().for_each(|&condition| path.known.assume(condition));
         let mut variables = Vec::new();
         for (index, (slot, guesses)) in (0..).zip(&delta.slots) {
-            let value = guesses.first().map_or_else(|| terms.node(Head::Ghost(index), slot.ty(), &[]), |guess| guess.value);
+            let value =
+                guesses.first().map_or_else(|| terms.node(Head::Ghost(index), slot.ty(), &[]), |guess| guess.value);
             match *slot {
                 Slot::Variable(variable) => variables.push((variable, value)),
                 Slot::Memory(location, _) => {
@@ -277,7 +279,8 @@ fn compare_effects<'a>(path: &mut Path<'a>, outcomes: &[Outcome<'a>; 2]) -> Opti
         let effects = outcome.effects.iter().map(|&effect| path.known.normalize(effect));
         effects.filter(|&effect| seen.insert(effect)).collect::<Vec<_>>()
     });
-    let mut pairs = (0..lists[0].len().max(lists[1].len())).map(|at| lists.each_ref().map(|list| list.get(at).copied()));
+    let mut pairs =
+        (0..lists[0].len().max(lists[1].len())).map(|at| lists.each_ref().map(|list| list.get(at).copied()));
     pairs.find(|[x, y]| x != y).map(Difference::Effects)
 }
 

@@ -66,7 +66,8 @@ pub fn guess<'a>(
 
     let outcomes = entries.iter().chain(cases(0).chain(cases(1)).map(|case| &case.outcome));
     let written = outcomes.flat_map(|outcome| &outcome.state.heap.classes).flat_map(|class| writes(class.1));
-    let is_fixed = |term: Term<'a>| is_state(&term) && !term.subterms(|_| true).iter().any(|x| matches!(x.head, Head::Value(_)));
+    let is_fixed =
+        |term: Term<'a>| is_state(&term) && !term.subterms(|_| true).iter().any(|x| matches!(x.head, Head::Value(_)));
     let fixed = written.filter(|(location, _)| location.operands().all(is_fixed));
     let locations = distinct(fixed.map(|(location, write)| (location, stored(write).ty)), MAX_LOCATIONS);
     let contents = |outcome: &Outcome<'a>, (location, ty): (Location<'a>, Type)| {
@@ -85,7 +86,8 @@ pub fn guess<'a>(
     let pool = distinct(own.iter().map(|pair| pair.0).chain(parts.filter(is_state)), MAX_GUESSES);
 
     let variables = entries[1].variables().iter().map(|&(variable, value)| (Slot::Variable(variable), value));
-    let memory = locations.iter().map(|&(location, ty)| (Slot::Memory(location, ty), contents(&entries[1], (location, ty))));
+    let memory =
+        locations.iter().map(|&(location, ty)| (Slot::Memory(location, ty), contents(&entries[1], (location, ty))));
     let names = Names::new(tracer.module, funcs[0], start.variables());
     let slots = variables.chain(memory.filter(|_| with_memory)).map(|(slot, entry)| {
         let numbers = own.iter().filter(|pair| pair.0.ty == entry.ty && entry.ty.is_int());
