@@ -13,9 +13,10 @@ use super::heap::Location;
 use super::step::{State, TermList};
 use super::term::{Head, Term, Terms};
 
-/// The budget of one transfer function, in cases and in steps.
+/// The budget of one transfer function, in cases, in sharing constraints of one case, and in steps.
 const MAX_CASES: usize = 4096;
-pub const FUEL: usize = 1_500_000;
+const MAX_SHARING: usize = 128;
+pub const FUEL: usize = 800_000;
 
 #[derive(Clone)]
 pub struct Transfer<'a> {
@@ -176,11 +177,12 @@ impl<'a> Transfer<'a> {
     pub fn of(start: &Outcome<'a>, terms: &Terms<'a>, run: impl FnMut(&mut Path<'a>) -> Outcome<'a>) -> Self {
         let (mut cases, mut has_gap) = (Vec::new(), false);
         let is_whole = explore(terms, &mut FUEL.clone(), run, |conditions, outcome| {
+            let sharing = conditions.iter().filter(|condition| condition.1 == Source::Sharing).count();
             match outcome.end {
                 End::Unknown => has_gap = true,
                 _ => cases.push(Case { conditions, outcome }),
             }
-            cases.len() < MAX_CASES
+            cases.len() < MAX_CASES && sharing <= MAX_SHARING
         });
         if has_gap || !is_whole {
             cases.push(Case { conditions: Vec::new(), outcome: Outcome { end: End::Unknown, ..start.clone() } });

@@ -131,8 +131,8 @@ fn populate(machine: &mut Machine, rng: &mut Rng) -> Vec<i64> {
 }
 
 /// The state in which terms are read.
-struct Concrete<'m> {
-    machine: &'m Machine<'m>,
+struct Concrete<'m, 'io> {
+    machine: &'m Machine<'io>,
     args: &'m [i64],
 }
 
@@ -147,7 +147,7 @@ fn load(machine: &Machine, (place, object, index): Address) -> Option<i64> {
     }
 }
 
-impl Concrete<'_> {
+impl Concrete<'_, '_> {
     /// `None` if it reads a location that does not exist.
     fn value(&self, term: Term) -> Option<i64> {
         let args = || term.args.iter().map(|&arg| self.value(arg)).collect::<Option<Vec<i64>>>();
