@@ -103,7 +103,7 @@ fn code(rng: &mut Rng, line: &mut u32) -> (String, [Vec<String>; 3]) {
             5 | 6 => (format!("{index}store element[i32] {x}, {i}, {j}"), None),
             7 => (format!("{index}{new}: i32 = load element[i32] {x}, {i}"), Some(2)),
             8 => (format!("{new}: ref = new[Node]"), Some(0)),
-            9 => (format!("{new}: i32 = load global[g]\nstore global[g], {i}"), Some(2)),
+            9 => (format!("{new}: i32 = load global[g]\nstore global[g] {i}"), Some(2)),
             10 => (format!("{null}{new}: i32 = load field[Node.value] {p}\nstore field[Node.value] {p}, {j}"), Some(2)),
             _ => (format!("{new}: i32 = sub 1, {i}"), Some(2)),
         };
