@@ -57,7 +57,7 @@ pub enum Equation {
 
 #[derive(Clone)]
 pub enum Difference<'a> {
-    Ends([End<'a>; 2]),
+    Ends(Box<[End<'a>; 2]>),
     Effects([Option<Term<'a>>; 2]),
     Memory(Location<'a>, [Term<'a>; 2]),
     /// No guess for this is left. The values are what Δ asks for and what the second function has.
@@ -266,7 +266,7 @@ fn compare_ends<'a>(path: &mut Path<'a>, outcomes: &[Outcome<'a>; 2]) -> Option<
         _ => false,
     };
     if !is_alike {
-        return Some(Difference::Ends(outcomes.clone().map(|outcome| outcome.end)));
+        return Some(Difference::Ends(Box::new(outcomes.clone().map(|outcome| outcome.end))));
     }
     let returns = matches!(outcomes[0].end, End::Return(_));
     compare_effects(path, outcomes).or_else(|| if returns { compare_memory(path, outcomes, &[]) } else { None })
