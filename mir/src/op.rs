@@ -181,6 +181,15 @@ pub enum Place {
 }
 
 impl Place {
+    /// The same place in another region.
+    pub fn in_region(self, region: Region) -> Place {
+        match self {
+            Place::Global(_) => self,
+            Place::Field(field, _) => Place::Field(field, region),
+            Place::Element(ty, _) => Place::Element(ty, region),
+        }
+    }
+
     /// How many operands locate it.
     pub fn arity(self) -> usize {
         match self {

@@ -1,5 +1,6 @@
 //! The optimizer of mxc: one table of passes over MIR, in order.
 
+pub mod analysis;
 mod context;
 mod edit;
 mod effects;
