@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use mxc_mir::{Block, Declarations, Function, Pos};
 
+use crate::analysis::Projection;
 use crate::effects::Summaries;
 
 /// The choices that passes consult.
@@ -14,6 +15,7 @@ pub struct Settings {
     /// Whether to collect [`Remark`]s.
     pub remarks: bool,
     pub auditor: Option<Arc<dyn Auditor>>,
+    pub projection: Projection,
 }
 
 /// Stands between the loop passes and the prover, so that the prover itself can be tested.

@@ -9,6 +9,7 @@ mod projection;
 mod shape;
 mod skeleton;
 mod solver;
+pub mod values;
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_mir::{Block, Compare, Func, Function, Module, Op, Place, Type, Value};

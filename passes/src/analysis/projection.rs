@@ -17,3 +17,23 @@ impl Default for Projection {
         Projection { ints: 2, sites: 24, calls: 4, iterations: 5 }
     }
 }
+
+/// Larger sets only cost time: arithmetic tries every pair of elements.
+const MAX_SIZE: usize = 256;
+
+impl Projection {
+    /// Applies a choice of the form `DOMAIN=N`.
+    pub fn choose(&mut self, choice: &str) -> Result<(), String> {
+        let (domain, size) = choice.split_once('=').unwrap_or((choice, ""));
+        let (field, least) = match domain {
+            "ints" => (&mut self.ints, 1),
+            "sites" => (&mut self.sites, 0),
+            "calls" => (&mut self.calls, 0),
+            "iterations" => (&mut self.iterations, 0),
+            _ => return Err(format!("there is no domain `{domain}`; the domains are ints, sites, calls and iterations")),
+        };
+        let size = size.parse().ok().filter(|size| (least..=MAX_SIZE).contains(size));
+        *field = size.ok_or_else(|| format!("expected `{domain}=N`, with N from {least} to {MAX_SIZE}"))?;
+        Ok(())
+    }
+}
