@@ -1,4 +1,4 @@
-//! The answers of Colby and Lee, through `mxc analyze` and `mxc prove`.
+//! The answers of the papers, through `mxc analyze` and `mxc prove`.
 
 mod support;
 
@@ -151,5 +151,44 @@ fn equivalent_pairs_are_proved_and_near_misses_refused() {
             assert_eq!((ending.status, ending.stdout.starts_with("proved")), verdict, "{variant}: {ending:?}");
             assert_eq!(ending.stderr, "");
         }
+    }
+}
+
+fn analyze_with_ints(function: &str, ints: &str) -> Value {
+    let args = ["analyze", "constants", "-", "--function", function, "--format", "json", "--project", ints];
+    serde_json::from_str(&run(&mut mxc(args), PAPERS).stdout).unwrap()
+}
+
+#[test]
+fn leaf_has_constant_arguments() {
+    let report = analyze("constants", PAPERS, "leaf");
+    assert_eq!(report["parameters"], json!({ "from": "10", "to": "20" }));
+    assert_eq!(report["result"], "10");
+}
+
+#[test]
+fn sets_of_two_integers_tell_the_boxes_apart() {
+    assert_eq!(analyze_with_ints("flip", "ints=1")["fields"]["Box.value"], "any");
+    assert_eq!(analyze_with_ints("flip", "ints=2")["fields"]["Box.value"], "{0, 1}");
+    let boxes = &analyze("constants", PAPERS, "sharpen")["variables"];
+    let (first, second) = (boxes["first"].as_str().unwrap(), boxes["second"].as_str().unwrap());
+    assert_eq!(analyze_with_ints("mark", "ints=1")["parameters"]["x"], format!("{{{first}, {second}}}"));
+    assert_eq!(analyze_with_ints("mark", "ints=2")["parameters"]["x"], first);
+}
+
+#[test]
+fn hail_has_its_minimal_graph() {
+    let results = [(1, 1), (2, 2), (3, 32), (4, 4), (5, 16), (8, 8), (10, 32), (16, 16)];
+    let mut graph = vec![json!({ "arguments": ["0"], "result": "does not return" })];
+    graph.extend(results.map(|(x, y)| json!({ "arguments": [x.to_string()], "result": y.to_string() })));
+    assert_eq!(analyze("calls", PAPERS, "hail")["graph"], json!(graph));
+    assert_eq!(analyze("calls", PAPERS, "gcd")["called"], false);
+}
+
+#[test]
+fn a_bad_projection_is_explained() {
+    for (choice, cause) in [("floats=2", "ints, sites, calls"), ("ints=0", "from 1 to"), ("sites", "`sites=N`")] {
+        let ending = run(&mut mxc(["analyze", "calls", "-", "--project", choice]), "");
+        assert!(ending.status != Some(0) && ending.stderr.contains(cause), "{}", ending.stderr);
     }
 }

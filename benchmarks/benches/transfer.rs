@@ -25,8 +25,9 @@ fn composition(criterion: &mut Criterion) {
     let alias = ANALYSES.iter().find(|analysis| analysis.name == "alias").expect("it is in the table");
     for count in [3, 5, 40] {
         let module = stores(count, "");
-        criterion
-            .bench_function(&format!("compose/{count} stores"), |b| b.iter(|| alias.report(black_box(&module), None)));
+        criterion.bench_function(&format!("compose/{count} stores"), |b| {
+            b.iter(|| alias.report(black_box(&module), None, &Default::default()))
+        });
     }
     let module = stores(40, "for (; n > 0; n--)");
     let options = Options {

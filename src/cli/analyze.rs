@@ -2,9 +2,10 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use mxc_mir::{Func, Module};
+use mxc_passes::analysis::Projection;
 use mxc_passes::report::ANALYSES;
 
-use super::compile::Inputs;
+use super::compile::{Inputs, Precision};
 use super::output;
 use crate::error::{Error, Result};
 
@@ -24,6 +25,8 @@ pub struct Args {
     /// How to write the report
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+    #[command(flatten)]
+    precision: Precision,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -36,7 +39,7 @@ pub fn run(args: &Args) -> Result<u8> {
     let module = lower(&args.inputs)?;
     let only = args.function.as_deref().map(|name| find(&module, name)).transpose()?;
     let analysis = ANALYSES.iter().find(|kind| kind.name == args.kind).expect("the parser takes no other name");
-    let report = analysis.report(&module, only);
+    let report = analysis.report(&module, only, &args.precision.applied_to(Projection::for_reports()));
     output::print(match args.format {
         Format::Text => report.text,
         Format::Json => format!("{:#}\n", report.json),

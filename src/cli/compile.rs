@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use mxc_backend::Target;
 use mxc_mir::{Module, text, verify};
+use mxc_passes::analysis::Projection;
 use mxc_passes::{Failure, PASSES, Proofs, Remark};
 
 use super::output;
@@ -52,12 +53,29 @@ pub struct Options {
     /// Run these passes in this order, in place of the level's
     #[arg(long, value_name = "PASS,…", value_delimiter = ',')]
     passes: Option<Vec<String>>,
+    #[command(flatten)]
+    precision: Precision,
     /// Verify the MIR after every pass, and Cranelift's input
     #[arg(long)]
     verify_each: bool,
     /// How many threads to use [default: one for each core]
     #[arg(short = 'j', long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
+}
+
+#[derive(clap::Args)]
+pub struct Precision {
+    /// How much the analyses keep of a domain: ints, sites, calls or iterations
+    #[arg(long, value_name = "DOMAIN=N,…", value_delimiter = ',')]
+    #[arg(value_parser = |choice: &str| Projection::default().choose(choice).map(|()| choice.to_owned()))]
+    project: Vec<String>,
+}
+
+impl Precision {
+    pub fn applied_to(&self, mut projection: Projection) -> Projection {
+        self.project.iter().for_each(|choice| projection.choose(choice).expect("the parser has tried it"));
+        projection
+    }
 }
 
 /// What to show on the way.
@@ -108,11 +126,12 @@ impl Options {
 
     /// The arguments that give these options to another mxc process, which is to use one thread.
     pub fn to_args(&self) -> Vec<OsString> {
-        let Options { level, target, cpu, linker, disable, passes, verify_each, jobs: _ } = self;
+        let Options { level, target, cpu, linker, disable, passes, precision, verify_each, jobs: _ } = self;
         let mut args = vec![format!("-O{level}"), "-j1".to_owned(), format!("--disable={}", disable.join(","))];
         args.extend(target.iter().map(|target| format!("--target={target}")));
         args.extend(cpu.iter().map(|cpu| format!("--cpu={cpu}")));
         args.extend(passes.iter().map(|passes| format!("--passes={}", passes.join(","))));
+        args.extend(precision.project.iter().map(|choice| format!("--project={choice}")));
         args.extend(verify_each.then(|| "--verify-each".to_owned()));
         let linker = linker.iter().flat_map(|linker| ["--linker".into(), linker.clone()]);
         args.into_iter().map(OsString::from).chain(linker).collect()
@@ -120,11 +139,13 @@ impl Options {
 
     fn for_passes(&self, target: &Target) -> mxc_passes::Options {
         let named = |names: &Vec<String>| names.iter().filter(|name| !name.is_empty()).cloned().collect();
+        let mut options = stages::pass_options(self.level, target);
+        options.settings.projection = self.precision.applied_to(Projection::default());
         mxc_passes::Options {
             passes: self.passes.as_ref().map(named),
             disable: named(&self.disable),
             verify_each: self.verify_each,
-            ..stages::pass_options(self.level, target)
+            ..options
         }
     }
 

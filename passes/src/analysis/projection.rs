@@ -22,6 +22,11 @@ impl Default for Projection {
 const MAX_SIZE: usize = 256;
 
 impl Projection {
+    /// The default of `mxc analyze`, which can afford larger function graphs than the optimizer.
+    pub fn for_reports() -> Projection {
+        Projection { calls: 32, ..Projection::default() }
+    }
+
     /// Applies a choice of the form `DOMAIN=N`.
     pub fn choose(&mut self, choice: &str) -> Result<(), String> {
         let (domain, size) = choice.split_once('=').unwrap_or((choice, ""));
@@ -30,7 +35,9 @@ impl Projection {
             "sites" => (&mut self.sites, 0),
             "calls" => (&mut self.calls, 0),
             "iterations" => (&mut self.iterations, 0),
-            _ => return Err(format!("there is no domain `{domain}`; the domains are ints, sites, calls and iterations")),
+            _ => {
+                return Err(format!("there is no domain `{domain}`; the domains are ints, sites, calls and iterations"));
+            }
         };
         let size = size.parse().ok().filter(|size| (least..=MAX_SIZE).contains(size));
         *field = size.ok_or_else(|| format!("expected `{domain}=N`, with N from {least} to {MAX_SIZE}"))?;

@@ -343,6 +343,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         let is_matrix =
             |site: &Site| !site.is_row && matches!(module.functions[site.func][site.value].op, Op::NewMatrix(_));
         let mut value = match place {
+            Place::Global(_) if module.entry.is_none() => return None,
             Place::Global(global) => self.valuation.constant(ty, module.decls.globals[global].init),
             _ if !sites.is_empty() && sites.iter().flatten().all(is_matrix) => V::Value::bottom(),
             _ => self.valuation.constant(ty, 0),

@@ -72,7 +72,9 @@ pub fn solve<V: Valuation>(module: &Module, valuation: &V, projection: &Projecti
         queue: BinaryHeap::new(),
         nesting: 0,
     };
-    for root in module.roots() {
+    // A module without an entry is a bare collection of functions, and any of them may be called.
+    let bare = module.functions.keys().filter(|_| module.entry.is_none());
+    for root in module.roots().chain(bare) {
         let function = &module.functions[root];
         let args: Vec<_> = function.params().iter().map(|&param| valuation.unknown(function[param].ty)).collect();
         solver.entry(root, &args);

@@ -3,12 +3,16 @@
 //! Reports are made from lowered MIR, whose values still have their names, and each comes as text and as JSON.
 
 mod alias;
+mod calls;
+mod constants;
 mod prove;
 mod table;
 mod traces;
 
 use mxc_mir::{Func, Module};
 use serde_json::{Value, json};
+
+use crate::analysis::Projection;
 
 pub use prove::{Verdict, prove};
 
@@ -23,25 +27,39 @@ pub struct Analysis {
     pub name: &'static str,
     pub about: &'static str,
     /// Gives a report for each of these functions.
-    run: fn(&Module, &[Func]) -> Vec<Report>,
+    run: fn(&Module, &[Func], &Projection) -> Vec<Report>,
 }
 
 pub const ANALYSES: &[Analysis] = &[
     Analysis {
         name: "alias",
         about: "What a function does for each way that its references can share",
-        run: alias::run,
+        run: |module, funcs, _| alias::run(module, funcs),
     },
-    Analysis { name: "traces", about: "The entry, loop and exit transfer functions", run: traces::run },
+    Analysis {
+        name: "traces",
+        about: "The entry, loop and exit transfer functions",
+        run: |module, funcs, _| traces::run(module, funcs),
+    },
+    Analysis {
+        name: "constants",
+        about: "The values that parameters, variables, fields and results may have",
+        run: constants::run,
+    },
+    Analysis {
+        name: "calls",
+        about: "The arguments that each function is called with, and its results",
+        run: calls::run,
+    },
 ];
 
 impl Analysis {
     /// Reports on one function, or on all that the user wrote.
-    pub fn report(&self, module: &Module, only: Option<Func>) -> Report {
+    pub fn report(&self, module: &Module, only: Option<Func>, projection: &Projection) -> Report {
         let written = module.functions.iter().filter(|(_, function)| !function.library).map(|(func, _)| func);
         let funcs: Vec<Func> = only.map_or_else(|| written.collect(), |func| vec![func]);
         let (mut texts, mut objects) = (Vec::new(), Vec::new());
-        for (&func, mut report) in funcs.iter().zip((self.run)(module, &funcs)) {
+        for (&func, mut report) in funcs.iter().zip((self.run)(module, &funcs, projection)) {
             let function = &module.functions[func];
             texts.push(format!("{} ({})\n{}", function.name, module.decls.locate(function.pos), report.text));
             report.json["function"] = json!(function.name);
