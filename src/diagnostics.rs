@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use mxc_frontend::{Diagnostic, Severity};
+use mxc_mir::Pos;
 
 use crate::source::Source;
 
@@ -48,6 +49,15 @@ impl Diagnostics {
 
     pub fn error_at(source: &Source, offset: usize, message: &str) -> Diagnostics {
         Diagnostics { shown: vec![locate(source, offset..offset, Severity::Error, message, None)], left_out: 0 }
+    }
+
+    pub fn warnings_at(sources: &[Source], warnings: &[(Pos, String)]) -> Diagnostics {
+        let shown = warnings.iter().take(MAX_SHOWN).map(|(pos, message)| {
+            let source = &sources[pos.file as usize];
+            let offset = source.offset(pos.line, pos.column);
+            locate(source, offset..offset, Severity::Warning, message, None)
+        });
+        Diagnostics { shown: shown.collect(), left_out: warnings.len().saturating_sub(MAX_SHOWN) }
     }
 
     pub fn render(&self, colour: bool) -> String {

@@ -32,7 +32,7 @@ pub struct Source {
 
 #[derive(Default)]
 pub struct Options {
-    /// Keeps every assignment to a local variable as an instruction, for reports.
+    /// Keeps every assignment to a local variable as an instruction, and marks each statement, for reports.
     pub assignments: bool,
     /// Accepts a program without `main`. Its module has no entry.
     pub optional_main: bool,

@@ -40,6 +40,8 @@ pub struct Function {
     /// May hold instructions that stand in no block; they mean nothing.
     pub values: PrimaryMap<Value, Inst>,
     pub variables: PrimaryMap<Variable, VariableData>,
+    /// For reports: where each source statement is, even one that no path reaches, and whether it only jumps or returns.
+    pub statements: Vec<(Pos, bool)>,
     constants: FxHashMap<(Type, i64), Value>,
 }
 
@@ -175,6 +177,7 @@ impl Function {
             blocks,
             values: PrimaryMap::new(),
             variables: PrimaryMap::new(),
+            statements: Vec::new(),
             constants: FxHashMap::default(),
         };
         for &ty in params {
@@ -235,6 +238,11 @@ impl Function {
     pub fn name_of(&self, value: Value) -> Option<&str> {
         let name = &self.variables[self[value].variable.expand()?].name;
         (!name.is_empty()).then_some(name)
+    }
+
+    /// Whether this is the copy, to no variable, with which a front end marks the start of a statement for reports.
+    pub fn is_statement(&self, value: Value) -> bool {
+        self[value].op == Op::Copy && self[value].variable.is_none()
     }
 
     /// Whether the instruction is pure and its precondition holds wherever it stands.

@@ -8,6 +8,7 @@ mod decode;
 mod execute;
 mod heap;
 mod intrinsics;
+mod observe;
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -18,6 +19,7 @@ use crate::{Field, Func, Global, Module, Pos, Record, Type};
 use decode::Code;
 use heap::Heap;
 use intrinsics::Streams;
+pub use observe::{Event, Observer, View};
 
 /// The exit status of a program that faults.
 pub const FAULT_STATUS: u8 = 101;
@@ -90,12 +92,17 @@ impl<'a> Machine<'a> {
 
     /// Runs a function, and gives its result, or 0 if it has none. However it ends, the output is flushed.
     pub fn call(&mut self, func: Func, args: &[i64]) -> Result<i64, Stop> {
+        self.observe(func, args, &mut ())
+    }
+
+    /// Like [`call`](Self::call), and tells the observer all that happens.
+    pub fn observe(&mut self, func: Func, args: &[i64], observer: &mut impl Observer) -> Result<i64, Stop> {
         let function = &self.state.module.functions[func];
         if args.len() != function.params().len() {
             return Err(invalid(&function.name, "it is called with the wrong number of arguments"));
         }
         let args = function.params().iter().zip(args).map(|(&param, &arg)| function[param].ty.wrap(arg));
-        let result = execute::call(&self.code, &mut self.state, func, args.collect());
+        let result = execute::call(&self.code, &mut self.state, func, args.collect(), observer);
         let flushed = self.state.streams.flush();
         result.and_then(|value| flushed.map(|()| value).map_err(|error| Stop::Io(error.kind())))
     }

@@ -125,6 +125,11 @@ impl Footprint {
         self.bases(place).next().is_some()
     }
 
+    /// Whether some class may be in both.
+    pub fn meets(&self, other: &Footprint) -> bool {
+        (self.everything && !other.is_empty()) || self.entries.iter().any(|entry| other.touches(entry.0))
+    }
+
     /// The objects through which this class may be touched.
     pub fn bases(&self, place: Place) -> impl Iterator<Item = Base> + '_ {
         let start = self.entries.partition_point(|entry| entry.0 < place);

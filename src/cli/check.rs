@@ -1,6 +1,8 @@
 //! `mxc check`.
 
 use super::compile::Inputs;
+use super::output;
+use crate::diagnostics::Diagnostics;
 use crate::error::Result;
 
 #[derive(clap::Args)]
@@ -10,5 +12,13 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    args.inputs.lower(&mxc_frontend::Options::default()).map(|_| 0)
+    let sources = args.inputs.read()?;
+    let is_analysed = !args.inputs.no_warnings && !sources.iter().any(|source| source.is_mir());
+    let options = mxc_frontend::Options { assignments: is_analysed, ..Default::default() };
+    let module = args.inputs.lower_sources(&sources, &options)?;
+    if is_analysed {
+        let warnings = Diagnostics::warnings_at(&sources, &mxc_passes::report::warnings(&module));
+        output::eprint(&warnings.render(output::colour()));
+    }
+    Ok(0)
 }

@@ -97,12 +97,19 @@ pub struct Reports {
 impl Inputs {
     /// Reads and checks the files, and prints the warnings.
     pub fn lower(&self, options: &mxc_frontend::Options) -> Result<Module> {
+        self.lower_sources(&self.read()?, options)
+    }
+
+    pub fn read(&self) -> Result<Vec<Source>> {
         let read = |path: &PathBuf| match output::is_stream(path) {
             true => Source::read_from("<stdin>", io::stdin().lock()),
             false => Source::read(path),
         };
-        let sources = self.files.iter().map(read).collect::<Result<Vec<_>>>()?;
-        let (module, warnings) = stages::lower(&sources, options)?;
+        self.files.iter().map(read).collect()
+    }
+
+    pub fn lower_sources(&self, sources: &[Source], options: &mxc_frontend::Options) -> Result<Module> {
+        let (module, warnings) = stages::lower(sources, options)?;
         if !self.no_warnings {
             output::eprint(&warnings.render(output::colour()));
         }

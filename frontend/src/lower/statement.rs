@@ -1,6 +1,6 @@
 //! Statements and conditions. Loops test at the top; the optimizer rotates them.
 
-use mxc_mir::{Block, Pos, Unary};
+use mxc_mir::{Block, Op, Pos, Type, Unary};
 
 use super::Lowering;
 use crate::diagnostic::Span;
@@ -9,8 +9,23 @@ use crate::typed::{Expr, ExprKind, Stmt, StmtKind};
 impl<'a> Lowering<'a, '_, '_> {
     pub(super) fn statements(&mut self, statements: &[Stmt<'a>]) {
         for statement in statements {
+            if self.unit.assignments && !self.in_library {
+                self.mark(statement);
+            }
             self.statement(statement);
         }
+    }
+
+    fn mark(&mut self, statement: &Stmt<'a>) {
+        let leaves = match statement.kind {
+            StmtKind::Label(_) | StmtKind::Zero(_) => return,
+            StmtKind::Break | StmtKind::Continue | StmtKind::Goto(_) | StmtKind::Return(_) => true,
+            _ => false,
+        };
+        self.locate_at(statement.at);
+        let zero = self.builder.int(0);
+        self.builder.inst(Op::Copy, Type::I32, &[zero]);
+        self.builder.function.statements.push((self.builder.pos, leaves));
     }
 
     fn statement(&mut self, statement: &Stmt<'a>) {

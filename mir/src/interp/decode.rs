@@ -19,6 +19,9 @@ pub struct Code {
     pub steps: Vec<Step>,
     /// One for each step.
     pub positions: Vec<Pos>,
+    /// For observers: each step that gives a value, and each jump's target with the slots of its parameters.
+    pub results: Vec<Option<Value>>,
+    pub arrivals: Vec<(Block, Vec<(Value, Slot)>)>,
     pub jumps: Vec<Jump>,
     /// The operands of calls and of `check holds`.
     pub lists: Vec<Vec<Slot>>,
@@ -118,6 +121,10 @@ pub fn function(function: &Function) -> Code {
     for (jump, &target) in decoder.code.jumps.iter_mut().zip(&decoder.targets) {
         jump.target = starts[target];
     }
+    let arrival = |&block: &Block| {
+        (block, function[block].params.iter().filter_map(|&param| Some((param, decoder.slots[param]?))).collect())
+    };
+    decoder.code.arrivals = decoder.targets.iter().map(arrival).collect();
     decoder.code
 }
 
@@ -172,6 +179,8 @@ impl Decoder<'_> {
             if let Some(kind) = self.kind(value) {
                 let result = if inst.ty == Type::Void { discard } else { self.slot(value) };
                 self.push(kind, result, &inst.args, inst.pos);
+                self.code.results.resize(self.code.steps.len() - 1, None);
+                self.code.results.push((inst.ty != Type::Void).then_some(value));
             }
         }
         let jump = self.code.jumps.len() as u32;

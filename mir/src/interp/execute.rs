@@ -3,7 +3,7 @@
 use cranelift_entity::PrimaryMap;
 
 use super::decode::{Code, Kind};
-use super::{State, Stop, Trap, intrinsics};
+use super::{Event, Observer, State, Stop, Trap, View, intrinsics};
 use crate::{Binary, Func, Type, eval};
 
 /// Past either limit a call faults with `stack overflow`.
@@ -26,9 +26,15 @@ enum Exit {
 }
 
 /// `slots` starts as the arguments.
-pub fn call(codes: &PrimaryMap<Func, Code>, state: &mut State, func: Func, mut slots: Vec<i64>) -> Result<i64, Stop> {
+pub fn call(
+    codes: &PrimaryMap<Func, Code>,
+    state: &mut State,
+    func: Func,
+    mut slots: Vec<i64>,
+    observer: &mut impl Observer,
+) -> Result<i64, Stop> {
     let mut frame = Frame { func, next: 0, base: 0 };
-    run(codes, state, &mut frame, &mut slots).map_err(|trap| {
+    run(codes, state, &mut frame, &mut slots, observer).map_err(|trap| {
         let pos = codes[frame.func].positions[frame.next.saturating_sub(1)];
         match trap {
             Trap::Fault(message) => Stop::Fault { pos, message },
@@ -44,17 +50,19 @@ pub fn call(codes: &PrimaryMap<Func, Code>, state: &mut State, func: Func, mut s
 }
 
 /// On a trap, `frame` is left just past the step that raised it.
-fn run(
+fn run<O: Observer>(
     codes: &PrimaryMap<Func, Code>,
     state: &mut State,
     frame: &mut Frame,
     slots: &mut Vec<i64>,
+    observer: &mut O,
 ) -> Result<i64, Trap> {
     let mut callers = Vec::new();
     enter(&codes[frame.func], state, slots, 0)?;
+    observer.see(Event::Call(frame.func, &slots[..codes[frame.func].param_count]), View(state));
     loop {
         let code = &codes[frame.func];
-        match resume(code, state, &mut frame.next, &mut slots[frame.base..])? {
+        match resume(code, state, &mut frame.next, &mut slots[frame.base..], observer)? {
             Exit::Call(func, list) => {
                 let base = frame.base + code.frame_size;
                 if callers.len() == MAX_DEPTH || base > MAX_SLOTS {
@@ -64,12 +72,17 @@ fn run(
                 for (index, &arg) in code.lists[list as usize].iter().enumerate() {
                     slots[base + index] = slots[frame.base + arg as usize];
                 }
+                if O::IS_WATCHING {
+                    observer.see(Event::Call(func, &slots[base..][..codes[func].param_count]), View(state));
+                }
                 callers.push(std::mem::replace(frame, Frame { func, next: 0, base }));
             }
             Exit::Return(value) => {
+                observer.see(Event::Return(value), View(state));
                 let Some(caller) = callers.pop() else { return Ok(value) };
                 *frame = caller;
                 slots[caller.base + codes[caller.func].steps[caller.next - 1].result as usize] = value;
+                announce(&codes[caller.func], caller.next, state, &slots[caller.base..], observer);
             }
         }
     }
@@ -94,7 +107,13 @@ fn spend(state: &mut State, cost: u64) -> Result<(), Trap> {
 
 /// Runs one frame until it calls or returns.
 #[inline]
-fn resume(code: &Code, state: &mut State, next: &mut usize, slots: &mut [i64]) -> Result<Exit, Trap> {
+fn resume(
+    code: &Code,
+    state: &mut State,
+    next: &mut usize,
+    slots: &mut [i64],
+    observer: &mut impl Observer,
+) -> Result<Exit, Trap> {
     let arithmetic = |op, ty, x, y| eval::binary(op, ty, x, y).ok_or(Trap::Invalid("an unchecked divisor is zero"));
     loop {
         let step = &code.steps[*next];
@@ -143,25 +162,47 @@ fn resume(code: &Code, state: &mut State, next: &mut usize, slots: &mut [i64]) -
             Kind::NewMatrix(ty) => heap.new_matrix(ty, a, b)?,
             Kind::Intrinsic(intrinsic) => intrinsics::run(intrinsic, [a, b, third(slots)], heap, &mut state.streams)?,
             Kind::Jump(index) => {
-                *next = jump(code, index, state, slots)?;
+                *next = jump(code, index, state, slots, observer)?;
                 continue;
             }
             Kind::Branch(index) => {
-                *next = jump(code, index + u32::from(a == 0), state, slots)?;
+                *next = jump(code, index + u32::from(a == 0), state, slots, observer)?;
                 continue;
             }
             Kind::Call(func, list) => return Ok(Exit::Call(func, list)),
             Kind::Return(has_value) => return Ok(Exit::Return(if has_value { a } else { 0 })),
             Kind::Invalid(message) => return Err(Trap::Invalid(message)),
         };
+        announce(code, *next, state, slots, observer);
+    }
+}
+
+/// Tells the result of the step before `next`.
+#[inline(always)]
+fn announce<O: Observer>(code: &Code, next: usize, state: &State, slots: &[i64], observer: &mut O) {
+    if O::IS_WATCHING
+        && let Some(value) = code.results[next - 1]
+    {
+        observer.see(Event::Value(value, slots[code.steps[next - 1].result as usize]), View(state));
     }
 }
 
 #[inline(always)]
-fn jump(code: &Code, index: u32, state: &mut State, slots: &mut [i64]) -> Result<usize, Trap> {
+fn jump<O: Observer>(
+    code: &Code,
+    index: u32,
+    state: &mut State,
+    slots: &mut [i64],
+    observer: &mut O,
+) -> Result<usize, Trap> {
     let jump = &code.jumps[index as usize];
     for &(destination, source) in &jump.moves {
         slots[destination as usize] = slots[source as usize];
+    }
+    if O::IS_WATCHING {
+        let (block, params) = &code.arrivals[index as usize];
+        observer.see(Event::Block(*block), View(state));
+        params.iter().for_each(|&(param, slot)| observer.see(Event::Value(param, slots[slot as usize]), View(state)));
     }
     spend(state, jump.cost).map(|()| jump.target)
 }

@@ -4,7 +4,10 @@
 //! the rest: `skeleton` walks a function and collects results at each point, and `solver` finds the fixpoint over calls
 //! and memory on demand, keeping each function as a minimal function graph.
 
+pub mod cost;
+pub(crate) mod deps;
 pub mod domain;
+pub(crate) mod live;
 mod projection;
 mod shape;
 mod skeleton;

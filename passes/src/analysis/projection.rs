@@ -36,7 +36,9 @@ impl Projection {
             "calls" => (&mut self.calls, 0),
             "iterations" => (&mut self.iterations, 0),
             _ => {
-                return Err(format!("there is no domain `{domain}`; the domains are ints, sites, calls and iterations"));
+                return Err(format!(
+                    "there is no domain `{domain}`; the domains are ints, sites, calls and iterations"
+                ));
             }
         };
         let size = size.parse().ok().filter(|size| (least..=MAX_SIZE).contains(size));

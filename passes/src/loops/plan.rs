@@ -5,6 +5,7 @@ use mxc_mir::{Block, Function, Op, Role, Type};
 use rustc_hash::FxHashSet;
 
 use super::size;
+use crate::analysis::cost::constant_trips;
 use crate::transfer::body::{Body, Passage};
 use crate::transfer::cycle::Cycle;
 use crate::transfer::facts::Facts;
@@ -18,6 +19,8 @@ use crate::transfer::term::{Head, Term};
 /// fast loop saves at least one instruction in this many.
 const MAX_VERSIONED_SIZE: usize = 600;
 const MIN_SAVING: u64 = 32;
+/// Nor is it done for a loop that stands in no other and takes at most this many steps in all.
+const MAX_BRIEF_STEPS: u64 = 40;
 
 /// The most tests that one rewrite adds to a guard.
 const MAX_TESTS: usize = 48;
@@ -160,13 +163,20 @@ impl<'a> Guard<'_, 'a> {
 /// guard, and gives its plan, whether that has a guard, and the [`weight`] of the instructions that it saves.
 pub fn best_plan<P>(function: &Function, site: &Site, mut plan: impl FnMut(bool) -> (P, bool, u64)) -> P {
     let has_fallback = site.fallback(function).is_some();
-    if has_fallback || size(function, site.blocks()) <= MAX_VERSIONED_SIZE {
+    if has_fallback || (size(function, site.blocks()) <= MAX_VERSIONED_SIZE && !is_brief(function, site)) {
         let (guarded, has_guard, saving) = plan(true);
         if !has_guard || (has_fallback && saving > 0) || saving * MIN_SAVING >= cost(function, site) {
             return guarded;
         }
     }
     plan(false).0
+}
+
+fn is_brief(function: &Function, site: &Site) -> bool {
+    let trips = || constant_trips(function, site.cfg, site.loops, site.id);
+    site.loops[site.id].depth == 1
+        && site.is_innermost()
+        && trips().is_some_and(|trips| trips.saturating_mul(cost(function, site)) <= MAX_BRIEF_STEPS)
 }
 
 /// How often a block runs for each iteration of the loop under study. Fallbacks do not count.

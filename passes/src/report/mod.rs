@@ -5,9 +5,13 @@
 mod alias;
 mod calls;
 mod constants;
+mod cost;
+mod deps;
+mod live;
 mod prove;
 mod table;
 mod traces;
+mod warnings;
 
 use mxc_mir::{Func, Module};
 use serde_json::{Value, json};
@@ -15,6 +19,7 @@ use serde_json::{Value, json};
 use crate::analysis::Projection;
 
 pub use prove::{Verdict, prove};
+pub use warnings::warnings;
 
 pub struct Report {
     pub text: String,
@@ -50,6 +55,21 @@ pub const ANALYSES: &[Analysis] = &[
         name: "calls",
         about: "The arguments that each function is called with, and its results",
         run: calls::run,
+    },
+    Analysis {
+        name: "live",
+        about: "The variables that are live at each statement",
+        run: |module, funcs, _| live::run(module, funcs),
+    },
+    Analysis {
+        name: "deps",
+        about: "The assignments that each statement depends on",
+        run: |module, funcs, _| deps::run(module, funcs),
+    },
+    Analysis {
+        name: "cost",
+        about: "An upper bound on the steps of a call",
+        run: |module, funcs, _| cost::run(module, funcs),
     },
 ];
 

@@ -5,14 +5,14 @@ use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Func, Function, Module, Op};
 
 /// The functions that each function calls, one entry per call.
-pub(super) type Callees = SecondaryMap<Func, Vec<Func>>;
+pub(crate) type Callees = SecondaryMap<Func, Vec<Func>>;
 
 /// The operations of the reachable blocks.
 pub(super) fn ops(function: &Function) -> impl Iterator<Item = Op> {
     reverse_postorder(function).into_iter().flat_map(|block| &function[block].insts).map(|&value| function[value].op)
 }
 
-pub(super) fn callees(function: &Function) -> Vec<Func> {
+pub(crate) fn callees(function: &Function) -> Vec<Func> {
     ops(function).filter_map(|op| if let Op::Call(callee) = op { Some(callee) } else { None }).collect()
 }
 
@@ -43,7 +43,7 @@ pub(super) fn drop_unreachable(module: &mut Module) {
 }
 
 /// The strongly connected components by Tarjan's method, callees before their callers.
-pub(super) fn components(functions: impl Iterator<Item = Func>, callees: &Callees) -> Vec<Vec<Func>> {
+pub(crate) fn components(functions: impl Iterator<Item = Func>, callees: &Callees) -> Vec<Vec<Func>> {
     const FINISHED: usize = usize::MAX;
     // For a function on `open`: the lowest position there, counted from 1, that it is known to reach.
     let mut low = SecondaryMap::<Func, usize>::new();

@@ -1,5 +1,6 @@
 //! Passes that need no transfer functions, one to a file, and the tables and edits that only they use.
 
+pub(crate) mod calls;
 pub(crate) mod constants;
 pub(crate) mod dce;
 pub(crate) mod divide;
@@ -9,7 +10,6 @@ pub(crate) mod rotate;
 pub(crate) mod select;
 pub(crate) mod simplify;
 
-mod calls;
 mod duplicate;
 mod graph;
 mod range;

@@ -1,0 +1,288 @@
+//! Integers as linear forms in a function's inputs, and how often a counter can pass its test.
+//!
+//! A value equals its form modulo its width. Where the two must be equal outright and the types do not show it, that
+//! becomes a condition of the bound.
+
+use std::collections::BTreeSet;
+
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Binary, Block, Compare, Function, Op, Place, Type, Unary, Value};
+use rustc_hash::FxHashMap;
+
+use super::formula::{Atom, Linear, Path, Sum};
+use crate::effects::Footprint;
+
+/// How deep an expression is taken apart, and how many locals are replaced in one form.
+const MAX_DEPTH: u32 = 8;
+const MAX_REPLACED: usize = 24;
+
+pub struct Sizes<'f> {
+    pub function: &'f Function,
+    pub cfg: &'f Cfg,
+    /// What the function may write, if that is known.
+    writes: Option<&'f Footprint>,
+    /// The parameters that a recursive call changes.
+    pub changed: Vec<Value>,
+    pub counters: FxHashMap<Value, Counter>,
+    /// Forms that must not be positive.
+    pub conditions: BTreeSet<Linear>,
+}
+
+pub struct Counter {
+    pub start: Linear,
+    pub rises: bool,
+    /// The furthest that it gets in the blocks that this one dominates.
+    pub last: Option<(Block, Linear)>,
+}
+
+/// A value that changes by the same operation each time round, or in each recursive call.
+pub struct Progress<'p> {
+    pub variable: Value,
+    pub start: Linear,
+    pub nexts: &'p [Value],
+    /// Where the start is computed.
+    pub at: Block,
+}
+
+impl<'f> Sizes<'f> {
+    pub fn new(function: &'f Function, cfg: &'f Cfg, writes: Option<&'f Footprint>) -> Self {
+        Sizes { function, cfg, writes, changed: vec![], counters: FxHashMap::default(), conditions: BTreeSet::new() }
+    }
+
+    pub fn source(&self, mut value: Value) -> Value {
+        while self.function[value].op == Op::Copy {
+            value = self.function[value].args[0];
+        }
+        value
+    }
+
+    pub fn form(&self, value: Value) -> Linear {
+        self.expand(value, MAX_DEPTH)
+    }
+
+    fn expand(&self, value: Value, depth: u32) -> Linear {
+        let value = self.source(value);
+        let (inst, zero) = (&self.function[value], Linear::default());
+        let arg = |index: usize| self.expand(inst.args[index], depth - 1);
+        let form = match inst.op {
+            Op::Const(bits) => Some(Linear::number(bits)),
+            _ if depth == 0 => None,
+            Op::Binary(Binary::Add) => arg(0).plus(1, &arg(1)),
+            Op::Binary(Binary::Sub) => arg(0).plus(-1, &arg(1)),
+            Op::Binary(Binary::Mul) => {
+                let (x, y) = (arg(0), arg(1));
+                x.as_number().map_or_else(|| zero.plus(y.as_number()?, &x), |scale| zero.plus(scale, &y))
+            }
+            Op::Unary(Unary::Neg) => zero.plus(-1, &arg(0)),
+            Op::Convert if inst.ty == Type::I64 && self.function[inst.args[0]].ty == Type::I32 => {
+                Some(arg(0)).filter(|form| form.range().0 >= i32::MIN.into() && form.range().1 <= i32::MAX.into())
+            }
+            Op::Length => self.length(inst.args[0], depth - 1),
+            _ => self.path(value, depth).filter(|p| !p.has_row()).map(|path| Linear::atom(Atom::Input(path, inst.ty))),
+        };
+        form.unwrap_or_else(|| Linear::atom(Atom::Local(value, inst.ty)))
+    }
+
+    fn length(&self, array: Value, depth: u32) -> Option<Linear> {
+        let array = self.source(array);
+        match self.function[array].op {
+            Op::NewArray(_) | Op::NewMatrix(_) => Some(self.expand(self.function[array].args[0], depth)),
+            _ => Some(length_of(array, self.path(array, depth)?)),
+        }
+    }
+
+    fn is_fixed(&self, place: Place) -> bool {
+        self.writes.is_some_and(|writes| !writes.touches(place))
+    }
+
+    fn path(&self, value: Value, depth: u32) -> Option<Path> {
+        let value = self.source(value);
+        let base = || self.path(self.function[value].args[0], depth.checked_sub(1)?).map(Box::new);
+        match self.function[value].op {
+            Op::Param if !self.changed.contains(&value) => {
+                self.function.params().iter().position(|&param| param == value).map(Path::Param)
+            }
+            Op::Load(place) if self.is_fixed(place) => match place {
+                Place::Global(global) => Some(Path::Global(global)),
+                Place::Field(field, _) => Some(Path::Field(base()?, field)),
+                Place::Element(ty, _) => Some(Path::Row(base().filter(|_| ty == Type::Array)?)),
+            },
+            _ => None,
+        }
+    }
+
+    /// A callee's path in the caller's terms.
+    fn passed_path(&self, path: &Path, args: &[Value]) -> Option<Path> {
+        let within = |base, place| self.passed_path(base, args).filter(|_| self.is_fixed(place)).map(Box::new);
+        match path {
+            Path::Param(index) => self.path(args[*index], MAX_DEPTH),
+            Path::Global(global) => self.is_fixed(Place::Global(*global)).then(|| path.clone()),
+            Path::Field(base, field) => Some(Path::Field(within(base, Place::Field(*field, 0))?, *field)),
+            Path::Row(base) => Some(Path::Row(within(base, Place::Element(Type::Array, 0))?)),
+        }
+    }
+
+    /// A callee's form in the caller's terms.
+    pub fn passed(&mut self, form: &Linear, call: Value, at: Block) -> Option<Linear> {
+        let args = &self.function[call].args;
+        form.parts.iter().try_fold(Linear::number(form.constant), |sum, (atom, &scale)| {
+            let (part, ty) = match atom {
+                Atom::Input(Path::Param(index), ty) => (self.form(args[*index]), *ty),
+                Atom::Length(Path::Param(index)) => (self.length(args[*index], MAX_DEPTH)?, Type::I32),
+                Atom::Input(path, ty) => {
+                    (Linear::atom(Atom::Input(self.passed_path(path, args).filter(|p| !p.has_row())?, *ty)), *ty)
+                }
+                Atom::Length(path) => {
+                    let path = self.passed_path(path, args).filter(|path| scale > 0 || !path.has_row())?;
+                    (Linear::atom(Atom::Length(path)), Type::I32)
+                }
+                Atom::Row(..) | Atom::Local(..) => return None,
+            };
+            self.require_fit(&part, ty, at)?;
+            sum.plus(scale, &part)
+        })
+    }
+
+    /// A form in the inputs alone that is at least as large in this block.
+    pub fn upper(&self, form: &Linear, at: Block) -> Option<Linear> {
+        let mut form = form.clone();
+        for _ in 0..MAX_REPLACED {
+            let last = form.parts.last_key_value().filter(|part| matches!(part.0, Atom::Row(..) | Atom::Local(..)));
+            let Some((atom, scale)) = last.map(|(atom, &scale)| (atom.clone(), scale)) else { return Some(form) };
+            form.parts.remove(&atom);
+            let bound = match atom {
+                Atom::Row(_, path) if scale > 0 => Linear::atom(Atom::Length(path)),
+                Atom::Local(value, _) => match self.counters.get(&value)? {
+                    counter if counter.rises != (scale > 0) => counter.start.clone(),
+                    counter => counter.last.as_ref().filter(|last| self.cfg.dominates(last.0, at))?.1.clone(),
+                },
+                _ => Linear::default(),
+            };
+            form = form.plus(scale, &bound)?;
+        }
+        None
+    }
+
+    /// Makes it a condition that the form is not positive. `None` if that cannot be.
+    pub fn require(&mut self, form: &Linear, at: Block) -> Option<()> {
+        if form.range().1 > 0 {
+            let form = self.upper(form, at).filter(|form| form.range().0 <= 0)?;
+            self.conditions.extend((form.range().1 > 0).then_some(form));
+        }
+        Some(())
+    }
+
+    fn require_fit(&mut self, form: &Linear, ty: Type, at: Block) -> Option<()> {
+        self.require(&form.offset(-i128::from(ty.range().1)), at)?;
+        self.require(&Linear::number(ty.range().0).plus(-1, form)?, at)
+    }
+
+    /// The comparison of integers that holds on the only edge to this block.
+    pub fn test_before(&self, block: Block) -> Option<(Compare, [Value; 2])> {
+        let &[pred] = self.cfg.preds(block) else { return None };
+        let terminator = &self.function[pred].terminator;
+        let (condition, holds) = terminator.implied(terminator.edges().iter().position(|edge| edge.block == block)?)?;
+        let (Op::Compare(op), &[x, y]) = (self.function[condition].op, &*self.function[condition].args) else {
+            return None;
+        };
+        self.function[x].ty.is_int().then(|| if holds { (op, [x, y]) } else { (op.opposite(), [y, x]) })
+    }
+
+    /// Whether each step divides the variable, under a test that stops it at zero.
+    pub fn shrinks(&self, progress: &Progress, (op, [x, y]): (Compare, [Value; 2])) -> bool {
+        let is_it = |value| self.source(value) == progress.variable;
+        let floor = if is_it(y) { self.function.as_constant(x) } else { None };
+        let is_positive =
+            floor.is_some_and(|floor| (op == Compare::Lt && floor >= 0) || (op == Compare::Le && floor > 0));
+        let is_not_zero =
+            op == Compare::Ne && (floor == Some(0) || (is_it(x) && self.function.as_constant(y) == Some(0)));
+        progress.nexts.iter().all(|&next| {
+            let inst = &self.function[self.source(next)];
+            let &[dividend, by] = &*inst.args else { return false };
+            is_it(dividend)
+                && match (inst.op, self.function.as_constant(by)) {
+                    (Op::Binary(Binary::Div), Some(2..)) => is_positive || is_not_zero,
+                    (Op::Binary(Binary::Shr), Some(1..32)) => is_positive,
+                    _ => false,
+                }
+        })
+    }
+
+    /// Finds how far a variable that moves by constants gets while the test passes, and its shortest stride.
+    pub fn approach(
+        &mut self,
+        progress: &Progress,
+        (op, operands): (Compare, [Value; 2]),
+        is_invariant: &dyn Fn(Value) -> bool,
+    ) -> Option<(Linear, i128)> {
+        let (ty, at) = (self.function[progress.variable].ty, progress.at);
+        let own = Linear::atom(Atom::Local(progress.variable, ty));
+        let beyond = |value: Value| self.form(value).plus(-1, &own)?.as_number();
+        let strides: Vec<i128> = progress.nexts.iter().map(|&next| beyond(next)).collect::<Option<_>>()?;
+        let sign = strides.first()?.signum();
+        let (shortest, longest) = (strides.iter().map(|s| s * sign).min()?, strides.iter().map(|s| s * sign).max()?);
+        let side = operands.iter().position(|&operand| beyond(operand).is_some()).filter(|_| shortest > 0)?;
+        let (lead, limit) = (beyond(operands[side])?, self.form(operands[1 - side]));
+        if limit.parts.keys().any(|atom| matches!(*atom, Atom::Local(value, _) if !is_invariant(value))) {
+            return None;
+        }
+        let last = match op {
+            Compare::Lt | Compare::Le if (side == 0) != (sign > 0) => return None,
+            Compare::Lt => limit.offset(-sign - lead),
+            Compare::Le => limit.offset(-lead),
+            Compare::Ne if longest == 1 && !limit.parts.keys().any(|atom| matches!(atom, Atom::Row(..))) => {
+                self.require(&Linear::default().plus(sign, &progress.start.offset(lead).plus(-1, &limit)?)?, at)?;
+                limit.offset(-sign - lead)
+            }
+            _ => return None,
+        };
+        for form in [&limit, &progress.start, &progress.start.offset(lead)] {
+            self.require_fit(form, ty, at)?;
+        }
+        // The step after the last must not wrap, in the variable or in what is tested.
+        let edge = i128::from(if sign > 0 { ty.range().1 } else { ty.range().0 });
+        self.require(&Linear::number(longest + (sign * lead).max(0) - sign * edge).plus(sign, &last)?, at)?;
+        Some((last, sign * shortest))
+    }
+
+    /// How many values there are from `start` to `last`, at most.
+    pub fn distance(&self, progress: &Progress, last: &Linear, stride: i128) -> Option<Linear> {
+        let span = Linear::number(1).plus(stride.signum(), &last.plus(-1, &progress.start)?)?;
+        let span = self.upper(&span, progress.at)?;
+        Some(span.as_number().map_or(span, |span| Linear::number((span + stride.abs() - 1) / stride.abs())))
+    }
+
+    /// How often a loop's test can pass, and the block that it then goes to.
+    pub fn trips(&mut self, loops: &Loops, id: Loop, is_invariant: &dyn Fn(Value) -> bool) -> Option<(Sum, Block)> {
+        let (function, cfg, data) = (self.function, self.cfg, &loops[id]);
+        let mut entries = cfg.preds(data.header).iter().filter(|pred| !data.latches.contains(pred));
+        let at = *entries.next().filter(|_| entries.next().is_none())?;
+        let args = |from: Block, index: usize| {
+            let edges = function[from].terminator.edges().iter();
+            edges.filter(|edge| edge.block == data.header).map(move |edge| edge.args[index])
+        };
+        let last_common = data.latches.iter().copied().reduce(|a, b| cfg.common_dominator(a, b));
+        let passed = std::iter::successors(last_common, |&block| cfg.idom(block));
+        for inside in passed.take_while(|&block| block != data.header) {
+            let Some(test) = self.test_before(inside).filter(|_| loops.innermost(inside) == Some(id)) else { continue };
+            for (index, &variable) in function[data.header].params.iter().enumerate() {
+                let nexts: Vec<Value> = data.latches.iter().flat_map(|&latch| args(latch, index)).collect();
+                let progress = Progress { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
+                if self.shrinks(&progress, test) {
+                    return Some((Sum::number(8 * u128::from(function[variable].ty.size())), inside));
+                }
+                let Some((last, stride)) = self.approach(&progress, test, is_invariant) else { continue };
+                let Some(trips) = self.distance(&progress, &last, stride) else { continue };
+                let counter = Counter { start: progress.start, rises: stride > 0, last: Some((inside, last)) };
+                self.counters.insert(variable, counter);
+                return Some((Sum::factor(None, trips), inside));
+            }
+        }
+        None
+    }
+}
+
+fn length_of(array: Value, path: Path) -> Linear {
+    Linear::atom(if path.has_row() { Atom::Row(array, path) } else { Atom::Length(path) })
+}
