@@ -26,6 +26,10 @@ pub enum Op {
     Convert,
     /// `array`: its length as an `i32`, 0 for null.
     Length,
+    /// `first, index: i32`: that row of a matrix with this element type. It has the length of `first`. An index out of
+    /// range gives an array that must not be accessed. Precondition: `first` is row 0 of a [`Op::NewMatrix`] whose
+    /// rows are never replaced.
+    Row(Type),
     /// The operands of the place.
     Load(Place),
     /// The operands of the place, then the value.
@@ -214,6 +218,7 @@ impl Op {
                 | Op::Select
                 | Op::Convert
                 | Op::Length
+                | Op::Row(_)
         )
     }
 

@@ -221,6 +221,7 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
         }
         Op::New(record) => require(decls.records.is_valid(record), "the record does not exist").and(typed(&[], Ref)),
         Op::NewArray(ty) => element(ty).and(typed(&[I32], Array)),
+        Op::Row(ty) => element(ty).and(typed(&[Array, I32], Array)),
         Op::NewMatrix(ty) => element(ty).and(typed(&[I32, I32], Array)),
         Op::Call(id) => {
             require(module.entry != Some(id), "the entry function cannot be called")?;

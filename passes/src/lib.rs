@@ -6,6 +6,7 @@ mod edit;
 mod effects;
 mod loops;
 mod manager;
+mod memory;
 pub mod report;
 mod scalar;
 mod transfer;
@@ -35,7 +36,8 @@ enum Run {
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, CONSTANTS, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, SELECT, SIMPLIFY, DCE, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, PIPELINE, DIVIDE, SIMPLIFY, DCE,
+    GLOBALS, ESCAPE, SELECT, SIMPLIFY, DCE, REGIONS, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, PIPELINE,
+    DIVIDE, SIMPLIFY, DCE,
 ];
 
 const INLINE: Pass = Pass {
@@ -78,6 +80,20 @@ const SELECT: Pass = Pass {
     level: 1,
     about: "Replaces small branches by selects",
     run: Run::Function(scalar::select::run),
+};
+
+const ESCAPE: Pass = Pass {
+    name: "escape",
+    level: 2,
+    about: "Keeps the fields of records that do not escape in registers",
+    run: Run::Function(memory::escape::run),
+};
+
+const REGIONS: Pass = Pass {
+    name: "regions",
+    level: 2,
+    about: "Tells apart the accesses that never meet, and computes the rows of matrices that keep them",
+    run: Run::Module(memory::regions::run),
 };
 
 const ALIAS: Pass = Pass {

@@ -131,6 +131,10 @@ impl Lowering<'_, '_> {
                 return;
             }
             Op::Length => smallvec![self.part(args[0], LENGTH)],
+            Op::Row(element) => {
+                let (first, columns, index) = (self.get(args[0]), self.get_part(args[0], LENGTH), self.get(args[1]));
+                smallvec![Part::Value(heap::row(self.e, element, first, columns, index)), self.part(args[0], LENGTH)]
+            }
             Op::Unary(op) => smallvec![Part::Value(self.unary(op, args[0]))],
             Op::Binary(op) => smallvec![Part::Value(self.binary(op, args[0], args[1]))],
             Op::Compare(op) => smallvec![Part::Value(self.compare(op, args[0], args[1], true))],

@@ -1,5 +1,5 @@
 //! Allocation. Memory comes zeroed from the system in growing chunks, is handed out by a bump pointer, and is never
-//! freed. The rest of the back end knows only [`record`], [`array`] and [`matrix`].
+//! freed. The rest of the back end knows only [`record`], [`array`], [`matrix`] and [`row`].
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -39,6 +39,14 @@ pub fn array(e: &mut Emitter, variables: Value, element: Type, length: Value, si
 pub fn matrix(e: &mut Emitter, element: Type, rows: Value, columns: Value, site: i64) -> Value {
     let args = [rows, columns, e.int(I64, element.size().ilog2().into()), e.int(I64, site)];
     e.call(Routine::NewMatrix.into(), &args, &[I64])[0]
+}
+
+/// The address of row `index` of the matrix whose first row is at `first`.
+pub fn row(e: &mut Emitter, element: Type, first: Value, columns: Value, index: Value) -> Value {
+    let stride = padded_size(e, columns, i64::from(element.size().ilog2()));
+    let index = e.ins().sextend(I64, index);
+    let offset = e.ins().imul(index, stride);
+    e.ins().iadd(first, offset)
 }
 
 /// The bytes taken by `length` elements of size `1 << shift`. It is never 0, which keeps empty arrays distinct.

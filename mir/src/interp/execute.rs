@@ -138,6 +138,7 @@ fn resume(
             Kind::Select => third(slots),
             Kind::Convert(from, to) => eval::convert(from, to, a),
             Kind::Length => heap.length(a)?,
+            Kind::Row => heap.row(a, b),
             Kind::LoadGlobal(global) => state.globals[global],
             Kind::LoadField(field) => heap.field(a, field)?,
             Kind::LoadElement(ty) => heap.element(ty, a, b)?,

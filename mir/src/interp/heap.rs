@@ -83,6 +83,11 @@ impl Heap {
         Ok(matrix)
     }
 
+    /// A matrix's table is made just before its first row. That row stands in for those out of range.
+    pub fn row(&self, first: i64, index: i64) -> i64 {
+        self.element(Type::Array, first - 1, index).unwrap_or(first)
+    }
+
     fn add(&mut self, cost: u64, make: impl FnOnce() -> Object) -> Result<i64, Trap> {
         self.budget = self.budget.checked_sub(cost).ok_or_else(out_of_memory)?;
         self.objects.try_reserve(1).map_err(|_| out_of_memory())?;

@@ -268,6 +268,7 @@ fn operation(names: &Names, line: &mut Line) -> Result<Op> {
         "check" => return Err(line.expected("`not_null`, `index`, `divisor`, `size` or `holds`")),
         "new" => Op::New(line.bracketed(|line| line.declared("a declared record", &names.records))?),
         "new_array" => Op::NewArray(line.bracketed(Line::ty)?),
+        "row" => Op::Row(line.bracketed(Line::ty)?),
         "new_matrix" => Op::NewMatrix(line.bracketed(Line::ty)?),
         "call" => Op::Call(line.bracketed(|line| line.declared("a declared function", &names.functions))?),
         "intrinsic" => Op::Intrinsic(line.read("an intrinsic", |word| named(Intrinsic::ALL, Intrinsic::name, word))?),

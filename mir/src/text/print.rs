@@ -227,6 +227,7 @@ impl<'m> Body<'m> {
             Op::Check(Check::Holds(data)) => write!(out, "check holds[d{}]", data.index()),
             Op::New(record) => write!(out, "new[{}]", self.names.records[record]),
             Op::NewArray(ty) => write!(out, "new_array[{ty}]"),
+            Op::Row(ty) => write!(out, "row[{ty}]"),
             Op::NewMatrix(ty) => write!(out, "new_matrix[{ty}]"),
             Op::Call(callee) => write!(out, "call[{}]", spell_name(&self.module.functions[callee].name, true)),
             Op::Intrinsic(intrinsic) => write!(out, "intrinsic {}", intrinsic.name()),

@@ -51,6 +51,7 @@ impl<'a> Terms<'a> {
             (Op::Convert, &[x]) if x.ty.is_int() && ty.is_int() && ty.size() < x.ty.size() => self.truncate(ty, x),
             (Op::Length, &[array]) => match array.head {
                 Head::Const(_) => Some(self.constant(ty, 0)),
+                Head::Op(Op::Row(_)) => Some(self.length(array.args[0])),
                 Head::Effect(Op::NewArray(_) | Op::NewMatrix(_)) => Some(array.args[1]),
                 _ => None,
             },
@@ -175,6 +176,16 @@ impl<'a> Terms<'a> {
                 Some(bits) => self.bool((bits == 0) == (op == Compare::Eq)),
                 None => node(difference, self.constant(x.ty, 0)),
             };
+        }
+        match (x.head, y.head) {
+            (Head::Op(Op::Row(_)), Head::Op(Op::Row(_))) => {
+                let equal = |index: usize| self.compare(Compare::Eq, x.args[index], y.args[index]);
+                return self.literal(self.and(equal(0), equal(1)), op == Compare::Eq);
+            }
+            (Head::Op(Op::Row(_)), Head::Const(_)) | (Head::Const(_), Head::Op(Op::Row(_))) => {
+                return self.bool(op == Compare::Ne);
+            }
+            _ => {}
         }
         if is_newer(x, y) || is_newer(y, x) {
             return self.bool(op == Compare::Ne);

@@ -83,6 +83,10 @@ impl<'a> Rewriter<'a> {
             (Op::Convert, &[x]) => algebra::convert(self, ty, x),
             (Op::Compare(op), &[x, y]) => conditions::compare(self, op, x, y),
             (Op::Select, &[condition, x, y]) => conditions::select(self, condition, x, y),
+            (Op::Length, &[row]) if matches!(self.function[row].op, Op::Row(_)) => {
+                let first = self.function[row].args[0];
+                Some(self.allocated_length(row).unwrap_or_else(|| self.place(Op::Length, ty, &[first], None)))
+            }
             (Op::Length, &[array]) => self.allocated_length(array),
             _ => None,
         };
@@ -93,7 +97,7 @@ impl<'a> Rewriter<'a> {
     fn result_range(&self, op: Op, ty: Type, args: &[Value]) -> Range {
         match (op, args) {
             (Op::Data(data), _) => Range::exactly(self.decls.data[data].len() as i64),
-            (Op::Length, &[array]) => self.range(array),
+            (Op::Length, &[array]) | (Op::Row(_), &[array, _]) => self.range(array),
             (Op::Select, &[_, x, y]) if is_ranged(ty) => self.range(x).join(self.range(y)),
             (Op::Unary(op), &[x]) if ty.is_int() => Range::unary(op, ty, self.range(x)),
             (Op::Binary(op), &[x, y]) if ty.is_int() => Range::binary(op, ty, self.range(x), self.range(y)),
@@ -126,6 +130,11 @@ impl<'a> Rewriter<'a> {
 
     pub fn allocated_length(&self, array: Value) -> Option<Value> {
         let inst = &self.function[array];
+        if let Op::Row(_) = inst.op {
+            let first = &self.function[inst.args[0]];
+            let matrix = &self.function[*first.args.first().filter(|_| matches!(first.op, Op::Load(_)))?];
+            return matches!(matrix.op, Op::NewMatrix(_)).then(|| matrix.args[1]);
+        }
         matches!(inst.op, Op::NewArray(_) | Op::NewMatrix(_)).then(|| inst.args[0])
     }
 
