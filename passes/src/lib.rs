@@ -34,7 +34,7 @@ enum Run {
 
 /// The passes in order. A pass that stands twice skips the functions that have not changed in between.
 pub const PASSES: &[Pass] = &[
-    INLINE, GLOBALS, CONSTANTS, ROTATE, SIMPLIFY,
+    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
     GLOBALS, ESCAPE, SELECT, SIMPLIFY, DCE, REGIONS, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, PIPELINE,
     DIVIDE, SIMPLIFY, DCE,
@@ -57,8 +57,22 @@ const GLOBALS: Pass = Pass {
 const CONSTANTS: Pass = Pass {
     name: "constants",
     level: 1,
-    about: "Propagates constants through branches and round loops",
-    run: Run::Function(scalar::constants::run),
+    about: "Propagates constants through branches, loops, calls and memory",
+    run: Run::Module(scalar::constants::run),
+};
+
+const SPECIALISE: Pass = Pass {
+    name: "specialise",
+    level: 2,
+    about: "Copies a function for the constant arguments that its loops or recursion gain from",
+    run: Run::Module(scalar::specialise::run),
+};
+
+const EVALUATE: Pass = Pass {
+    name: "evaluate",
+    level: 1,
+    about: "Runs short pure calls with constant arguments at compile time",
+    run: Run::Module(scalar::evaluate::run),
 };
 
 const ROTATE: Pass = Pass {

@@ -4,11 +4,13 @@ pub(crate) mod calls;
 pub(crate) mod constants;
 pub(crate) mod dce;
 pub(crate) mod divide;
+pub(crate) mod evaluate;
 pub(crate) mod globals;
 pub(crate) mod inline;
 pub(crate) mod rotate;
 pub(crate) mod select;
 pub(crate) mod simplify;
+pub(crate) mod specialise;
 
 mod duplicate;
 mod graph;
