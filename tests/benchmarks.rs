@@ -43,6 +43,18 @@ fn generated_programs_run_as_in_the_interpreter() {
     }
 }
 
+#[test]
+fn affine_loops_keep_no_checks() {
+    let is_affine =
+        |program: &Program| ["dense", "stencils", "streams"].iter().any(|kind| program.id().starts_with(kind));
+    programs().into_par_iter().filter(is_affine).for_each(|program| {
+        let source = program.twin.with_extension("mx");
+        let output = Command::new(MXC).args(["build", "--emit-ir", "--remarks"]).arg(source).output().unwrap();
+        let remarks = String::from_utf8_lossy(&output.stderr);
+        assert!(remarks.contains("checks: applied") && !remarks.contains("checks: missed"), "{remarks}");
+    });
+}
+
 fn programs() -> Vec<Program> {
     let programs = suite::load(Path::new(PROGRAMS), &[]).unwrap();
     assert!(!programs.is_empty());

@@ -192,3 +192,35 @@ fn a_bad_projection_is_explained() {
         assert!(ending.status != Some(0) && ending.stderr.contains(cause), "{}", ending.stderr);
     }
 }
+
+#[test]
+fn loops_that_must_go_round_have_sharp_ranges() {
+    for (function, result) in [("doubling", [4, 4]), ("lockstep", [4, 4]), ("unreached", [1, 1])] {
+        assert_eq!(analyze("ranges", PAPERS, function)["result"], json!(result), "{function}");
+    }
+}
+
+#[test]
+fn ranges_follow_limits_and_wrapping() {
+    let table = [
+        ("int i = 0; while (i < 1000) i++; return i;", [1000, 1000], "i16"),
+        ("int i = 200; while (i > 0) i--; return i;", [0, 0], "i8"),
+        ("return x & 255;", [0, 255], "u8"),
+        ("return x % 10;", [-9, 9], "i8"),
+        ("if (x < 0 || x > 99) return 1; return x + 1;", [1, 100], "i8"),
+        ("if (x < 0) return 1; return x + 1;", [i32::MIN, i32::MAX], "i32"),
+    ];
+    for (body, result, fits) in table {
+        let report = analyze("ranges", &format!("int f(int x) {{ {body} }} int main() {{ return f(getInt()); }}"), "f");
+        assert_eq!((&report["result"], &report["result_fits"]), (&json!(result), &json!(fits)), "{body}");
+    }
+}
+
+#[test]
+fn plain_intervals_give_the_weaker_answers() {
+    for (function, result) in [("doubling", [4, 6]), ("lockstep", [i32::MIN, i32::MAX])] {
+        let args = ["analyze", "ranges", "-", "--function", function, "--format", "json", "--project", "iterations=0"];
+        let report: Value = serde_json::from_str(&run(&mut mxc(args), PAPERS).stdout).unwrap();
+        assert_eq!(report["result"], json!(result), "{function}");
+    }
+}

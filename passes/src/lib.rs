@@ -36,8 +36,8 @@ enum Run {
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, ESCAPE, SELECT, SIMPLIFY, DCE, REGIONS, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, PIPELINE,
-    DIVIDE, SIMPLIFY, DCE,
+    GLOBALS, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE,
+    PIPELINE, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
 
 const INLINE: Pass = Pass {
@@ -87,6 +87,20 @@ const SIMPLIFY: Pass = Pass {
     level: 1,
     about: "Folds, numbers values, removes implied checks and straightens control flow",
     run: Run::Function(scalar::simplify::run),
+};
+
+const RANGES: Pass = Pass {
+    name: "ranges",
+    level: 1,
+    about: "Removes the checks and branches that ranges decide, and makes division cheaper",
+    run: Run::Module(scalar::ranges::run),
+};
+
+const CHECKS: Pass = Pass {
+    name: "checks",
+    level: 2,
+    about: "Reports the checks that are left in loops",
+    run: Run::Function(loops::checks::run),
 };
 
 const SELECT: Pass = Pass {

@@ -9,6 +9,8 @@ pub(crate) mod deps;
 pub mod domain;
 pub(crate) mod live;
 mod projection;
+pub mod ranges;
+mod ranges_domain;
 mod shape;
 mod skeleton;
 mod solver;
@@ -64,6 +66,10 @@ pub trait Valuation {
     /// Drops what the value says about the SSA values that are `gone`, as it leaves their function or goes round their
     /// loop.
     fn forget(&self, _value: &mut Self::Value, _gone: &dyn Fn(Value) -> bool) {}
+
+    /// Restates a value in the terms that `other` uses, before the two meet at a loop's header. `get` gives what is
+    /// known of an SSA value on the way into the loop.
+    fn align(&self, _value: &mut Self::Value, _other: &Self::Value, _get: &dyn Fn(Value) -> Self::Value) {}
 
     /// Whether to collect the operands of such an instruction, as filtered where it stands.
     fn watches(&self, _op: Op) -> bool {

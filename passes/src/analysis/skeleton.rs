@@ -17,6 +17,8 @@ use super::{Domain, Operation, Site, Valuation};
 const MAX_FOLLOWED_BLOCKS: usize = 16;
 /// A loop whose values still change after this many rounds gets unknown ones.
 const MAX_ROUNDS: usize = 16;
+/// Widening stops at limits only for this many rounds.
+const MAX_GUIDED_ROUNDS: usize = 6;
 /// How many of the values that a loop compares with guide its widening.
 const MAX_LIMITS: usize = 16;
 /// How deep a condition is taken apart for filtering.
@@ -107,10 +109,13 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
     fn walk_loop(&mut self, id: Loop) {
         let (shape, data) = (self.shape, &self.shape.loops[id]);
         let Some(Arrival { mut args, .. }) = self.take_arrival(data.header) else { return };
+        let before = shape.cfg.idom(data.header).expect("no edge leads to the entry");
         let is_followed =
             data.children.is_empty() && data.blocks.len() <= MAX_FOLLOWED_BLOCKS && self.settled[id].is_none();
         let mut followed = if is_followed { self.solver.projection.iterations } else { 0 };
+        self.block = before;
         if let Some(settled) = &self.settled[id] {
+            self.align(&mut args, settled);
             args.iter_mut().zip(settled).for_each(|(arg, settled)| _ = arg.join(settled));
         }
         let (mark, outer_limits) = (self.narrowings.len(), std::mem::take(&mut self.limits));
@@ -118,7 +123,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         let mut rounds = 0;
         loop {
             self.undo_narrowings(mark);
-            self.limits.clear();
+            let earlier_limits = std::mem::take(&mut self.limits);
             self.has_left[id] = false;
             args.iter_mut().for_each(|arg| arg.project(self.solver.projection));
             self.arrivals[data.header] = Some(Arrival { args: args.clone(), filtered: Filtered::new() });
@@ -130,8 +135,16 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
                 continue;
             }
             (followed, rounds) = (0, rounds + 1);
+            if rounds == 1 {
+                self.block = before;
+                self.align(&mut args, &next);
+                self.align(&mut next, &args);
+            }
+            // A value that is still moving is no place to stop.
+            let is_steady = |limit: &&V::Value| rounds <= MAX_GUIDED_ROUNDS && earlier_limits.contains(limit);
+            let limits: Vec<_> = self.limits.iter().filter(is_steady).cloned().collect();
             let grow = |(arg, next): (&mut V::Value, _)| {
-                if rounds == 1 { arg.join(next) } else { arg.widen(next, &self.limits) }
+                if rounds == 1 { arg.join(next) } else { arg.widen(next, &limits) }
             };
             if rounds > MAX_ROUNDS || !args.iter_mut().zip(&next).map(grow).fold(false, |any, grew| any | grew) {
                 self.settled[id] = Some(args);
@@ -142,6 +155,12 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             }
         }
         self.limits = outer_limits;
+    }
+
+    fn align(&self, values: &mut [V::Value], others: &[V::Value]) {
+        for (value, other) in values.iter_mut().zip(others) {
+            self.valuation.align(value, other, &|base| self.get(base));
+        }
     }
 
     fn unknown_params(&self, block: Block) -> Vec<V::Value> {

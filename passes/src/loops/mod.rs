@@ -5,6 +5,7 @@
 //! original loop takes whatever the fast one does not, so any fault happens there, just as the source says.
 
 pub mod alias;
+pub mod checks;
 mod copy;
 mod emit;
 mod form;

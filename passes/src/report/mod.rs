@@ -9,6 +9,7 @@ mod cost;
 mod deps;
 mod live;
 mod prove;
+mod ranges;
 mod table;
 mod traces;
 mod warnings;
@@ -70,6 +71,11 @@ pub const ANALYSES: &[Analysis] = &[
         name: "cost",
         about: "An upper bound on the steps of a call",
         run: |module, funcs, _| cost::run(module, funcs),
+    },
+    Analysis {
+        name: "ranges",
+        about: "The intervals of variables and results, and unreachable lines",
+        run: ranges::run,
     },
 ];
 

@@ -7,6 +7,7 @@ pub(crate) mod divide;
 pub(crate) mod evaluate;
 pub(crate) mod globals;
 pub(crate) mod inline;
+pub(crate) mod ranges;
 pub(crate) mod rotate;
 pub(crate) mod select;
 pub(crate) mod simplify;
@@ -14,4 +15,4 @@ pub(crate) mod specialise;
 
 mod duplicate;
 mod graph;
-mod range;
+pub(crate) mod range;

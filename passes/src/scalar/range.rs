@@ -4,7 +4,7 @@ use mxc_mir::{Binary, Type, Unary};
 
 /// The values from `low` to `high`, of which there is at least one. For an array it bounds the length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Range {
+pub(crate) struct Range {
     pub low: i64,
     pub high: i64,
 }
