@@ -7,7 +7,6 @@
 use cranelift_entity::{EntitySet, SecondaryMap, packed_option::PackedOption};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Block, Builder, Function, Op, Place, Terminator, Type, Value};
-use std::collections::BTreeSet;
 
 use crate::effects::Summaries;
 
@@ -18,6 +17,8 @@ pub struct Dependences<'f> {
     homes: SecondaryMap<Value, PackedOption<Block>>,
     /// The blocks whose branches decide whether each block runs.
     deciders: SecondaryMap<Block, Vec<Block>>,
+    /// For each load and call, what it may read from.
+    writers: SecondaryMap<Value, Vec<Value>>,
 }
 
 impl<'f> Dependences<'f> {
@@ -32,17 +33,22 @@ impl<'f> Dependences<'f> {
                 }
             }
         }
-        Dependences { function, summaries, homes: function.homes(&cfg.order), cfg, deciders }
+        let (homes, writers) = (function.homes(&cfg.order), SecondaryMap::new());
+        let mut found = Dependences { function, summaries, homes, cfg, deciders, writers };
+        for (block, data) in function.blocks.iter() {
+            data.insts.iter().for_each(|&value| found.writers[value] = found.find_writers(value, block));
+        }
+        found
     }
 
     /// All that these values depend on, at any distance: by data alone, or by control too.
-    pub fn slice(&self, roots: &[Value], by_control: bool) -> BTreeSet<Value> {
-        let (mut found, mut work) = (BTreeSet::new(), roots.to_vec());
+    pub fn slice(&self, roots: &[Value], by_control: bool) -> EntitySet<Value> {
+        let (mut found, mut work) = (EntitySet::new(), roots.to_vec());
         let (mut decided, mut blocks) = (EntitySet::new(), Vec::new());
         while let Some(value) = work.pop() {
             let Some(home) = self.homes[value].expand() else { continue };
             let mut sources = self.function[value].args.to_vec();
-            sources.extend(self.writers(value, home));
+            sources.extend(&self.writers[value]);
             blocks.push(home);
             if let Some(index) = self.function[home].params.iter().position(|&param| param == value) {
                 let edges = self.cfg.preds(home).iter().flat_map(|&pred| self.function[pred].terminator.edges());
@@ -62,7 +68,7 @@ impl<'f> Dependences<'f> {
     }
 
     /// The stores and calls whose writes a load or a call may see.
-    fn writers(&self, reader: Value, home: Block) -> Vec<Value> {
+    fn find_writers(&self, reader: Value, home: Block) -> Vec<Value> {
         let function = self.function;
         let op = function[reader].op;
         if !matches!(op, Op::Load(_) | Op::Call(_)) {

@@ -39,7 +39,7 @@ fn report(module: &Module, function: &Function, summaries: &Summaries) -> Report
         let roots = [insts, operands.clone()].concat();
         let [data, all] = [false, true].map(|by_control| {
             let slice = dependences.slice(&roots, by_control);
-            slice.iter().chain(&operands).filter_map(|&value| assignment(value)).collect::<BTreeSet<Assignment>>()
+            slice.iter().chain(operands.iter().copied()).filter_map(assignment).collect::<BTreeSet<Assignment>>()
         });
         let mut object = json!({ "line": line });
         text += &format!("  line {line}:");
