@@ -42,7 +42,7 @@ impl Valuation for Parity {
     }
 }
 
-const PROGRAM: &str = "
+const PROGRAM: &str = "mir 1
 entry main
 function next(x: i32) -> i32 {
     v0: i32 = add x, 1

@@ -18,7 +18,9 @@ const MAX_NESTING: usize = 48;
 /// An unknown is widened from this change on.
 const WIDEN_AFTER: u32 = 3;
 /// An entry that has been evaluated this often reads every unknown as any value, and so settles.
-const MAX_RUNS: u32 = 16;
+const MAX_RUNS: usize = 16;
+/// A large function gets fewer such runs: they may visit this many values in all.
+const MAX_VISITS: usize = 50_000;
 
 /// The number of an entry.
 pub type EntryId = usize;
@@ -47,7 +49,7 @@ struct Entry<D> {
     func: Func,
     args: Vec<Unknown<D>>,
     result: Unknown<D>,
-    runs: u32,
+    runs: usize,
     is_stale: bool,
     is_running: bool,
 }
@@ -136,7 +138,8 @@ impl<V: Valuation> Solver<'_, V> {
     }
 
     fn may_read(&self, entry: EntryId) -> bool {
-        self.entries[entry].runs <= MAX_RUNS
+        let entry = &self.entries[entry];
+        entry.runs <= MAX_RUNS && entry.runs * self.module.functions[entry.func].values.len() <= MAX_VISITS
     }
 
     /// The entry that covers these arguments.
