@@ -224,3 +224,35 @@ fn plain_intervals_give_the_weaker_answers() {
         assert_eq!(report["result"], json!(result), "{function}");
     }
 }
+
+#[test]
+fn points_to_sharpens_with_two_integers() {
+    let sites = |ints| {
+        let args = ["analyze", "points-to", "-", "--function", "mark", "--format", "json", "--project", ints];
+        let report: Value = serde_json::from_str(&run(&mut mxc(args), PAPERS).stdout).unwrap();
+        report["writes"].as_array().unwrap().clone()
+    };
+    let (either, first) = (sites("ints=1"), sites("ints=2"));
+    assert_eq!(either.len(), 2);
+    assert_eq!(first, either[..1]);
+}
+
+#[test]
+fn points_to_tells_what_escapes_and_which_rows_stay() {
+    let source = "int[][] g;
+void swap(int[][] m) { m[0] = m[1]; }
+int main() {
+  int[][] a = new int[2][2];
+  int[][] b = new int[2][2];
+  g = a;
+  swap(b);
+  return a[0][0];
+}";
+    let report = analyze("points-to", source, "main");
+    let (a, b) = ("new@4:15", "new@5:15");
+    assert_eq!(report["variables"], json!({ "a": a, "b": b }));
+    assert_eq!(report["writes"], json!(["g", "new@5:15[]"]));
+    for (key, site) in [("escapes", a), ("local", b), ("rows_kept", a), ("rows_replaced", b)] {
+        assert_eq!(report[key], json!([site]), "{key}");
+    }
+}

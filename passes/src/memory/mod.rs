@@ -1,5 +1,5 @@
 //! Passes that rest on where references flow.
 
-mod classes;
+pub mod classes;
 pub mod escape;
 pub mod regions;

@@ -9,19 +9,32 @@ use serde_json::{Map, Value, json};
 
 use super::Report;
 use crate::analysis::values::{Possible, Values};
-use crate::analysis::{Domain, Points, Projection, Valuation, analyze};
+use crate::analysis::{Domain, Points, Projection, Results, Valuation, analyze};
 
 /// Names, each with its type and what it may hold.
 type Table = BTreeMap<String, (Type, Possible)>;
 
 pub fn run(module: &Module, funcs: &[Func], projection: &Projection) -> Vec<Report> {
-    let results = analyze(module, &Values, projection);
+    describe(module, funcs, &analyze(module, &Values, projection), projection, |_| true)
+}
+
+/// Reports the names whose type is `wanted`.
+pub(super) fn describe(
+    module: &Module,
+    funcs: &[Func],
+    results: &Results<Possible>,
+    projection: &Projection,
+    wanted: fn(Type) -> bool,
+) -> Vec<Report> {
     let mut stored = FxHashMap::<Place, Possible>::default();
     for ((place, _), value) in &results.cells {
         stored.entry(*place).or_insert_with(Possible::bottom).join(value);
     }
     stored.values_mut().for_each(|value| value.project(projection));
-    funcs.iter().map(|&func| report(module, &module.functions[func], &results.functions[func], &stored)).collect()
+    funcs
+        .iter()
+        .map(|&func| report(module, &module.functions[func], &results.functions[func], &stored, wanted))
+        .collect()
 }
 
 fn report(
@@ -29,6 +42,7 @@ fn report(
     function: &Function,
     points: &Points<Possible>,
     stored: &FxHashMap<Place, Possible>,
+    wanted: fn(Type) -> bool,
 ) -> Report {
     if points.graph.is_empty() {
         return Report { text: "  not called\n".into(), json: json!({ "called": false }) };
@@ -69,16 +83,18 @@ fn report(
     let (mut text, mut json) = (String::new(), json!({ "called": true }));
     for (kind, table) in [("parameter", parameters), ("variable", variables), ("field", fields), ("global", globals)] {
         let mut object = Map::new();
-        for (name, (ty, value)) in table {
+        for (name, (ty, value)) in table.into_iter().filter(|(_, (ty, _))| wanted(*ty)) {
             let shown = show(module, ty, &value);
             text += &format!("  {kind} {name}: {shown}\n");
             object.insert(name, shown.into());
         }
         json[format!("{kind}s")] = Value::Object(object);
     }
-    let result = show_result(module, function.result, &points.result());
-    text += &format!("  result: {result}\n");
-    json["result"] = result.into();
+    if wanted(function.result) {
+        let result = show_result(module, function.result, &points.result());
+        text += &format!("  result: {result}\n");
+        json["result"] = result.into();
+    }
     Report { text, json }
 }
 

@@ -8,6 +8,7 @@ mod constants;
 mod cost;
 mod deps;
 mod live;
+mod points_to;
 mod prove;
 mod ranges;
 mod table;
@@ -56,6 +57,11 @@ pub const ANALYSES: &[Analysis] = &[
         name: "calls",
         about: "The arguments that each function is called with, and its results",
         run: calls::run,
+    },
+    Analysis {
+        name: "points-to",
+        about: "What references may name, what each function reads and writes, and what escapes",
+        run: points_to::run,
     },
     Analysis {
         name: "live",
