@@ -38,12 +38,13 @@ fn all_programs() -> impl Iterator<Item = Program> {
     })
 }
 
-fn watch(program: &Program, fuel: u64, observer: &mut impl Observer) {
+fn watch(program: &Program, fuel: u64, observer: &mut impl Observer) -> Result<i64, Stop> {
     let (mut input, mut output) = (program.input.as_bytes(), io::sink());
     let mut machine = Machine::new(&program.module, &mut input, &mut output);
     machine.set_fuel(fuel);
     let ending = machine.observe(program.module.entry.unwrap(), &[], observer);
     assert!(!matches!(ending, Err(Stop::Invalid { .. })), "{}: {ending:?}", program.name);
+    ending
 }
 
 #[test]
@@ -51,7 +52,7 @@ fn calls_keep_to_their_cost_bounds() {
     let mut checked = 0;
     for program in all_programs() {
         let mut steps = Steps { program: &program, bounds: cost::bounds(&program.module), calls: vec![], checked: 0 };
-        watch(&program, 10 * FUEL, &mut steps);
+        _ = watch(&program, 10 * FUEL, &mut steps);
         checked += steps.checked;
     }
     assert!(checked > 1000, "only {checked} calls had a bound that depends on their inputs");

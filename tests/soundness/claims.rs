@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::fmt::Debug;
 
-use mxc_mir::interp::{Event, Observer, View};
-use mxc_mir::{Func, Module, Op, Type, Value};
+use mxc_mir::interp::{Event, Observer, Stop, View};
+use mxc_mir::{Func, Module, Op, Pos, Type, Value};
+use mxc_passes::analysis::ranges::{Bounds, Ceiling, Ranges};
 use mxc_passes::analysis::values::{Possible, Values};
 use mxc_passes::analysis::{Domain, Projection, Results, Site, Valuation, analyze};
 
@@ -13,6 +14,11 @@ use crate::{FUEL, Program, all_programs, watch};
 #[test]
 fn constants_pointers_and_calls() {
     check(&Values);
+}
+
+#[test]
+fn ranges() {
+    check(&Ranges);
 }
 
 fn check<V: Valuation<Value: Claim>>(valuation: &V) {
@@ -24,7 +30,9 @@ fn check<V: Valuation<Value: Claim>>(valuation: &V) {
             let results = analyze(&program.module, valuation, projection);
             let run = Run { module: &program.module, sites: HashMap::new(), frames: Vec::new() };
             let mut checker = Checker { program: &program, projection, valuation, results, run, checked: 0 };
-            watch(&program, FUEL, &mut checker);
+            if let Err(Stop::Fault { pos, .. }) = watch(&program, FUEL, &mut checker) {
+                assert!(checker.allows_fault(pos), "{}: the check at {pos:?} was to pass", program.name);
+            }
             checked += checker.checked;
         }
     }
@@ -44,6 +52,25 @@ impl Claim for Possible {
         let (made, op) = (run.sites[&bits], |site: &Site| run.module.functions[site.func][site.value].op);
         let is_same = |site: &Site| *site == made || (matches!(op(site), Op::Data(_)) && op(site) == op(&made));
         self.sites.elements().is_none_or(|sites| sites.iter().any(is_same))
+    }
+}
+
+impl Claim for Bounds {
+    fn admits(&self, ty: Type, bits: i64, run: &Run, view: View) -> bool {
+        let measure = |ty, bits| if ty == Type::Array { view.length(bits) } else { bits };
+        let number = measure(ty, bits);
+        let is_under = |ceiling: Ceiling| {
+            let frame = &run.frames[run.frames.len() - 1];
+            let function = &run.module.functions[frame.func];
+            let base = function.as_constant(ceiling.base).unwrap_or_else(|| frame.values[&ceiling.base]);
+            let (base, by) = (measure(function[ceiling.base].ty, base), i64::from(ceiling.by));
+            if ceiling.is_doubled { i64::from(number as u32) <= 2 * base + by } else { number <= base + by }
+        };
+        !self.is_bottom()
+            && (bits != 0 || self.may_be_zero())
+            && self.single().is_none_or(|only| only == bits)
+            && self.interval().is_none_or(|(low, high)| (low..=high).contains(&number))
+            && self.ceilings().all(is_under)
     }
 }
 
@@ -67,6 +94,22 @@ struct Checker<'p, V: Valuation> {
     results: Results<V::Value>,
     run: Run<'p>,
     checked: usize,
+}
+
+impl<V: Valuation> Checker<'_, V> {
+    /// Whether something at this place in the running function is not a check that is claimed to pass.
+    fn allows_fault(&self, pos: Pos) -> bool {
+        let func = self.run.frames[self.run.frames.len() - 1].func;
+        let here = || self.run.module.functions[func].values.iter().filter(|(_, inst)| inst.pos == pos);
+        let may_fail = |check: Value| {
+            let claim = &self.results.functions[func].values[check];
+            !claim.is_bottom() && self.valuation.as_constant(claim) != Some(1)
+        };
+        here().any(|(value, inst)| match inst.op {
+            Op::Check(_) => may_fail(value),
+            op => op.is_allocation() || matches!(op, Op::Call(_)),
+        })
+    }
 }
 
 impl<V: Valuation<Value: Claim>> Observer for Checker<'_, V> {

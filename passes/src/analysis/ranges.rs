@@ -3,8 +3,8 @@
 
 use mxc_mir::{Binary, Compare, Op, Type, Unary, Value, eval};
 
-pub use super::ranges_domain::Bounds;
 use super::ranges_domain::Offset;
+pub use super::ranges_domain::{Bounds, Ceiling};
 use super::{Domain, Operation, Valuation};
 use crate::scalar::range::Range;
 

@@ -30,7 +30,7 @@ pub(super) struct Offset {
 
 /// The value is at most `base + by`. If doubled, it is at most `2 * base + by` when read as unsigned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Ceiling {
+pub struct Ceiling {
     pub base: Value,
     pub by: i32,
     pub is_doubled: bool,
@@ -84,7 +84,7 @@ impl Bounds {
         }
     }
 
-    pub(super) fn ceilings(&self) -> impl Iterator<Item = Ceiling> + use<> {
+    pub fn ceilings(&self) -> impl Iterator<Item = Ceiling> + use<> {
         let equal = self.equal.map(|Offset { base, by }| Ceiling { base, by, is_doubled: false });
         equal.into_iter().chain(self.ceilings.into_iter().flatten())
     }

@@ -5,6 +5,7 @@ use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Block, Check, Func, Function, Module, Op, Pos, Value};
 use rustc_hash::FxHashSet;
 
+use crate::analysis::ranges::Ranges;
 use crate::analysis::values::Values;
 use crate::analysis::{Domain, Projection, Valuation, analyze, live};
 
@@ -20,6 +21,7 @@ struct Findings {
 pub fn warnings(module: &Module) -> Vec<(Pos, String)> {
     let mut findings = SecondaryMap::<Func, Findings>::new();
     gather(module, &Values, &mut findings);
+    gather(module, &Ranges, &mut findings);
     let mut warnings = Vec::new();
     for (func, function) in module.functions.iter() {
         for value in live::unused(function) {
