@@ -18,10 +18,17 @@ fn all_programs() -> Vec<PathBuf> {
     programs(&root().join("tests/loops"))
 }
 
-/// Without inlining, a function knows nothing of its arguments.
+/// Without these passes, a function knows nothing of its arguments.
 fn build(program: &Path, options: &[&str]) -> support::Ending {
-    let mut command =
-        mxc(["build", "--disable", "inline", "--target", "x86_64-unknown-linux-gnu", "--cpu", "baseline"]);
+    let mut command = mxc([
+        "build",
+        "--disable",
+        "inline,specialise,constants",
+        "--target",
+        "x86_64-unknown-linux-gnu",
+        "--cpu",
+        "baseline",
+    ]);
     let ending = run(command.arg(program).args(options), "");
     assert_eq!(ending.status, Some(0), "{}", ending.stderr);
     ending
