@@ -68,8 +68,15 @@ pub trait Valuation {
     fn forget(&self, _value: &mut Self::Value, _gone: &dyn Fn(Value) -> bool) {}
 
     /// Restates a value in the terms that `other` uses, before the two meet at a loop's header. `get` gives what is
-    /// known of an SSA value on the way into the loop.
-    fn align(&self, _value: &mut Self::Value, _other: &Self::Value, _get: &dyn Fn(Value) -> Self::Value) {}
+    /// known of an SSA value on the way into the loop. `beside` are values that arrive together with this one.
+    fn align(
+        &self,
+        _value: &mut Self::Value,
+        _other: &Self::Value,
+        _beside: &[Self::Value],
+        _get: &dyn Fn(Value) -> Self::Value,
+    ) {
+    }
 
     /// Whether to collect the operands of such an instruction, as filtered where it stands.
     fn watches(&self, _op: Op) -> bool {

@@ -105,9 +105,13 @@ impl Valuation for Ranges {
         value.forget(gone);
     }
 
-    fn align(&self, value: &mut Bounds, other: &Bounds, get: &dyn Fn(Value) -> Bounds) {
-        for ceiling in other.ceilings().filter(|ceiling| !ceiling.is_doubled) {
-            let by = get(ceiling.base).interval().map(|(least, _)| value.range.high.saturating_sub(least));
+    fn align(&self, value: &mut Bounds, other: &Bounds, beside: &[Bounds], get: &dyn Fn(Value) -> Bounds) {
+        for ceiling in beside.iter().chain([other]).flat_map(Bounds::ceilings).filter(|ceiling| !ceiling.is_doubled) {
+            // A base is at least as large as what lies under it.
+            let implied =
+                beside.iter().filter_map(|x| Some(x.measure().low.saturating_sub(x.ceiling(ceiling.base, false)?)));
+            let least = get(ceiling.base).interval().map(|(least, _)| implied.fold(least, i64::max));
+            let by = least.map(|least| value.range.high.saturating_sub(least));
             if let Some(by) = by.filter(|&by| by <= 1) {
                 value.cap(ceiling.base, by, false);
             }

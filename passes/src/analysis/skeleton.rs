@@ -21,6 +21,8 @@ const MAX_ROUNDS: usize = 16;
 const MAX_GUIDED_ROUNDS: usize = 6;
 /// How many of the values that a loop compares with guide its widening.
 const MAX_LIMITS: usize = 16;
+/// How many of a header's values help to align the others.
+const MAX_BESIDE: usize = 4;
 /// How deep a condition is taken apart for filtering.
 const MAX_CONDITION_DEPTH: u32 = 3;
 
@@ -114,8 +116,9 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             data.children.is_empty() && data.blocks.len() <= MAX_FOLLOWED_BLOCKS && self.settled[id].is_none();
         let mut followed = if is_followed { self.solver.projection.iterations } else { 0 };
         self.block = before;
+        let others = self.settled[id].clone().unwrap_or_else(|| args.clone());
+        self.align(&mut args, &others);
         if let Some(settled) = &self.settled[id] {
-            self.align(&mut args, settled);
             args.iter_mut().zip(settled).for_each(|(arg, settled)| _ = arg.join(settled));
         }
         let (mark, outer_limits) = (self.narrowings.len(), std::mem::take(&mut self.limits));
@@ -158,8 +161,9 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
     }
 
     fn align(&self, values: &mut [V::Value], others: &[V::Value]) {
+        let beside: SmallVec<[_; MAX_BESIDE]> = values.iter().take(MAX_BESIDE).cloned().collect();
         for (value, other) in values.iter_mut().zip(others) {
-            self.valuation.align(value, other, &|base| self.get(base));
+            self.valuation.align(value, other, &beside, &|base| self.get(base));
         }
     }
 
