@@ -293,5 +293,6 @@ fn the_manual_s_programs_work() {
     let first_block = |page: &'static str| page.split("```").nth(1).unwrap().split_once('\n').unwrap().1;
     let sandbox = Sandbox::new();
     sandbox.write("sum.mir", first_block(include_str!("../docs/mir.md"))).check("run sum.mir", 6, &[]);
-    sandbox.write("divide.mx", first_block(include_str!("../docs/cli.md"))).check("test divide.mx", 0, &["1 passed"]);
+    let (_, section) = include_str!("../docs/cli.md").split_once("## Test programs").unwrap();
+    sandbox.write("divide.mx", first_block(section)).check("test divide.mx", 0, &["1 passed"]);
 }

@@ -70,6 +70,10 @@ fn check(pass: &'static str, also_required: &[&str]) {
     for program in programs(&root().join("tests/loops")) {
         let source = mxc_frontend::Source { name: "loops.mx".into(), text: fs::read_to_string(&program).unwrap() };
         let unoptimized = mxc_frontend::compile(&[source], &Default::default()).module.unwrap();
+        // The programs for the passes that need no prover have no scenarios to tell damage by.
+        if unoptimized.functions.values().all(|function| function.name != "scenario") {
+            continue;
+        }
         let (reference, steps) = behaviour(&unoptimized, u64::MAX);
         let before = module_before(pass, unoptimized);
         for (func, function) in before.functions.iter().filter(|(_, function)| is_subject(function)) {

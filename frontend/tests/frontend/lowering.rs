@@ -89,8 +89,9 @@ fn assignments_are_kept_on_request() {
     let text = "void f() {\nint a;\nint b = 1;\na++;\na, b = b, a;\n}";
     for (assignments, lines) in [(true, &[0, 3, 4, 5, 5][..]), (false, &[])] {
         let module = compile(&[text], &Options { assignments, optional_main: true }).module.unwrap();
-        let copies = function(&module, "f").values.values().filter(|inst| inst.op == Op::Copy);
-        assert_eq!(copies.map(|copy| copy.pos.line).collect::<Vec<_>>(), lines);
+        let f = function(&module, "f");
+        let copies = f.values.iter().filter(|&(value, inst)| inst.op == Op::Copy && !f.is_statement(value));
+        assert_eq!(copies.map(|(_, copy)| copy.pos.line).collect::<Vec<_>>(), lines);
         assert!(module.entry.is_none());
     }
 }
