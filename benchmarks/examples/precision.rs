@@ -55,7 +55,7 @@ fn precision(module: &Module, projection: &Projection) -> (usize, usize) {
         for (value, possible) in points.values.iter() {
             let inst = &module.functions[func][value];
             match inst.op {
-                Op::Check(_) => checks += usize::from(possible.constants.may_hold(0)),
+                Op::Check(_) => checks += usize::from(possible.constants().may_hold(0)),
                 _ => constants += usize::from(inst.ty != mxc_mir::Type::Void && possible.as_constant().is_some()),
             }
         }

@@ -46,12 +46,12 @@ trait Claim: Domain + Debug {
 impl Claim for Possible {
     fn admits(&self, ty: Type, bits: i64, run: &Run, _: View) -> bool {
         if !ty.is_reference() || bits == 0 {
-            return self.constants.may_hold(bits);
+            return self.constants().may_hold(bits);
         }
         // All the uses of one string give the same object.
         let (made, op) = (run.sites[&bits], |site: &Site| run.module.functions[site.func][site.value].op);
         let is_same = |site: &Site| *site == made || (matches!(op(site), Op::Data(_)) && op(site) == op(&made));
-        self.sites.elements().is_none_or(|sites| sites.iter().any(is_same))
+        self.sites().elements().is_none_or(|sites| sites.iter().any(is_same))
     }
 }
 

@@ -1,5 +1,8 @@
 //! Domains, and the constructions that build them from smaller ones (Yi and Harrison, section 3).
 
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::Projection;
@@ -70,13 +73,6 @@ impl<T: Copy + Ord> Set<T> {
     pub fn may_hold(&self, element: T) -> bool {
         self.elements().is_none_or(|elements| elements.contains(&element))
     }
-
-    /// The height projection: a set of more than `most` elements becomes anything.
-    pub fn limit(&mut self, most: usize) {
-        if self.elements().is_some_and(|elements| elements.len() > most) {
-            *self = Set::Top;
-        }
-    }
 }
 
 impl<T: Copy + Ord> FromIterator<T> for Set<T> {
@@ -88,7 +84,13 @@ impl<T: Copy + Ord> FromIterator<T> for Set<T> {
     }
 }
 
-impl<T: Copy + Ord> Domain for Set<T> {
+/// What sets are made of.
+pub trait Element: Copy + Ord {
+    /// How many of them a set keeps.
+    fn most(projection: &Projection) -> usize;
+}
+
+impl<T: Element> Domain for Set<T> {
     fn bottom() -> Self {
         Set::Few(SmallVec::new())
     }
@@ -110,5 +112,81 @@ impl<T: Copy + Ord> Domain for Set<T> {
             }
         }
         mine.len() > before
+    }
+
+    /// The height projection: a set that is too large becomes anything.
+    fn project(&mut self, projection: &Projection) {
+        if self.elements().is_some_and(|elements| elements.len() > T::most(projection)) {
+            *self = Set::Top;
+        }
+    }
+}
+
+/// Two domains side by side. Each is joined and projected by itself.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Product<A, B>(pub A, pub B);
+
+impl<A: Domain, B: Domain> Domain for Product<A, B> {
+    fn bottom() -> Self {
+        Product(A::bottom(), B::bottom())
+    }
+
+    fn is_bottom(&self) -> bool {
+        self.0.is_bottom() && self.1.is_bottom()
+    }
+
+    fn join(&mut self, other: &Self) -> bool {
+        self.0.join(&other.0) | self.1.join(&other.1)
+    }
+
+    fn widen(&mut self, other: &Self, limits: &[Self]) -> bool {
+        let (firsts, seconds): (Vec<A>, Vec<B>) = limits.iter().cloned().map(|Product(a, b)| (a, b)).unzip();
+        self.0.widen(&other.0, &firsts) | self.1.widen(&other.1, &seconds)
+    }
+
+    fn project(&mut self, projection: &Projection) {
+        self.0.project(projection);
+        self.1.project(projection);
+    }
+}
+
+/// A value for each key. A key that is absent has bottom.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Map<K: Eq + Hash, D>(FxHashMap<K, D>);
+
+impl<K: Copy + Eq + Hash, D: Domain> Map<K, D> {
+    pub fn get(&self, key: &K) -> Option<&D> {
+        self.0.get(key)
+    }
+
+    /// The index projection: the keys of one class share the join of their values.
+    pub fn merge_keys<C: Copy + Eq + Hash>(&self, class: impl Fn(K) -> C) -> Map<C, D> {
+        self.0.iter().map(|(&key, value)| (class(key), value.clone())).collect()
+    }
+
+    fn join_at(&mut self, key: K, value: &D) -> bool {
+        !value.is_bottom() && self.0.entry(key).or_insert_with(D::bottom).join(value)
+    }
+}
+
+impl<K: Copy + Eq + Hash, D: Domain> FromIterator<(K, D)> for Map<K, D> {
+    fn from_iter<I: IntoIterator<Item = (K, D)>>(pairs: I) -> Self {
+        let mut map = Map::bottom();
+        pairs.into_iter().for_each(|(key, value)| _ = map.join_at(key, &value));
+        map
+    }
+}
+
+impl<K: Copy + Eq + Hash, D: Domain> Domain for Map<K, D> {
+    fn bottom() -> Self {
+        Map(FxHashMap::default())
+    }
+
+    fn join(&mut self, other: &Self) -> bool {
+        other.0.iter().fold(false, |grew, (&key, value)| self.join_at(key, value) | grew)
+    }
+
+    fn project(&mut self, projection: &Projection) {
+        self.0.values_mut().for_each(|value| value.project(projection));
     }
 }

@@ -111,7 +111,7 @@ pub type Cell = (Place, Option<Site>);
 pub struct Results<D: Domain> {
     pub functions: SecondaryMap<Func, Points<D>>,
     /// What was stored in each cell. A load may also see the cell's initial value.
-    pub cells: FxHashMap<Cell, D>,
+    pub cells: domain::Map<Cell, D>,
 }
 
 /// What was found in one function, over all its calls.

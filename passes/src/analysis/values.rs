@@ -3,63 +3,60 @@
 use mxc_mir::{Compare, Op, Type, Value, eval};
 use smallvec::SmallVec;
 
-use super::domain::Set;
+use super::domain::{Element, Product, Set};
 use super::{Domain, Operation, Projection, Site, Valuation};
 
 pub struct Values;
 
 /// What a value may be. The only constant of a reference is null, and a scalar has no sites.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Possible {
-    pub constants: Set<i64>,
-    pub sites: Set<Site>,
+pub type Possible = Product<Set<i64>, Set<Site>>;
+
+impl Element for i64 {
+    fn most(projection: &Projection) -> usize {
+        projection.ints.max(1)
+    }
 }
 
-impl Domain for Possible {
-    fn bottom() -> Self {
-        Possible::scalar(Set::bottom())
-    }
-
-    fn is_bottom(&self) -> bool {
-        self.constants.is_bottom() && self.sites.is_bottom()
-    }
-
-    fn join(&mut self, other: &Self) -> bool {
-        self.constants.join(&other.constants) | self.sites.join(&other.sites)
-    }
-
-    fn project(&mut self, projection: &Projection) {
-        self.constants.limit(projection.ints.max(1));
-        self.sites.limit(projection.sites);
+impl Element for Site {
+    fn most(projection: &Projection) -> usize {
+        projection.sites
     }
 }
 
 impl Possible {
+    pub fn constants(&self) -> &Set<i64> {
+        &self.0
+    }
+
+    pub fn sites(&self) -> &Set<Site> {
+        &self.1
+    }
+
     fn scalar(constants: Set<i64>) -> Self {
-        Possible { constants, sites: Set::bottom() }
+        Product(constants, Set::bottom())
     }
 
     fn object(at: Operation, is_row: bool) -> Self {
-        Possible { constants: Set::bottom(), sites: Set::one(Site { func: at.func, value: at.value, is_row }) }
+        Product(Set::bottom(), Set::one(Site { func: at.func, value: at.value, is_row }))
     }
 
     pub fn as_constant(&self) -> Option<i64> {
-        match self.constants.elements()? {
-            &[bits] if self.sites.is_bottom() => Some(bits),
+        match self.constants().elements()? {
+            &[bits] if self.sites().is_bottom() => Some(bits),
             _ => None,
         }
     }
 
     fn may_be_object(&self) -> bool {
-        !self.sites.is_bottom()
+        !self.sites().is_bottom()
     }
 
     /// What is left of a reference that equals `other`. Objects of two sites may be equal: two uses of one string are.
     fn equal_to(&self, other: &Self) -> Self {
-        Possible {
-            constants: if other.constants.may_hold(0) { self.constants.clone() } else { Set::bottom() },
-            sites: if other.may_be_object() { self.sites.clone() } else { Set::bottom() },
-        }
+        Product(
+            if other.constants().may_hold(0) { self.constants().clone() } else { Set::bottom() },
+            if other.may_be_object() { self.sites().clone() } else { Set::bottom() },
+        )
     }
 }
 
@@ -69,7 +66,7 @@ impl Valuation for Values {
     fn unknown(&self, ty: Type) -> Possible {
         match ty {
             Type::Void => Possible::scalar(Set::one(0)),
-            Type::Ref | Type::Array => Possible { constants: Set::one(0), sites: Set::Top },
+            Type::Ref | Type::Array => Product(Set::one(0), Set::Top),
             _ => Possible::scalar(Set::Top),
         }
     }
@@ -84,7 +81,7 @@ impl Valuation for Values {
             (Op::Copy, [x]) => x.clone(),
             (Op::Select, [condition, x, y]) => {
                 let mut either = Possible::bottom();
-                for (_, arm) in [(1, x), (0, y)].into_iter().filter(|&(bit, _)| condition.constants.may_hold(bit)) {
+                for (_, arm) in [(1, x), (0, y)].into_iter().filter(|&(bit, _)| condition.constants().may_hold(bit)) {
                     either.join(arm);
                 }
                 either
@@ -105,27 +102,27 @@ impl Valuation for Values {
         if x.may_be_object() || y.may_be_object() {
             match op {
                 Compare::Eq => (*x, *y) = (x.equal_to(y), y.equal_to(x)),
-                _ if !y.may_be_object() => x.constants = Set::bottom(),
-                _ if !x.may_be_object() => y.constants = Set::bottom(),
+                _ if !y.may_be_object() => x.0 = Set::bottom(),
+                _ if !x.may_be_object() => y.0 = Set::bottom(),
                 _ => {}
             }
             return;
         }
         // Extending to 64 bits keeps both the signed and the unsigned order.
         let holds = |x, y| eval::compare(op, Type::I64, x, y);
-        (x.constants, y.constants) = match (x.constants.elements(), y.constants.elements()) {
+        (x.0, y.0) = match (x.constants().elements(), y.constants().elements()) {
             (Some(xs), Some(ys)) => (
                 xs.iter().copied().filter(|&x| ys.iter().any(|&y| holds(x, y))).collect(),
                 ys.iter().copied().filter(|&y| xs.iter().any(|&x| holds(x, y))).collect(),
             ),
-            (Some(_), None) if op == Compare::Eq => (x.constants.clone(), x.constants.clone()),
-            (None, Some(_)) if op == Compare::Eq => (y.constants.clone(), y.constants.clone()),
+            (Some(_), None) if op == Compare::Eq => (x.constants().clone(), x.constants().clone()),
+            (None, Some(_)) if op == Compare::Eq => (y.constants().clone(), y.constants().clone()),
             _ => return,
         };
     }
 
     fn objects(&self, reference: &Possible) -> Option<SmallVec<[Site; 4]>> {
-        reference.sites.elements().map(SmallVec::from_slice)
+        reference.sites().elements().map(SmallVec::from_slice)
     }
 
     fn rows(&self, at: Operation, _: &[Possible]) -> Possible {
@@ -149,9 +146,9 @@ fn fold(at: Operation, args: &[Possible]) -> Option<Set<i64>> {
         _ => fold(bits),
     };
     match args {
-        [x] => x.constants.elements()?.iter().map(|&x| fold(&[x])).collect(),
+        [x] => x.constants().elements()?.iter().map(|&x| fold(&[x])).collect(),
         [x, y] => {
-            let (xs, ys) = (x.constants.elements()?, y.constants.elements()?);
+            let (xs, ys) = (x.constants().elements()?, y.constants().elements()?);
             xs.iter().flat_map(|&x| ys.iter().map(move |&y| [x, y])).map(|pair| fold(&pair)).collect()
         }
         _ => None,

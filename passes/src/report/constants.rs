@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 
 use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Func, Function, Module, Op, Place, Type, eval};
-use rustc_hash::FxHashMap;
 use serde_json::{Map, Value, json};
 
 use super::Report;
 use crate::analysis::values::{Possible, Values};
-use crate::analysis::{Domain, Points, Projection, Results, Valuation, analyze};
+use crate::analysis::{Domain, Points, Projection, Results, Valuation, analyze, domain};
 
 /// Names, each with its type and what it may hold.
 type Table = BTreeMap<String, (Type, Possible)>;
@@ -26,11 +25,8 @@ pub(super) fn describe(
     projection: &Projection,
     wanted: fn(Type) -> bool,
 ) -> Vec<Report> {
-    let mut stored = FxHashMap::<Place, Possible>::default();
-    for ((place, _), value) in &results.cells {
-        stored.entry(*place).or_insert_with(Possible::bottom).join(value);
-    }
-    stored.values_mut().for_each(|value| value.project(projection));
+    let mut stored = results.cells.merge_keys(|(place, _)| place);
+    stored.project(projection);
     funcs
         .iter()
         .map(|&func| report(module, &module.functions[func], &results.functions[func], &stored, wanted))
@@ -41,7 +37,7 @@ fn report(
     module: &Module,
     function: &Function,
     points: &Points<Possible>,
-    stored: &FxHashMap<Place, Possible>,
+    stored: &domain::Map<Place, Possible>,
     wanted: fn(Type) -> bool,
 ) -> Report {
     if points.graph.is_empty() {
@@ -108,7 +104,7 @@ pub(super) fn show_result(module: &Module, ty: Type, value: &Possible) -> String
 
 /// `3`, `{0, 1}`, `{null, new@12:7}` or `any`.
 pub(super) fn show(module: &Module, ty: Type, value: &Possible) -> String {
-    let (Some(constants), Some(sites)) = (value.constants.elements(), value.sites.elements()) else {
+    let (Some(constants), Some(sites)) = (value.constants().elements(), value.sites().elements()) else {
         return "any".into();
     };
     let constants = constants.iter().map(|&bits| match ty {

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_mir::{Func, Module, Op, Place, Type, Value};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use serde_json::json;
 
 use super::Report;
 use super::constants::{describe, show};
-use crate::analysis::domain::Set;
+use crate::analysis::domain::{Map, Product, Set};
 use crate::analysis::values::{Possible, Values};
 use crate::analysis::{Domain, Points, Projection, Results, Site, analyze};
 use crate::memory::classes::{Classes, Holder, Kind};
@@ -70,7 +70,7 @@ fn own(module: &Module, func: Func, points: &Points<Possible>) -> Own {
     let (function, mut own) = (&module.functions[func], Own::default());
     for &value in points.reached.iter().flat_map(|block| &function[block].insts) {
         let inst = &function[value];
-        let objects = || match points.values[inst.args[0]].sites.elements() {
+        let objects = || match points.values[inst.args[0]].sites().elements() {
             Some(sites) => sites.iter().map(|&site| name(module, site)).collect(),
             None => vec!["any".to_owned()],
         };
@@ -106,26 +106,22 @@ fn footprint(owns: &SecondaryMap<Func, Own>, func: Func) -> (Vec<String>, Vec<St
 }
 
 /// The objects stored in those of each site. Under `None` are those in globals and in unknown objects.
-fn contents(results: &Results<Possible>) -> FxHashMap<Option<Site>, Set<Site>> {
-    let mut contents = FxHashMap::default();
-    for (&(_, site), value) in &results.cells {
-        contents.entry(site).or_insert_with(Set::bottom).join(&value.sites);
-    }
-    contents
+fn contents(results: &Results<Possible>) -> Map<Option<Site>, Possible> {
+    results.cells.merge_keys(|(_, site)| site)
 }
 
 /// The sites that a function's arguments, its result and the globals lead to, or `None` for all.
-fn outliving(points: &Points<Possible>, contents: &FxHashMap<Option<Site>, Set<Site>>) -> Option<FxHashSet<Site>> {
+fn outliving(points: &Points<Possible>, contents: &Map<Option<Site>, Possible>) -> Option<FxHashSet<Site>> {
     let boundary = points.graph.iter().flat_map(|(args, result)| args.iter().chain([result]));
-    let mut work: Vec<&Set<Site>> = boundary.map(|value| &value.sites).chain(contents.get(&None)).collect();
+    let mut work: Vec<&Set<Site>> = boundary.chain(contents.get(&None)).map(Possible::sites).collect();
     let mut seen = FxHashSet::default();
     while let Some(sites) = work.pop() {
         let new = sites.elements()?.iter().filter(|&&site| seen.insert(site));
-        work.extend(new.filter_map(|&site| contents.get(&Some(site))));
+        work.extend(new.filter_map(|&site| contents.get(&Some(site))).map(Possible::sites));
     }
     Some(seen)
 }
 
 fn name(module: &Module, site: Site) -> String {
-    show(module, Type::Ref, &Possible { constants: Set::bottom(), sites: Set::one(site) })
+    show(module, Type::Ref, &Product(Set::bottom(), Set::one(site)))
 }
