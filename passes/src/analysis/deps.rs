@@ -4,101 +4,127 @@
 //! write the same global, field or type of element. A block depends by control on the branches that decide whether it
 //! runs, which are found from post-dominators and so are right for any `goto`.
 
-use cranelift_entity::{EntitySet, SecondaryMap, packed_option::PackedOption};
+use std::ops::Range;
+
+use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Block, Builder, Function, Op, Place, Terminator, Type, Value};
+use rustc_hash::FxHashSet;
 
 use crate::effects::Summaries;
 
-pub struct Dependences<'f> {
-    function: &'f Function,
-    summaries: &'f Summaries,
-    cfg: Cfg,
-    homes: SecondaryMap<Value, PackedOption<Block>>,
-    /// The blocks whose branches decide whether each block runs.
-    deciders: SecondaryMap<Block, Vec<Block>>,
-    /// For each load and call, what it may read from.
-    writers: SecondaryMap<Value, Vec<Value>>,
+/// A graph whose nodes are the values, then the blocks, then states of memory. A state stands for all the writes that a
+/// read may see, so that reads share their edges.
+pub struct Dependences {
+    sources: Vec<Vec<usize>>,
+    blocks: Range<usize>,
 }
 
-impl<'f> Dependences<'f> {
-    pub(crate) fn new(function: &'f Function, summaries: &'f Summaries) -> Self {
+impl Dependences {
+    pub(crate) fn new(function: &Function, summaries: &Summaries) -> Self {
         let cfg = Cfg::new(function);
-        let (reversed, mut deciders) = (reverse(function, &cfg), SecondaryMap::<Block, Vec<Block>>::new());
-        for &branch in cfg.order.iter().filter(|&&block| function[block].terminator.edges().len() > 1) {
-            for edge in function[branch].terminator.edges() {
-                let later = std::iter::successors(Some(edge.block), |&block| reversed.idom(block));
-                for block in later.take_while(|&block| block == branch || !reversed.dominates(block, branch)) {
-                    deciders[block].push(branch);
+        let blocks = function.values.len()..function.values.len() + function.blocks.len();
+        let node = |block: Block| blocks.start + block.index();
+        let (reversed, mut sources) = (reverse(function, &cfg), vec![Vec::new(); blocks.end]);
+        let mut accesses = SecondaryMap::<Block, Vec<Value>>::new();
+        for &block in &cfg.order {
+            let data = &function[block];
+            for &value in data.params.iter().chain(&data.insts) {
+                sources[value.index()].extend(function[value].args.iter().map(|arg| arg.index()).chain([node(block)]));
+                if matches!(function[value].op, Op::Load(_) | Op::Store(_) | Op::Call(_)) {
+                    accesses[block].push(value);
+                }
+            }
+            for edge in data.terminator.edges() {
+                for (&param, arg) in function[edge.block].params.iter().zip(&edge.args) {
+                    sources[param.index()].push(arg.index());
+                    // A constant has no block to say why it was chosen.
+                    sources[param.index()].extend(function.name_of(param).is_none().then(|| node(block)));
+                }
+                let first = Some(edge.block).filter(|_| data.terminator.edges().len() > 1);
+                let later = std::iter::successors(first, |&later| reversed.idom(later));
+                // The reversed graph has blocks of its own.
+                let later = later.filter(|&later| function.blocks.is_valid(later));
+                for decided in later.take_while(|&later| later == block || !reversed.dominates(later, block)) {
+                    sources[node(decided)].push(node(block));
+                    sources[node(decided)].extend(data.terminator.operand().map(Value::index));
                 }
             }
         }
-        let (homes, writers) = (function.homes(&cfg.order), SecondaryMap::new());
-        let mut found = Dependences { function, summaries, homes, cfg, deciders, writers };
-        for (block, data) in function.blocks.iter() {
-            data.insts.iter().for_each(|&value| found.writers[value] = found.find_writers(value, block));
+        let mut found = Dependences { sources, blocks };
+        let ops: FxHashSet<Op> = accesses.values().flatten().map(|&value| function[value].op).collect();
+        for &reader in ops.iter().filter(|&&reader| ops.iter().any(|&writer| feeds(summaries, writer, reader))) {
+            found.link_memory(function, &cfg, &accesses, summaries, reader);
         }
         found
     }
 
     /// All that these values depend on, at any distance: by data alone, or by control too.
-    pub fn slice(&self, roots: &[Value], by_control: bool) -> EntitySet<Value> {
-        let (mut found, mut work) = (EntitySet::new(), roots.to_vec());
-        let (mut decided, mut blocks) = (EntitySet::new(), Vec::new());
-        while let Some(value) = work.pop() {
-            let Some(home) = self.homes[value].expand() else { continue };
-            let mut sources = self.function[value].args.to_vec();
-            sources.extend(&self.writers[value]);
-            blocks.push(home);
-            if let Some(index) = self.function[home].params.iter().position(|&param| param == value) {
-                let edges = self.cfg.preds(home).iter().flat_map(|&pred| self.function[pred].terminator.edges());
-                sources.extend(edges.filter(|edge| edge.block == home).map(|edge| edge.args[index]));
-                // A constant has no block to say why it was chosen.
-                blocks.extend(self.cfg.preds(home).iter().filter(|_| self.function.name_of(value).is_none()));
-            }
-            while let Some(block) = blocks.pop() {
-                if by_control && decided.insert(block) {
-                    blocks.extend(&self.deciders[block]);
-                    sources.extend(self.deciders[block].iter().filter_map(|&b| self.function[b].terminator.operand()));
+    pub fn slice(&self, roots: &[Value], by_control: bool) -> Vec<Value> {
+        let (mut seen, mut found) = (vec![false; self.sources.len()], Vec::new());
+        let mut work = Vec::from_iter(roots.iter().map(|root| root.index()));
+        while let Some(node) = work.pop() {
+            for &source in &self.sources[node] {
+                if !seen[source] && (by_control || !self.blocks.contains(&source)) {
+                    seen[source] = true;
+                    work.push(source);
+                    if source < self.blocks.start {
+                        found.push(Value::new(source));
+                    }
                 }
             }
-            work.extend(sources.into_iter().filter(|&source| found.insert(source)));
         }
         found
     }
 
-    /// The stores and calls whose writes a load or a call may see.
-    fn find_writers(&self, reader: Value, home: Block) -> Vec<Value> {
-        let function = self.function;
-        let op = function[reader].op;
-        if !matches!(op, Op::Load(_) | Op::Call(_)) {
-            return Vec::new();
+    /// Links every load or call that is this `reader` to the stores and calls whose writes it may see.
+    fn link_memory(
+        &mut self,
+        function: &Function,
+        cfg: &Cfg,
+        accesses: &SecondaryMap<Block, Vec<Value>>,
+        summaries: &Summaries,
+        reader: Op,
+    ) {
+        let (mut at_end, mut joins) = (SecondaryMap::<Block, Option<usize>>::new(), Vec::new());
+        for &block in &cfg.order {
+            let preds = cfg.preds(block);
+            let shared = preds.first().and_then(|&first| at_end[first]);
+            let mut state = shared.filter(|_| preds.iter().all(|&pred| at_end[pred] == shared)).unwrap_or_else(|| {
+                joins.push((block, self.sources.len()));
+                self.add_state(Vec::new())
+            });
+            for &value in &accesses[block] {
+                let op = function[value].op;
+                if op == reader {
+                    self.sources[value.index()].push(state);
+                }
+                if feeds(summaries, op, reader) {
+                    let hides_earlier = matches!(op, Op::Store(place @ Place::Global(_)) if reader == Op::Load(place));
+                    state =
+                        self.add_state(if hides_earlier { vec![value.index()] } else { vec![value.index(), state] });
+                }
+            }
+            at_end[block] = Some(state);
         }
-        let mut found = Vec::new();
-        // Says whether the search goes on above these instructions.
-        let mut search = |insts: &[Value]| {
-            insts.iter().rev().all(|&value| {
-                let writer = function[value].op;
-                found.extend(self.feeds(writer, op).then_some(value));
-                !matches!(writer, Op::Store(place @ Place::Global(_)) if op == Op::Load(place))
-            })
-        };
-        let before = function[home].insts.split(|&value| value == reader).next().unwrap_or(&[]);
-        let (mut seen, mut work) = (EntitySet::new(), Vec::from_iter(search(before).then_some(home)));
-        while let Some(block) = work.pop() {
-            work.extend(self.cfg.preds(block).iter().filter(|&&p| seen.insert(p) && search(&function[p].insts)));
+        for (block, state) in joins {
+            self.sources[state].extend(cfg.preds(block).iter().filter_map(|&pred| at_end[pred]));
         }
-        found
     }
 
-    fn feeds(&self, writer: Op, reader: Op) -> bool {
-        match (writer, reader) {
-            (Op::Store(written), Op::Load(read)) => written == read,
-            (Op::Store(place), Op::Call(callee)) => self.summaries[callee].reads.touches(place),
-            (Op::Call(callee), Op::Load(place)) => self.summaries[callee].writes.touches(place),
-            (Op::Call(first), Op::Call(second)) => self.summaries[first].writes.meets(&self.summaries[second].reads),
-            _ => false,
-        }
+    fn add_state(&mut self, sources: Vec<usize>) -> usize {
+        self.sources.push(sources);
+        self.sources.len() - 1
+    }
+}
+
+fn feeds(summaries: &Summaries, writer: Op, reader: Op) -> bool {
+    match (writer, reader) {
+        (Op::Store(written), Op::Load(read)) => written == read,
+        (Op::Store(place), Op::Call(callee)) => summaries[callee].reads.touches(place),
+        (Op::Call(callee), Op::Load(place)) => summaries[callee].writes.touches(place),
+        (Op::Call(first), Op::Call(second)) => summaries[first].writes.meets(&summaries[second].reads),
+        _ => false,
     }
 }
 

@@ -34,12 +34,14 @@ fn report(module: &Module, function: &Function, summaries: &Summaries) -> Report
         };
         inst.pos.is_known().then_some((inst.pos.line, target))
     };
+    let assignments: Vec<Option<Assignment>> = function.values.keys().map(assignment).collect();
+    let assignment = |value: &Value| assignments[value.as_u32() as usize].as_ref();
     let (mut text, mut lines) = (String::new(), Vec::new());
     for (line, (insts, operands)) in by_line(function) {
         let roots = [insts, operands.clone()].concat();
         let [data, all] = [false, true].map(|by_control| {
             let slice = dependences.slice(&roots, by_control);
-            slice.iter().chain(operands.iter().copied()).filter_map(assignment).collect::<BTreeSet<Assignment>>()
+            slice.iter().chain(&operands).filter_map(assignment).collect::<BTreeSet<&Assignment>>()
         });
         let mut object = json!({ "line": line });
         text += &format!("  line {line}:");
