@@ -47,7 +47,12 @@ pub fn bounds(module: &Module) -> Bounds {
 /// which may be tested at the top or at the bottom.
 pub(crate) fn constant_trips(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<u64> {
     let mut sizes = Sizes::new(function, cfg, None);
-    let (trips, _) = sizes.trips(loops, id, &|_| false)?;
+    let trips = sizes.trips(loops, id, &|_| false).map(|(trips, _)| trips).or_else(|| {
+        let &[latch] = &loops[id].latches[..] else { return None };
+        let stays = function[latch].terminator.edges().iter().filter(|edge| loops.contains(id, edge.block));
+        let test = sizes.test_between(latch, loops[id].header).filter(|_| stays.count() == 1)?;
+        sizes.passes(loops, id, test, None, &|_| false)
+    })?;
     let is_constant = trips.0.keys().all(Vec::is_empty) && sizes.conditions.is_empty();
     u64::try_from(is_constant.then(|| trips.plus_one().evaluate(&|_| 0))?).ok()
 }

@@ -12,19 +12,22 @@ use std::cmp::Reverse;
 
 use cranelift_entity::SecondaryMap;
 use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::Loops;
+use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Block, BlockData, Edge, Func, Function, Inst, Module, Op, Pos, Terminator, Type, Value, Variable};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::calls::{self, Callees};
 use super::simplify::{GlobalFacts, simplify};
+use crate::analysis::cost::constant_trips;
 use crate::context::{ModuleContext, Remarks};
 
 /// Sizes count instructions and blocks. A callee this small costs no more than calling it.
 const TINY: usize = 10;
 /// The largest callee for a call outside loops, in a loop, and in a nest of loops.
 const LIMITS: [usize; 3] = [35, 80, 120];
+/// Loops do not count while they start at most this many iterations in all. The last start only fails the test.
+const MAX_COLD_TRIPS: u64 = 3;
 /// What each constant argument adds to the limit.
 const CONSTANT_BONUS: usize = 10;
 /// A caller may grow by its own size and this much more.
@@ -54,6 +57,7 @@ type Summaries = SecondaryMap<Func, Summary>;
 struct Site {
     call: Value,
     callee: Func,
+    /// How many loops are around it, leaving out the briefest.
     loop_depth: usize,
 }
 
@@ -91,11 +95,22 @@ fn call_sites(function: &Function) -> Vec<Site> {
     }
     let cfg = Cfg::new(function);
     let loops = Loops::new(&cfg);
+    let mut trips = SecondaryMap::<Loop, Option<u64>>::new();
+    let mut depth = |block: Block| {
+        let mut runs = 1u64;
+        let is_brief = |&id: &Loop| {
+            let own = trips[id].get_or_insert_with(|| constant_trips(function, &cfg, &loops, id).unwrap_or(u64::MAX));
+            runs = runs.saturating_mul(*own);
+            runs <= MAX_COLD_TRIPS
+        };
+        let around = loops.innermost(block).into_iter().flat_map(|id| loops.ancestors(id));
+        loops.depth(block) as usize - around.take_while(is_brief).count()
+    };
     let mut sites = Vec::new();
     for &block in &cfg.order {
         for &call in &function[block].insts {
             if let Op::Call(callee) = function[call].op {
-                sites.push(Site { call, callee, loop_depth: loops.depth(block) as usize });
+                sites.push(Site { call, callee, loop_depth: depth(block) });
             }
         }
     }

@@ -181,6 +181,10 @@ impl<'f> Sizes<'f> {
     /// The comparison of integers that holds on the only edge to this block.
     pub fn test_before(&self, block: Block) -> Option<(Compare, [Value; 2])> {
         let &[pred] = self.cfg.preds(block) else { return None };
+        self.test_between(pred, block)
+    }
+
+    pub fn test_between(&self, pred: Block, block: Block) -> Option<(Compare, [Value; 2])> {
         let terminator = &self.function[pred].terminator;
         let (condition, holds) = terminator.implied(terminator.edges().iter().position(|edge| edge.block == block)?)?;
         let (Op::Compare(op), &[x, y]) = (self.function[condition].op, &*self.function[condition].args) else {
@@ -255,29 +259,42 @@ impl<'f> Sizes<'f> {
 
     /// How often a loop's test can pass, and the block that it then goes to.
     pub fn trips(&mut self, loops: &Loops, id: Loop, is_invariant: &dyn Fn(Value) -> bool) -> Option<(Sum, Block)> {
-        let (function, cfg, data) = (self.function, self.cfg, &loops[id]);
-        let mut entries = cfg.preds(data.header).iter().filter(|pred| !data.latches.contains(pred));
+        let (cfg, data) = (self.cfg, &loops[id]);
+        let last_common = data.latches.iter().copied().reduce(|a, b| cfg.common_dominator(a, b));
+        let passed = std::iter::successors(last_common, |&block| cfg.idom(block));
+        passed.take_while(|&block| block != data.header).find_map(|inside| {
+            let test = self.test_before(inside).filter(|_| loops.innermost(inside) == Some(id))?;
+            Some((self.passes(loops, id, test, Some(inside), is_invariant)?, inside))
+        })
+    }
+
+    /// How often a test that every round needs can pass. It leads to `inside`, or else straight back to the header.
+    pub fn passes(
+        &mut self,
+        loops: &Loops,
+        id: Loop,
+        test: (Compare, [Value; 2]),
+        inside: Option<Block>,
+        is_invariant: &dyn Fn(Value) -> bool,
+    ) -> Option<Sum> {
+        let (function, data) = (self.function, &loops[id]);
+        let mut entries = self.cfg.preds(data.header).iter().filter(|pred| !data.latches.contains(pred));
         let at = *entries.next().filter(|_| entries.next().is_none())?;
         let args = |from: Block, index: usize| {
             let edges = function[from].terminator.edges().iter();
             edges.filter(|edge| edge.block == data.header).map(move |edge| edge.args[index])
         };
-        let last_common = data.latches.iter().copied().reduce(|a, b| cfg.common_dominator(a, b));
-        let passed = std::iter::successors(last_common, |&block| cfg.idom(block));
-        for inside in passed.take_while(|&block| block != data.header) {
-            let Some(test) = self.test_before(inside).filter(|_| loops.innermost(inside) == Some(id)) else { continue };
-            for (index, &variable) in function[data.header].params.iter().enumerate() {
-                let nexts: Vec<Value> = data.latches.iter().flat_map(|&latch| args(latch, index)).collect();
-                let progress = Progress { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
-                if self.shrinks(&progress, test) {
-                    return Some((Sum::number(8 * u128::from(function[variable].ty.size())), inside));
-                }
-                let Some((last, stride)) = self.approach(&progress, test, is_invariant) else { continue };
-                let Some(trips) = self.distance(&progress, &last, stride) else { continue };
-                let counter = Counter { start: progress.start, rises: stride > 0, last: Some((inside, last)) };
-                self.counters.insert(variable, counter);
-                return Some((Sum::factor(None, trips), inside));
+        for (index, &variable) in function[data.header].params.iter().enumerate() {
+            let nexts: Vec<Value> = data.latches.iter().flat_map(|&latch| args(latch, index)).collect();
+            let progress = Progress { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
+            if self.shrinks(&progress, test) {
+                return Some(Sum::number(8 * u128::from(function[variable].ty.size())));
             }
+            let Some((last, stride)) = self.approach(&progress, test, is_invariant) else { continue };
+            let Some(trips) = self.distance(&progress, &last, stride) else { continue };
+            let counter = Counter { start: progress.start, rises: stride > 0, last: inside.map(|block| (block, last)) };
+            self.counters.insert(variable, counter);
+            return Some(Sum::factor(None, trips));
         }
         None
     }
