@@ -2,6 +2,10 @@
 
 #[path = "soundness/claims.rs"]
 mod claims;
+#[path = "soundness/decisions.rs"]
+mod decisions;
+#[path = "soundness/regions.rs"]
+mod regions;
 #[path = "soundness/reports.rs"]
 mod reports;
 mod support;

@@ -5,7 +5,7 @@ use std::fs;
 use crate::support::{mxc, root, run};
 
 /// The lines of a program that have a comment with this key, each with what the comment says.
-fn expectations(file: &str, key: &str) -> Vec<(usize, String)> {
+pub fn expectations(file: &str, key: &str) -> Vec<(usize, String)> {
     let source = fs::read_to_string(root().join(file)).unwrap();
     let find =
         |line: &str| line.split_once("// ")?.1.split("; ").find_map(|part| part.strip_prefix(key)).map(String::from);
