@@ -43,6 +43,42 @@ fn generated_programs_run_as_in_the_interpreter() {
     }
 }
 
+/// Register allocation is linear only while functions are bounded.
+#[test]
+fn huge_functions_are_split() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (source, input) = (scratch.path().join("huge.mx"), scratch.path().join("input"));
+    fs::write(&input, "7\n").unwrap();
+    let program = |(before, after): (&str, &str), statement: fn(usize) -> String, count: usize| {
+        let body: String = (0..count).map(statement).collect();
+        format!(
+            "int f(int n) {{ int x = n; double y = 1.5; {before} {body} {after} return x + int(y); }}
+             int main() {{ printlnInt(f(getInt())); }}"
+        )
+    };
+    let straight = |k| format!("x = x * 31 ^ (n + {k});\n");
+    let leaving = |k| match k % 100 {
+        10 => format!("if (x % 17 == {}) continue;\n", k % 17),
+        40 => format!("if (x % 97 == {}) break;\n", k % 97),
+        70 => format!("if (x % 89 == {}) return x;\n", k % 89),
+        90 => "if (n > 5 && i == 1) x += f(n - 4);\n".into(),
+        _ => format!("x = x * 31 ^ (i + {k}); y = y * 0.5 + (x & 7);\n"),
+    };
+    for (text, is_split) in [
+        (generate(Shape::OneFunction, 3000), true),
+        (program(("", ""), straight, 3000), true),
+        (program(("for (int i = 0; i < n; i++) {", "}"), leaving, 1500), true),
+        (program(("", ""), straight, 1000), false),
+    ] {
+        fs::write(&source, &text).unwrap();
+        let mxc = |args: &[&str]| stdout(Command::new(MXC).args(args).arg(&source).stdin(File::open(&input).unwrap()));
+        let mir = mxc(&["build", "--emit-ir=split"]);
+        let longest = mir.split("\nfunction ").map(|function| function.lines().count()).max().unwrap();
+        assert_eq!((mir.contains(".part"), longest < 1500), (is_split, is_split), "{longest} lines");
+        assert_eq!(mxc(&["run", "--verify-each"]), mxc(&["run", "-O0", "--interpret"]));
+    }
+}
+
 /// Two kinds of loop keep checks: a walk down a column, where each row has its own length, and a loop over rounds.
 #[test]
 fn affine_loops_keep_no_checks() {

@@ -36,7 +36,7 @@ enum Run {
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE,
+    GLOBALS, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE,
     PIPELINE, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
 
@@ -122,6 +122,13 @@ const REGIONS: Pass = Pass {
     level: 2,
     about: "Tells apart the accesses that never meet, and computes the rows of matrices that keep them",
     run: Run::Module(memory::regions::run),
+};
+
+const SPLIT: Pass = Pass {
+    name: "split",
+    level: 1,
+    about: "Cuts a huge function into parts, which keeps compile time linear",
+    run: Run::Module(scalar::split::run),
 };
 
 const ALIAS: Pass = Pass {

@@ -11,7 +11,7 @@ pub(crate) mod live;
 mod projection;
 pub mod ranges;
 mod ranges_domain;
-mod shape;
+pub(crate) mod shape;
 mod skeleton;
 mod solver;
 pub mod values;

@@ -12,6 +12,7 @@ pub(crate) mod rotate;
 pub(crate) mod select;
 pub(crate) mod simplify;
 pub(crate) mod specialise;
+pub(crate) mod split;
 
 mod duplicate;
 mod graph;
