@@ -5,6 +5,7 @@ mod chart;
 mod compile_time;
 mod estimate;
 mod hot_loop;
+mod precision;
 mod process;
 mod progress;
 mod race;
@@ -39,6 +40,7 @@ fn run(task: Task) -> Result<()> {
         Task::Ablation { passes, options } => measure(options, |bench, cpu| run_time::ablation(bench, cpu, &passes)),
         Task::Compile(options) => measure(options, compile_time::against_peers),
         Task::Scaling { lines, options } => measure(options, |bench, cpu| compile_time::scaling(bench, cpu, lines)),
+        Task::Precision { lines, options } => measure(options, |bench, cpu| precision::precision(bench, cpu, lines)),
         Task::Estimate { model, full, options } => {
             measure(Options { cpu: CpuChoice::Baseline, ..options }, |bench, _| estimate::estimate(bench, &model, full))
         }
@@ -119,6 +121,14 @@ enum Task {
     Compile(Options),
     /// Compile time and peak memory on generated programs of two sizes
     Scaling {
+        /// Lines of the smaller programs; the larger have ten times as many
+        #[arg(long, default_value_t = 10_000)]
+        lines: u32,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// The analyses' time against their precision, and their share of compile time, on generated programs
+    Precision {
         /// Lines of the smaller programs; the larger have ten times as many
         #[arg(long, default_value_t = 10_000)]
         lines: u32,
