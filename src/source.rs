@@ -58,6 +58,10 @@ impl Source {
         }
         let encoding =
             encoding_of(&bytes).ok_or_else(|| Error::input(format!("{name} is UTF-32; save it as UTF-8")))?;
+        // The decoder first probes the CPU, which is slow in a virtual machine.
+        if let Some(text) = str::from_utf8(&bytes).ok().filter(|_| encoding == UTF_8) {
+            return Ok((Source::new(name, text), false));
+        }
         let (text, _, damaged) = encoding.decode(&bytes);
         Ok((Source::new(name, &text), damaged))
     }

@@ -76,10 +76,21 @@ impl<'a> Program<'a> {
         &self,
         finish: impl Fn(Unit, &mut cranelift_codegen::Context) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        let mut units: Vec<Unit> = self.layout.functions.par_iter().map(|&id| lower::function(self, id)).collect();
+        let finish_all = |units: Vec<Unit>| -> Vec<Result<T, Error>> {
+            let jobs = units.into_par_iter();
+            jobs.map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context)).collect()
+        };
+        let units: Vec<Unit> = self.layout.functions.par_iter().map(|&id| lower::function(self, id)).collect();
         let mut wanted: Vec<Routine> = self.module.entry.map(Routine::Main).into_iter().collect();
         wanted.extend(units.iter().flat_map(Unit::routines));
-        let mut built = BTreeSet::new();
+        let (functions, routines) = rayon::join(|| finish_all(units), || finish_all(self.routines(wanted)));
+        // Collected whole first, so that the error reported does not depend on the threads.
+        functions.into_iter().chain(routines).collect()
+    }
+
+    /// These routines, and those that they name.
+    fn routines(&self, mut wanted: Vec<Routine>) -> Vec<Unit> {
+        let (mut units, mut built) = (Vec::new(), BTreeSet::new());
         while let Some(routine) = wanted.pop() {
             if built.insert(routine) {
                 let unit = runtime::build(self, routine);
@@ -87,9 +98,6 @@ impl<'a> Program<'a> {
                 units.push(unit);
             }
         }
-        let finished =
-            units.into_par_iter().map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context));
-        // Collected whole first, so that the error reported does not depend on the threads.
-        finished.collect::<Vec<_>>().into_iter().collect()
+        units
     }
 }

@@ -48,6 +48,8 @@ pub fn run(args: &Args) -> Result<u8> {
         }
     }
     compilation.report_times();
+    // The process is about to end, which frees the module at no cost.
+    std::mem::forget(compilation);
     Ok(0)
 }
 
