@@ -26,9 +26,11 @@ struct Node {
 /// The reachable blocks, each before its successors but for back edges. Of a branch's two targets the first comes first
 /// where it can.
 pub fn reverse_postorder(function: &Function) -> Vec<Block> {
-    let mut seen = SecondaryMap::<Block, bool>::with_capacity(function.blocks.len());
+    let mut seen = SecondaryMap::<Block, bool>::new();
+    seen.resize(function.blocks.len());
     let mut order = Vec::with_capacity(function.blocks.len());
-    let mut stack = vec![(function.entry, function[function.entry].terminator.edges())];
+    let mut stack = Vec::with_capacity(function.blocks.len());
+    stack.push((function.entry, function[function.entry].terminator.edges()));
     seen[function.entry] = true;
     while let Some((block, edges)) = stack.pop() {
         let Some((edge, rest)) = edges.split_last() else {
@@ -61,26 +63,31 @@ impl Cfg {
         cfg
     }
 
+    #[inline]
     pub fn is_reachable(&self, block: Block) -> bool {
         self.nodes[block].rank != 0
     }
 
     /// The index of a reachable block in [`order`](Self::order).
+    #[inline]
     pub fn rank(&self, block: Block) -> usize {
         self.nodes[block].rank as usize - 1
     }
 
     /// The reachable predecessors in reverse postorder, one entry per edge.
+    #[inline]
     pub fn preds(&self, block: Block) -> &[Block] {
         &self.nodes[block].preds
     }
 
     /// The immediate dominator; `None` for the entry.
+    #[inline]
     pub fn idom(&self, block: Block) -> Option<Block> {
         self.nodes[block].idom.expand()
     }
 
     /// Whether every path to `b` passes `a`. A reachable block dominates itself.
+    #[inline]
     pub fn dominates(&self, a: Block, b: Block) -> bool {
         let (a, b) = (&self.nodes[a], &self.nodes[b]);
         b.rank != 0 && b.first.wrapping_sub(a.first) < a.size

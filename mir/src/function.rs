@@ -116,6 +116,7 @@ impl Edge {
 }
 
 impl Terminator {
+    #[inline]
     pub fn edges(&self) -> &[Edge] {
         match self {
             Terminator::Jump(edge) => std::slice::from_ref(edge),
@@ -124,6 +125,7 @@ impl Terminator {
         }
     }
 
+    #[inline]
     pub fn edges_mut(&mut self) -> &mut [Edge] {
         match self {
             Terminator::Jump(edge) => std::slice::from_mut(edge),
@@ -133,6 +135,7 @@ impl Terminator {
     }
 
     /// The condition or the returned value.
+    #[inline]
     pub fn operand(&self) -> Option<Value> {
         match *self {
             Terminator::Branch(value, _) | Terminator::Guard(value, _) | Terminator::Return(Some(value)) => Some(value),
@@ -141,6 +144,7 @@ impl Terminator {
     }
 
     /// The condition, and the truth value it is known to have when edge number `index` is taken.
+    #[inline]
     pub fn implied(&self, index: usize) -> Option<(Value, bool)> {
         match *self {
             Terminator::Branch(condition, _) => Some((condition, index == 0)),
@@ -227,6 +231,7 @@ impl Function {
             .or_insert_with(|| self.values.push(Inst::new(Op::Const(bits), ty, &[], Pos::default())))
     }
 
+    #[inline]
     pub fn as_constant(&self, value: Value) -> Option<i64> {
         match self[value].op {
             Op::Const(bits) => Some(bits),
@@ -253,7 +258,8 @@ impl Function {
 
     /// For each parameter and instruction of `blocks`, the block that holds it.
     pub fn homes(&self, blocks: &[Block]) -> SecondaryMap<Value, PackedOption<Block>> {
-        let mut homes = SecondaryMap::with_capacity(self.values.len());
+        let mut homes = SecondaryMap::new();
+        homes.resize(self.values.len());
         for &block in blocks {
             for &value in self[block].params.iter().chain(&self[block].insts) {
                 homes[value] = block.into();
@@ -278,6 +284,8 @@ impl Function {
         let order = crate::cfg::reverse_postorder(self);
         let mut old_values = std::mem::take(&mut self.values);
         let mut old_blocks = std::mem::take(&mut self.blocks);
+        self.values.reserve(old_values.len());
+        self.blocks.reserve(order.len());
         self.constants.clear();
         let mut blocks = SecondaryMap::with_default(self.entry);
         let mut values = SecondaryMap::<Value, PackedOption<Value>>::with_capacity(old_values.len());
@@ -308,12 +316,14 @@ impl Function {
 
 impl Index<Value> for Function {
     type Output = Inst;
+    #[inline]
     fn index(&self, value: Value) -> &Inst {
         &self.values[value]
     }
 }
 
 impl IndexMut<Value> for Function {
+    #[inline]
     fn index_mut(&mut self, value: Value) -> &mut Inst {
         &mut self.values[value]
     }
@@ -321,12 +331,14 @@ impl IndexMut<Value> for Function {
 
 impl Index<Block> for Function {
     type Output = BlockData;
+    #[inline]
     fn index(&self, block: Block) -> &BlockData {
         &self.blocks[block]
     }
 }
 
 impl IndexMut<Block> for Function {
+    #[inline]
     fn index_mut(&mut self, block: Block) -> &mut BlockData {
         &mut self.blocks[block]
     }

@@ -83,11 +83,13 @@ impl Loops {
         self.loops.is_empty()
     }
 
+    #[inline]
     pub fn innermost(&self, block: Block) -> Option<Loop> {
         self.innermost[block].expand()
     }
 
     /// The loop that this block heads.
+    #[inline]
     pub fn headed_by(&self, block: Block) -> Option<Loop> {
         self.innermost(block).filter(|&id| self[id].header == block)
     }
@@ -102,6 +104,7 @@ impl Loops {
         std::iter::successors(Some(id), |&id| self[id].parent)
     }
 
+    #[inline]
     pub fn contains(&self, id: Loop, block: Block) -> bool {
         self.innermost(block).is_some_and(|inner| self.ancestors(inner).any(|outer| outer == id))
     }
@@ -109,6 +112,7 @@ impl Loops {
 
 impl Index<Loop> for Loops {
     type Output = LoopData;
+    #[inline]
     fn index(&self, id: Loop) -> &LoopData {
         &self.loops[id]
     }

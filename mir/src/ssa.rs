@@ -75,6 +75,7 @@ fn dominance_frontiers(cfg: &Cfg) -> Lists<Block, Block> {
 fn rename(function: &mut Function, cfg: &Cfg, joins: &Lists<Block, Variable>) {
     let mut current = SecondaryMap::<Variable, PackedOption<Value>>::new();
     let mut replaced = SecondaryMap::<Value, PackedOption<Value>>::new();
+    replaced.resize(function.values.len());
     // What to restore on leaving each block's subtree of the dominator tree.
     let mut undo: Vec<(Block, Variable, PackedOption<Value>)> = Vec::new();
     let read = |function: &mut Function, value: PackedOption<Value>, variable: Variable| {

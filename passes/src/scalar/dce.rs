@@ -40,6 +40,7 @@ pub(super) fn remove_dead(function: &mut Function, graph: &Graph) -> bool {
 fn find_live(function: &Function, graph: &Graph) -> SecondaryMap<Value, bool> {
     let mut work = function.params().to_vec();
     let mut slots = SecondaryMap::<Value, (Block, u32)>::with_default((function.entry, 0));
+    slots.resize(function.values.len());
     let mut stores = FxHashMap::<Value, Vec<Value>>::default();
     for &block in &graph.order {
         let data = &function[block];
