@@ -122,12 +122,13 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn load(&mut self, ty: Type, address: Value, offset: i32) -> Value {
-        self.ins().load(ty, MemFlagsData::trusted(), address, offset)
+        self.ins().load(ty, access_flags(ty), address, offset)
     }
 
     pub fn store(&mut self, value: impl Operand, address: Value, offset: i32) {
         let value = value.value(self);
-        self.ins().store(MemFlagsData::trusted(), value, address, offset);
+        let flags = access_flags(self.type_of(value));
+        self.ins().store(flags, value, address, offset);
     }
 
     /// The address of `size` bytes in the frame.
@@ -260,4 +261,9 @@ impl<'a> Emitter<'a> {
 
 pub fn block_args(values: &[Value]) -> SmallVec<[BlockArg; 8]> {
     values.iter().map(|&value| value.into()).collect()
+}
+
+/// A vector starts at any element, so it need not be aligned.
+fn access_flags(ty: Type) -> MemFlagsData {
+    if ty.is_vector() { MemFlagsData::new().with_notrap() } else { MemFlagsData::trusted() }
 }

@@ -63,12 +63,15 @@ struct Program<'a> {
     module: &'a Module,
     target: &'a Target,
     isa: cranelift_codegen::isa::OwnedTargetIsa,
+    has_avx: bool,
     layout: Layout,
 }
 
 impl<'a> Program<'a> {
     fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
-        Ok(Program { module, target, isa: target.isa(options)?, layout: Layout::new(module)? })
+        let isa = target.isa(options)?;
+        let has_avx = isa.isa_flags().iter().any(|flag| flag.name == "has_avx" && flag.as_bool() == Some(true));
+        Ok(Program { module, target, isa, has_avx, layout: Layout::new(module)? })
     }
 
     /// Translates the reached functions and then the routines that they name, and gives each to `finish`.

@@ -72,14 +72,14 @@ pub struct BlockData {
 }
 
 /// What the loop passes have made of the loop that a block heads. It is a hint, and never changes the meaning.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     #[default]
     Plain,
-    /// An original loop that runs only when a guard fails. It is cold, and the loop passes leave it alone.
-    Fallback,
     /// A loop in its final shape: a scheduled kernel, or the loop that takes the iterations a kernel leaves.
     Settled,
+    /// An original loop that runs only when a guard fails. It is cold, and the loop passes leave it alone.
+    Fallback,
 }
 
 /// A jump with arguments: a parallel assignment to the target's parameters.
@@ -254,6 +254,16 @@ impl Function {
     pub fn can_speculate(&self, value: Value) -> bool {
         let inst = &self[value];
         inst.op.is_pure() && (!inst.op.needs_divisor(inst.ty) || self.as_constant(inst.args[1]).is_some_and(|d| d != 0))
+    }
+
+    /// Whether its addresses have been lowered. Different arrays may then overlap, so no memory pass may run on it.
+    pub fn has_views(&self) -> bool {
+        self.values.values().any(|inst| matches!(inst.op, Op::Offset(_)))
+    }
+
+    /// Whether it has views or vectors, of which the whole-program analyses know nothing.
+    pub fn is_lowered(&self) -> bool {
+        self.values.values().any(|inst| inst.ty.is_vector() || matches!(inst.op, Op::Offset(_)))
     }
 
     /// For each parameter and instruction of `blocks`, the block that holds it.

@@ -9,6 +9,7 @@ mod execute;
 mod heap;
 mod intrinsics;
 mod observe;
+mod wide;
 
 use std::fmt;
 use std::io::{self, Read, Write};

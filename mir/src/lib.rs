@@ -14,10 +14,11 @@ mod op;
 pub mod ssa;
 pub mod text;
 mod types;
+pub mod vector;
 pub mod verify;
 
 pub use builder::Builder;
 pub use function::{Args, Block, BlockData, Edge, Function, Inst, Role, Terminator, Value, Variable, VariableData};
 pub use module::{Data, Declarations, Field, FieldData, Func, Global, GlobalData, Module, Pos, Record, RecordData};
-pub use op::{Binary, Check, Compare, Intrinsic, Op, Place, Region, Unary};
+pub use op::{Binary, Check, Compare, Intrinsic, Op, Place, Region, Unary, row_stride};
 pub use types::Type;

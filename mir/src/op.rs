@@ -4,6 +4,7 @@
 //! has a *precondition* (the reference is not null, the index is in bounds, the divisor is not zero) which whoever
 //! writes it must establish, usually with a check. The interpreter reports a broken precondition as invalid MIR.
 
+use crate::vector::Vector;
 use crate::{Data, Field, Func, Global, Record, Type, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -30,7 +31,12 @@ pub enum Op {
     /// range gives an array that must not be accessed. Precondition: `first` is row 0 of a [`Op::NewMatrix`] whose
     /// rows are never replaced.
     Row(Type),
-    /// The operands of the place.
+    Vector(Vector),
+    /// `array, count: i64`: a *view* that starts this many elements of this type further on, where the rows of a matrix
+    /// lie [`row_stride`] apart. A view may point anywhere, and serves only as the array of an access or of another
+    /// view. No allocation or call may come between making a view and using it.
+    Offset(Type),
+    /// The operands of the place. With a vector type, it reads that many elements from the index on.
     Load(Place),
     /// The operands of the place, then the value.
     Store(Place),
@@ -180,8 +186,13 @@ pub enum Place {
     Global(Global),
     /// Operand: the record.
     Field(Field, Region),
-    /// Operands: the array and an `i32` index. The type is the element's.
+    /// Operands: the array and an index, which is an `i32` or, late in the pipeline, an `i64`. The type is the element's.
     Element(Type, Region),
+}
+
+/// The bytes from one row of a matrix to the next. It is more than a row needs, so that empty rows are distinct.
+pub fn row_stride(length: i64, element: Type) -> i64 {
+    (length * i64::from(element.size()) + 16) & !15
 }
 
 impl Place {
@@ -219,6 +230,8 @@ impl Op {
                 | Op::Convert
                 | Op::Length
                 | Op::Row(_)
+                | Op::Vector(_)
+                | Op::Offset(_)
         )
     }
 

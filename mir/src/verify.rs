@@ -31,6 +31,9 @@ pub fn module(module: &Module) -> Result<(), Error> {
         if module.entry == Some(id) && (!function.params().is_empty() || function.result != Type::I32) {
             return Err(flaw(function, None, None)("the entry function must take nothing and return i32".into()));
         }
+        let signature = function.params().iter().map(|&param| function[param].ty).chain([function.result]);
+        require(!signature.into_iter().any(Type::is_vector), "a function cannot take or return a vector")
+            .map_err(flaw(function, None, None))?;
         body(module, function, &homes)?;
     }
     Ok(())
@@ -55,21 +58,25 @@ fn declarations(module: &Module) -> Verdict {
     let mut listed = FxHashSet::default();
     for (id, record) in decls.records.iter() {
         for &field in &record.fields {
-            let owned = decls.fields.get(field).is_some_and(|data| data.record == id && data.ty != Type::Void);
+            let owned = decls.fields.get(field).is_some_and(|data| data.record == id && is_storable(data.ty));
             if !owned || !listed.insert(field) {
                 return Err(format!("record `{}` lists a field that is void, repeated or not its own", record.name));
             }
         }
     }
     require(listed.len() == decls.fields.len(), "a field is missing from its record")?;
-    match decls.globals.values().find(|global| !is_constant(global.ty, global.init)) {
+    match decls.globals.values().find(|global| !is_storable(global.ty) || !is_constant(global.ty, global.init)) {
         Some(global) => Err(format!("global `{}` does not start as a constant of its type", global.name)),
         None => Ok(()),
     }
 }
 
 fn is_constant(ty: Type, bits: i64) -> bool {
-    ty != Type::Void && ty.wrap(bits) == bits && (bits == 0 || !ty.is_reference())
+    ty != Type::Void && ty.wrap(bits) == bits && (bits == 0 || !(ty.is_reference() || ty.is_vector()))
+}
+
+fn is_storable(ty: Type) -> bool {
+    ty != Type::Void && !ty.is_vector()
 }
 
 /// Checks what must hold before the graph can be walked, and finds where each value is defined.
@@ -166,7 +173,13 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
         true => Ok(ty),
         false => Err(format!("`{name}` does not apply to {ty}")),
     };
-    let element = |ty: Type| require(ty != Void, "an element cannot be void");
+    let element = |ty: Type| require(is_storable(ty), "an element cannot be void or a vector");
+    let indexed: &[Type] = if found.get(1) == Some(&I64) { &[Array, I64] } else { &[Array, I32] };
+    let is_scalar_only = !matches!(inst.op, Op::Vector(_) | Op::Store(Place::Element(..)));
+    require(
+        !is_scalar_only || found.iter().all(|ty| !ty.is_vector()),
+        "only a vector operation or a store takes a vector",
+    )?;
     match inst.op {
         Op::Param | Op::Const(_) => Err("a parameter or constant stands among the instructions".into()),
         Op::Get(_) | Op::Set(_) => Err("a variable has not been promoted to SSA values".into()),
@@ -190,18 +203,26 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
             (from, to) => Err(format!("there is no conversion from {from} to {to}")),
         },
         Op::Length => typed(&[Array], I32),
+        Op::Vector(op) => match op.operands(operand(0)?, inst.ty) {
+            Some(operands) => typed(&operands, inst.ty),
+            None => Err(format!("this vector operation does not make {} from {}", inst.ty, operand(0)?)),
+        },
+        Op::Offset(ty) => element(ty).and(typed(&[Array, I64], Array)),
         Op::Load(place) | Op::Store(place) => {
+            let accessed = if matches!(inst.op, Op::Load(_)) { inst.ty } else { found.last().copied().unwrap_or(Void) };
             let (operands, ty): (&[Type], Type) = match place {
                 Place::Global(global) => (&[], decls.globals.get(global).ok_or("the global does not exist")?.ty),
                 Place::Field(field, _) => (&[Ref], decls.fields.get(field).ok_or("the field does not exist")?.ty),
-                Place::Element(ty, _) => element(ty).map(|()| (&[Array, I32][..], ty))?,
+                Place::Element(ty, _) => {
+                    element(ty).map(|()| (indexed, ty.vector().filter(|&vector| vector == accessed).unwrap_or(ty)))?
+                }
             };
             match inst.op {
                 Op::Load(_) => typed(operands, ty),
                 _ => Ok((operands.iter().copied().chain([ty]).collect(), Void)),
             }
         }
-        Op::Prefetch(ty) => element(ty).and(typed(&[Array, I32], Void)),
+        Op::Prefetch(ty) => element(ty).and(typed(indexed, Void)),
         Op::Check(Check::NotNull) => {
             applies("check not_null", operand(0)?, operand(0)?.is_reference()).and_then(|ty| typed(&[ty], Void))
         }

@@ -19,6 +19,26 @@ pub fn library_function(op: Op, ty: Type) -> Option<&'static str> {
     }
 }
 
+pub fn float_code(op: Compare) -> FloatCC {
+    match op {
+        Compare::Eq => FloatCC::Equal,
+        Compare::Ne => FloatCC::NotEqual,
+        Compare::Lt | Compare::ULt => FloatCC::LessThan,
+        Compare::Le | Compare::ULe => FloatCC::LessThanOrEqual,
+    }
+}
+
+pub fn integer_code(op: Compare) -> IntCC {
+    match op {
+        Compare::Eq => IntCC::Equal,
+        Compare::Ne => IntCC::NotEqual,
+        Compare::Lt => IntCC::SignedLessThan,
+        Compare::Le => IntCC::SignedLessThanOrEqual,
+        Compare::ULt => IntCC::UnsignedLessThan,
+        Compare::ULe => IntCC::UnsignedLessThanOrEqual,
+    }
+}
+
 impl Lowering<'_, '_> {
     pub(super) fn unary(&mut self, op: Unary, operand: Value) -> ir::Value {
         let ty = self.function[operand].ty;
@@ -48,6 +68,9 @@ impl Lowering<'_, '_> {
         let ty = self.function[left].ty;
         if let Some(name) = library_function(Op::Binary(op), ty) {
             return self.call_libm(name, &[left, right]);
+        }
+        if op.commutes(ty) {
+            [left, right] = self.dying_first([left, right]);
         }
         // Only the second operand can be an immediate, or come straight from the pool of constants.
         if op.commutes(ty) && self.number(left).is_some() {
@@ -163,23 +186,11 @@ impl Lowering<'_, '_> {
     pub(super) fn compare(&mut self, op: Compare, left: Value, right: Value, truth: bool) -> ir::Value {
         let ty = self.function[left].ty;
         if ty.is_float() {
-            let code = match op {
-                Compare::Eq => FloatCC::Equal,
-                Compare::Ne => FloatCC::NotEqual,
-                Compare::Lt | Compare::ULt => FloatCC::LessThan,
-                Compare::Le | Compare::ULe => FloatCC::LessThanOrEqual,
-            };
+            let code = float_code(op);
             let (x, y) = (self.get(left), self.get(right));
             return self.e.ins().fcmp(if truth { code } else { code.complement() }, x, y);
         }
-        let code = match op {
-            Compare::Eq => IntCC::Equal,
-            Compare::Ne => IntCC::NotEqual,
-            Compare::Lt => IntCC::SignedLessThan,
-            Compare::Le => IntCC::SignedLessThanOrEqual,
-            Compare::ULt => IntCC::UnsignedLessThan,
-            Compare::ULe => IntCC::UnsignedLessThanOrEqual,
-        };
+        let code = integer_code(op);
         let (x, y) = (self.part(left, 0), self.part(right, 0));
         self.compare_integers(if truth { code } else { code.complement() }, x, y)
     }

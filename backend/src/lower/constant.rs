@@ -10,19 +10,26 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use rustc_hash::FxHashMap;
 
 use super::Lowering;
+use super::vector::vector_constant;
 use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
+
+/// Further constant vectors of a loop are loaded where they are used, since they would only be spilled.
+const MAX_HOISTED_VECTORS: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Constant {
     /// The bits are in MIR's form.
     Number(ir::Type, i64),
+    Vector(ir::Type, u128),
     Address(Symbol, u32),
 }
 
 #[derive(Default)]
 pub struct Constants {
     hoisted: FxHashMap<(ir::Block, Constant), ir::Value>,
+    /// How many of those are vectors, by preheader.
+    vectors: FxHashMap<ir::Block, usize>,
     local: FxHashMap<Constant, ir::Value>,
 }
 
@@ -39,8 +46,16 @@ impl Lowering<'_, '_> {
         if let Some(&hoisted) = self.constants.hoisted.get(&(preheader, constant)) {
             return hoisted;
         }
+        if let Constant::Vector(..) = constant {
+            let count = self.constants.vectors.entry(preheader).or_default();
+            if *count >= MAX_HOISTED_VECTORS {
+                return constant.value(self.e);
+            }
+            *count += 1;
+        }
         let hoisted = match constant {
             Constant::Number(ty, bits) => number(self.end_of(preheader).ins(), ty, bits),
+            Constant::Vector(ty, bits) => vector_constant(self.end_of(preheader).ins(), ty, bits),
             Constant::Address(symbol, offset) => {
                 let global = self.e.global(symbol, offset);
                 self.end_of(preheader).ins().symbol_value(I64, global)
@@ -66,6 +81,7 @@ impl Operand for Constant {
     fn value(&self, e: &mut Emitter) -> ir::Value {
         match *self {
             Constant::Number(ty, bits) => number(e.ins(), ty, bits),
+            Constant::Vector(ty, bits) => vector_constant(e.ins(), ty, bits),
             Constant::Address(symbol, offset) => e.address(symbol, offset),
         }
     }

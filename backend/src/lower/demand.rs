@@ -75,6 +75,7 @@ pub fn analyze(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, Demand> {
             }
             Op::Copy => pending.push((args[0], new)),
             Op::Unary(Unary::Not) if inst.ty == Type::Bool => pending.push((args[0], new)),
+            Op::Offset(_) => pending.extend([(args[0], new & PARTS), (args[1], SCALAR)]),
             Op::Length => pending.push((args[0], 1 << LENGTH)),
             Op::Compare(_) | Op::Check(Check::NotNull) => pending.extend(args.iter().map(|&arg| (arg, 1 << POINTER))),
             Op::Select => pending.extend([(args[0], CONDITION), (args[1], new & PARTS), (args[2], new & PARTS)]),
@@ -94,6 +95,22 @@ pub fn analyze(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, Demand> {
         }
     }
     demands
+}
+
+/// The values that are used once, in the block that defines them.
+pub fn single_uses(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, bool> {
+    let mut single = SecondaryMap::with_capacity(function.values.len());
+    let mut unused_in = SecondaryMap::<Value, PackedOption<Block>>::with_capacity(function.values.len());
+    for &block in &cfg.order {
+        let data = &function[block];
+        data.params.iter().chain(&data.insts).for_each(|&value| unused_in[value] = block.into());
+        for used in
+            data.insts.iter().flat_map(|&value| function[value].args.iter().copied()).chain(data.terminator.uses())
+        {
+            single[used] = unused_in[used].take() == Some(block);
+        }
+    }
+    single
 }
 
 /// An allocation runs even if nothing uses it, so that an impossible one faults.

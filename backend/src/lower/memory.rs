@@ -8,14 +8,15 @@
 //! and `zext(x) + c` for `c < 0`. The sum itself is put off until something else needs it, and from then on is used
 //! instead, so `x` and `x + c` need not be live together.
 
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{F32X4, F64X2, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 use mxc_mir::{Place, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
 
 use super::demand::displacement;
-use super::{LENGTH_OFFSET, Lowering, Part, Parts, parts_of};
+use super::vector::bitcast;
+use super::{Constant, LENGTH_OFFSET, Lowering, Part, Parts, parts_of};
 use crate::emitter::Operand;
 use crate::prefetch;
 
@@ -52,6 +53,14 @@ impl Lowering<'_, '_> {
             return self.define_wide(value, wide);
         }
         let types = parts_of(self.function[value].ty);
+        // Without AVX an unaligned load cannot be an operand, yet Cranelift would make it the second one and so copy the
+        // first. A change of type hides the load from it.
+        if types[0].is_vector() && self.program.target.is_x86() && !self.program.has_avx {
+            let other = if types[0] == F32X4 { F64X2 } else { F32X4 };
+            let loaded = self.e.load(other, address, offset);
+            let vector = bitcast(self.e.ins(), types[0], loaded);
+            return self.define(value, smallvec![Part::Value(vector)]);
+        }
         self.parts[value] = self.demanded(value, |this, part| {
             Part::Value(this.e.load(types[part], address, offset + part as i32 * LENGTH_OFFSET))
         });
@@ -71,6 +80,15 @@ impl Lowering<'_, '_> {
         prefetch::emit(self.e, self.program.target, address, offset);
     }
 
+    pub(super) fn offset(&mut self, element: Type, array: Value, count: Value) -> ir::Value {
+        let bytes = match self.number(count) {
+            Some(count) => self.constant(Constant::Number(I64, count.wrapping_mul(element.size().into()))),
+            None => self.scaled(element, count, false),
+        };
+        let pointer = self.get(array);
+        self.e.ins().iadd(pointer, bytes)
+    }
+
     fn address(&mut self, place: Place, args: &[Value]) -> (ir::Value, i32) {
         let layout = &self.program.layout;
         match place {
@@ -86,12 +104,14 @@ impl Lowering<'_, '_> {
     fn element(&mut self, element: Type, array: Value, index: Value) -> (ir::Value, i32) {
         let (pointer, size) = (self.get(array), i64::from(element.size()));
         // The limit leaves room to add the offset of a part.
-        if let Some(offset) = self.number(index).map(|index| index * size).filter(|offset| offset.abs() < 1 << 30) {
+        if let Some(offset) =
+            self.number(index).map(|index| index.saturating_mul(size)).filter(|offset| offset.unsigned_abs() < 1 << 30)
+        {
             return (pointer, offset as i32);
         }
         let is_put_off = self.parts[index].is_empty() && self.demands[index].is_displaced();
         let (x, c) = displacement(self.function, index).filter(|_| is_put_off).unwrap_or((index, 0));
-        let signed = c > 0 && !self.addresses.non_negative.contains(&x);
+        let signed = c > 0 && self.function[x].ty == Type::I32 && !self.addresses.non_negative.contains(&x);
         let key = (array, element, x, signed);
         let address = self.addresses.elements.get(&key).copied().unwrap_or_else(|| {
             let scaled = self.scaled(element, x, signed);
@@ -105,8 +125,9 @@ impl Lowering<'_, '_> {
         if let Some(&scaled) = self.addresses.scaled.get(&(element, index, signed)) {
             return scaled;
         }
-        let mut x = if signed { self.get(index) } else { self.widened(index) };
-        if signed {
+        let is_wide = self.function[index].ty == Type::I64;
+        let mut x = if signed || is_wide { self.get(index) } else { self.widened(index) };
+        if signed && !is_wide {
             x = self.e.ins().sextend(I64, x);
         }
         let mut shift = i64::from(element.size().ilog2());

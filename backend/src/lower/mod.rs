@@ -13,9 +13,10 @@ mod control;
 mod demand;
 mod memory;
 mod nest;
+mod vector;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
+use cranelift_codegen::ir::types::{F32, F32X4, F64, F64X2, I8, I8X16, I16X8, I32, I32X4, I64, I64X2};
 use cranelift_codegen::ir::{self, InstBuilder};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
@@ -48,6 +49,7 @@ pub fn function(program: &Program, id: Func) -> Unit {
             program,
             function,
             demands: demand::analyze(function, &cfg),
+            single_use: demand::single_uses(function, &cfg),
             constants: Constants::default(),
             nests: nest::Nests::new(function, &cfg, &loops),
             preheaders: SecondaryMap::new(),
@@ -73,6 +75,12 @@ fn parts_of(ty: Type) -> &'static [ir::Type] {
         Type::F32 => &[F32],
         Type::F64 => &[F64],
         Type::Array => &[I64, I32],
+        Type::U8x16 => &[I8X16],
+        Type::I16x8 => &[I16X8],
+        Type::I32x4 => &[I32X4],
+        Type::I64x2 => &[I64X2],
+        Type::F32x4 => &[F32X4],
+        Type::F64x2 => &[F64X2],
     }
 }
 
@@ -98,6 +106,8 @@ struct Lowering<'a, 'e> {
     cfg: &'a Cfg,
     loops: &'a Loops,
     demands: SecondaryMap<Value, Demand>,
+    /// Whether the value has one use, in its own block.
+    single_use: SecondaryMap<Value, bool>,
     /// Empty for a value that has not been emitted.
     parts: SecondaryMap<Value, Parts>,
     /// The zero-extended form of an index or a loaded byte, where one is kept.
@@ -146,6 +156,11 @@ impl Lowering<'_, '_> {
                     Part::Value(this.e.ins().select(condition, x, y))
                 })
             }
+            Op::Vector(op) => smallvec![self.vector(op, inst.ty, args)],
+            Op::Offset(element) => self.demanded(value, |this, part| match part {
+                POINTER => Part::Value(this.offset(element, args[0], args[1])),
+                _ => this.part(args[0], part),
+            }),
             Op::Load(place) => return self.load(value, place, args),
             Op::Store(place) => return self.store(place, args),
             Op::Prefetch(element) => return self.prefetch(element, args[0], args[1]),
@@ -222,7 +237,8 @@ impl Lowering<'_, '_> {
     fn part(&mut self, value: Value, part: usize) -> Part {
         let inst = &self.function[value];
         if let Op::Const(bits) = inst.op {
-            return Part::Constant(Constant::Number(parts_of(inst.ty)[part], bits));
+            let ty = parts_of(inst.ty)[part];
+            return Part::Constant(if ty.is_vector() { Constant::Vector(ty, 0) } else { Constant::Number(ty, bits) });
         }
         if inst.op == Op::Param {
             self.last_read[value] = self.e.builder.func.dfg.num_insts();
@@ -265,6 +281,19 @@ impl Lowering<'_, '_> {
             }
         }
         arguments
+    }
+
+    /// The operands of an operation that commutes, with one first that dies here. An x86-64 instruction overwrites its
+    /// first operand, so any other costs a move.
+    fn dying_first(&self, [left, right]: [Value; 2]) -> [Value; 2] {
+        let dies = |value: Value| self.single_use[value] && !matches!(self.parts[value][..], [Part::Constant(_)]);
+        // A scalar load in second place becomes part of the instruction, and a variable of the loop is updated in place.
+        let stays = matches!(self.function[right].op, Op::Load(_)) && !self.function[right].ty.is_vector();
+        if dies(right) && !dies(left) && !stays && !self.is_updated(left) { [right, left] } else { [left, right] }
+    }
+
+    fn is_updated(&self, value: Value) -> bool {
+        self.function[value].op == Op::Param && self.function[self.block].params.contains(&value)
     }
 
     /// The number that `value` is known to be.

@@ -5,7 +5,7 @@
 //! leaves one is copied at the border, in a way that the allocator cannot merge, which frees the inside of conflicts.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{I8X16, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -16,6 +16,7 @@ use rustc_hash::FxHashMap;
 
 use super::Lowering;
 use super::arithmetic::library_function;
+use super::vector::bitcast;
 
 /// Only so many exits of a nest are searched for the one that leads to a use.
 const MAX_EXITS: usize = 8;
@@ -127,7 +128,12 @@ impl Lowering<'_, '_> {
         }
         let (ty, is_x86) = (self.e.type_of(x), self.program.target.is_x86());
         let mut at = self.end_of(block);
-        let copy = if ty.is_float() {
+        let copy = if ty.is_vector() {
+            let picks: Vec<u8> = (0..16).collect();
+            let (bytes, picks) = (bitcast(at.ins(), I8X16, x), at.func.dfg.immediates.push(picks.into()));
+            let copy = if is_x86 { at.ins().shuffle(bytes, bytes, picks) } else { at.ins().bor(bytes, bytes) };
+            bitcast(at.ins(), ty, copy)
+        } else if ty.is_float() {
             let bits = at.ins().bitcast(ty.as_int(), MemFlagsData::new(), x);
             at.ins().bitcast(ty, MemFlagsData::new(), bits)
         } else if !is_x86 {

@@ -7,6 +7,7 @@ use cranelift_entity::SecondaryMap;
 
 use super::heap::Heap;
 use crate::cfg::reverse_postorder;
+use crate::vector::Vector;
 use crate::{
     Binary, Block, Check, Compare, Data, Edge, Field, Func, Function, Global, Intrinsic, Op, Place, Pos, Record,
     Terminator, Type, Unary, Value,
@@ -66,6 +67,12 @@ pub enum Kind {
     StoreGlobal(Global),
     StoreField(Field),
     StoreElement(Type),
+    /// With the types of the first operand and of the result.
+    Vector(Vector, Type, Type),
+    Offset,
+    /// A vector or a view may be involved. With the types of the element and of the value.
+    LoadWide(Type, Type),
+    StoreWide(Type, Type),
     NotNull,
     Index,
     Divisor,
@@ -103,12 +110,20 @@ struct Decoder<'f> {
     next: Slot,
     /// For each jump, its target.
     targets: Vec<Block>,
+    has_views: bool,
 }
 
 pub fn function(function: &Function) -> Code {
     let order = reverse_postorder(function);
     let code = Code { param_count: function.params().len(), cost: cost(function, function.entry), ..Code::default() };
-    let mut decoder = Decoder { function, code, slots: SecondaryMap::new(), next: 0, targets: Vec::new() };
+    let mut decoder = Decoder {
+        function,
+        code,
+        slots: SecondaryMap::new(),
+        next: 0,
+        targets: Vec::new(),
+        has_views: function.has_views(),
+    };
     decoder.assign_lasting_slots(&order);
     // One slot takes the results of instructions that give none.
     let discard = decoder.fresh();
@@ -141,8 +156,16 @@ impl Decoder<'_> {
     }
 
     fn slot(&mut self, value: Value) -> Slot {
-        let slot = self.slots[value].unwrap_or_else(|| self.fresh());
+        let slot = self.slots[value].unwrap_or_else(|| {
+            let slots: smallvec::SmallVec<[Slot; 2]> = self.halves(value).map(|_| self.fresh()).collect();
+            slots[0]
+        });
         *self.slots[value].insert(slot)
+    }
+
+    /// A vector takes two slots in a row.
+    fn halves(&self, value: Value) -> std::ops::Range<Slot> {
+        0..1 + Slot::from(self.function[value].ty.is_vector())
     }
 
     fn assign_lasting_slots(&mut self, order: &[Block]) {
@@ -160,7 +183,7 @@ impl Decoder<'_> {
                 match function.as_constant(operand) {
                     Some(bits) if self.slots[operand].is_none() => {
                         self.slot(operand);
-                        self.code.constants.push(bits);
+                        self.code.constants.extend(self.halves(operand).map(|_| bits));
                     }
                     None if homes[operand].expand() != Some(block) => lasting.push(operand),
                     _ => {}
@@ -213,12 +236,14 @@ impl Decoder<'_> {
         let (mut saves, mut moves) = (Vec::new(), Vec::new());
         let mut overwritten = rustc_hash::FxHashSet::default();
         for (&param, &arg) in function[edge.block].params.iter().zip(&edge.args).filter(|(param, arg)| param != arg) {
-            let mut source = self.slot(arg);
-            if overwritten.contains(&arg) {
-                let saved = self.fresh();
-                saves.push((saved, std::mem::replace(&mut source, saved)));
+            for half in self.halves(arg) {
+                let mut source = self.slot(arg) + half;
+                if overwritten.contains(&arg) {
+                    let saved = self.fresh();
+                    saves.push((saved, std::mem::replace(&mut source, saved)));
+                }
+                moves.push((self.slot(param) + half, source));
             }
-            moves.push((self.slot(param), source));
             overwritten.insert(param);
         }
         saves.append(&mut moves);
@@ -231,6 +256,7 @@ impl Decoder<'_> {
         let function = self.function;
         let inst = &function[value];
         let operand = inst.args.first().map_or(Type::Void, |&arg| function[arg].ty);
+        let is_wide = |ty: Type| ty.is_vector() || self.has_views;
         Some(match inst.op {
             Op::Binary(Binary::Add) if inst.ty == Type::I32 => Kind::Add32,
             Op::Binary(Binary::Sub) if inst.ty == Type::I32 => Kind::Sub32,
@@ -249,6 +275,12 @@ impl Decoder<'_> {
             Op::Convert => Kind::Convert(operand, inst.ty),
             Op::Row(_) => Kind::Row,
             Op::Length => Kind::Length,
+            Op::Vector(op) => Kind::Vector(op, operand, inst.ty),
+            Op::Offset(_) => Kind::Offset,
+            Op::Load(Place::Element(ty, _)) if is_wide(inst.ty) => Kind::LoadWide(ty, inst.ty),
+            Op::Store(Place::Element(ty, _)) if is_wide(function[inst.args[2]].ty) => {
+                Kind::StoreWide(ty, function[inst.args[2]].ty)
+            }
             Op::Load(Place::Global(global)) => Kind::LoadGlobal(global),
             Op::Load(Place::Field(field, _)) => Kind::LoadField(field),
             Op::Load(Place::Element(ty, _)) => Kind::LoadElement(ty),

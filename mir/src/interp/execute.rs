@@ -3,7 +3,7 @@
 use cranelift_entity::PrimaryMap;
 
 use super::decode::{Code, Kind};
-use super::{Event, Observer, State, Stop, Trap, View, intrinsics};
+use super::{Event, Observer, State, Stop, Trap, View, intrinsics, wide};
 use crate::{Binary, Func, Type, eval};
 
 /// Past either limit a call faults with `stack overflow`.
@@ -145,6 +145,18 @@ fn resume(
             Kind::StoreGlobal(global) => std::mem::replace(&mut state.globals[global], a),
             Kind::StoreField(field) => heap.set_field(a, field, b).map(|()| 0)?,
             Kind::StoreElement(ty) => heap.set_element(ty, a, b, third(slots)).map(|()| 0)?,
+            Kind::Vector(op, first, result) => {
+                wide::operate(op, (first, result), step.operands, step.result, slots);
+                continue;
+            }
+            Kind::Offset => a.wrapping_add(b << 32),
+            Kind::LoadWide(element, ty) => {
+                wide::load(heap, (element, ty), [a, b], step.result, slots)?;
+                continue;
+            }
+            Kind::StoreWide(element, ty) => {
+                wide::store(heap, (element, ty), [a, b], step.operands[2], slots).map(|()| 0)?
+            }
             Kind::NotNull if a == 0 => return Err(fault("null reference", &[])),
             Kind::Index => match heap.length(a)? {
                 length if (0..length).contains(&b) => continue,

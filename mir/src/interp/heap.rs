@@ -1,9 +1,11 @@
 //! Records and arrays. Every access is checked, so a broken precondition is a [`Trap::Invalid`].
 
+use std::ops::Range;
+
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
 use super::Trap;
-use crate::{Data, Declarations, Field, Record, Type};
+use crate::{Data, Declarations, Field, Record, Type, row_stride};
 
 /// The bytes that a program may allocate in all.
 const BUDGET: u64 = 4 << 30;
@@ -17,6 +19,8 @@ pub struct Heap {
     field_counts: PrimaryMap<Record, usize>,
     slots: SecondaryMap<Field, Option<(Record, usize)>>,
     budget: u64,
+    /// The objects that are the rows of each matrix, in order.
+    matrices: Vec<Range<i64>>,
 }
 
 enum Object {
@@ -48,6 +52,7 @@ impl Heap {
             field_counts: decls.records.values().map(|record| record.fields.len()).collect(),
             slots,
             budget: BUDGET,
+            matrices: Vec::new(),
         }
     }
 
@@ -80,12 +85,26 @@ impl Heap {
             let row = self.new_array(ty, columns)?;
             self.set_element(Type::Array, matrix, index, row)?;
         }
+        self.matrices.push(matrix + 1..self.next_object());
         Ok(matrix)
     }
 
     /// A matrix's table is made just before its first row. That row stands in for those out of range.
     pub fn row(&self, first: i64, index: i64) -> i64 {
         self.element(Type::Array, first - 1, index).unwrap_or(first)
+    }
+
+    /// The array and the index that an access through a view comes to. A view keeps its offset in its upper half.
+    pub fn resolve(&self, ty: Type, view: i64, index: i64) -> (i64, i64) {
+        let (array, index) = (i64::from(view as u32), i64::from(((view >> 32).wrapping_add(index)) as i32));
+        let length = self.length(array).unwrap_or(0);
+        if (0..length).contains(&index) {
+            return (array, index);
+        }
+        let pitch = row_stride(length, ty) / i64::from(ty.size());
+        let (row, matrix) = (array + index.div_euclid(pitch), self.matrices.partition_point(|rows| rows.end <= array));
+        let is_row = self.matrices.get(matrix).is_some_and(|rows| rows.contains(&array) && rows.contains(&row));
+        if is_row { (row, index.rem_euclid(pitch)) } else { (array, index) }
     }
 
     fn add(&mut self, cost: u64, make: impl FnOnce() -> Object) -> Result<i64, Trap> {

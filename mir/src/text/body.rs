@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::lex::{Line, Result};
 use super::literal::{default_type, read_name, strip_number};
 use super::parse::Names;
+use crate::vector::{self, Vector};
 use crate::{
     Args, Binary, Block, Check, Compare, Edge, Function, Inst, Intrinsic, Op, Place, Pos, Role, Terminator, Type,
     Unary, Value, Variable, verify,
@@ -257,6 +258,10 @@ fn operation(names: &Names, line: &mut Line) -> Result<Op> {
         "select" => Op::Select,
         "convert" => Op::Convert,
         "length" => Op::Length,
+        "vector" if line.keyword("extract") => Op::Vector(Vector::Extract(line.bracketed(Line::number)?)),
+        "vector" if line.keyword("insert") => Op::Vector(Vector::Insert(line.bracketed(Line::number)?)),
+        "vector" => Op::Vector(line.read("a vector operation", vector_operation)?),
+        "offset" => Op::Offset(line.bracketed(Line::ty)?),
         "load" => Op::Load(place(names, line)?),
         "store" => Op::Store(place(names, line)?),
         "prefetch" => Op::Prefetch(line.bracketed(Line::ty)?),
@@ -277,6 +282,13 @@ fn operation(names: &Names, line: &mut Line) -> Result<Op> {
             .or_else(|| named(Compare::ALL, Compare::name, word).map(Op::Compare))
             .ok_or_else(|| start.expected("an operation"))?,
     })
+}
+
+fn vector_operation(word: &str) -> Option<Vector> {
+    (vector::PLAIN.iter().find(|row| row.1 == word).map(|row| row.0))
+        .or_else(|| named(Unary::ALL, Unary::name, word).map(Vector::Unary))
+        .or_else(|| named(Binary::ALL, Binary::name, word).map(Vector::Binary))
+        .or_else(|| named(Compare::ALL, Compare::name, word).map(Vector::Compare))
 }
 
 fn named<T: Copy>(all: &[T], name: fn(T) -> &'static str, word: &str) -> Option<T> {

@@ -87,6 +87,7 @@ pub fn read_constant(ty: Type, word: &str) -> Option<i64> {
     match (ty, word) {
         (Type::Bool, "true") => Some(1),
         (Type::Bool, "false") | (Type::Ref | Type::Array, "null") => Some(0),
+        (_, "0") if ty.is_vector() => Some(0),
         (Type::U8 | Type::I32 | Type::I64, _) => word.parse().ok().filter(|&bits| ty.wrap(bits) == bits),
         (Type::F32 | Type::F64, _) if word.starts_with("nan#") => {
             let bits = u64::from_str_radix(&word["nan#".len()..], 16).ok()? as i64;

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::VERSION;
 use super::literal::{default_type, quote, spell_constant, spell_name};
 use crate::cfg::reverse_postorder;
+use crate::vector::{self, Vector};
 use crate::{
     Block, Check, Declarations, Edge, Field, Function, Global, Module, Op, Place, Pos, Record, Role, Terminator, Type,
     Value, Variable,
@@ -217,6 +218,15 @@ impl<'m> Body<'m> {
             Op::Select => out.write_str("select"),
             Op::Convert => out.write_str("convert"),
             Op::Length => out.write_str("length"),
+            Op::Vector(Vector::Extract(lane)) => write!(out, "vector extract[{lane}]"),
+            Op::Vector(Vector::Insert(lane)) => write!(out, "vector insert[{lane}]"),
+            Op::Vector(Vector::Unary(op)) => write!(out, "vector {}", op.name()),
+            Op::Vector(Vector::Binary(op)) => write!(out, "vector {}", op.name()),
+            Op::Vector(Vector::Compare(op)) => write!(out, "vector {}", op.name()),
+            Op::Vector(op) => {
+                vector::PLAIN.iter().filter(|row| row.0 == op).try_for_each(|row| write!(out, "vector {}", row.1))
+            }
+            Op::Offset(ty) => write!(out, "offset[{ty}]"),
             Op::Load(place) => self.access(out, "load", place),
             Op::Store(place) => self.access(out, "store", place),
             Op::Prefetch(ty) => write!(out, "prefetch[{ty}]"),

@@ -1,0 +1,173 @@
+//! Operations on 128-bit vectors: their types and their meaning. The verifier and the interpreter share both.
+//!
+//! Lane 0 is the element with the lowest index. A *mask* is an integer vector whose lanes are all ones or all zeros.
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::{Binary, Compare, Type, Unary, eval};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Vector {
+    /// `x`: every lane is the scalar, wrapped.
+    Splat,
+    /// `vector`: that lane, as a scalar.
+    Extract(u32),
+    /// `vector, x`: the vector with that lane replaced.
+    Insert(u32),
+    /// Lane by lane, as for scalars. `u8x16` is unsigned.
+    Unary(Unary),
+    /// Likewise. A shift takes its count, which is the same for all lanes, as an `i32`.
+    Binary(Binary),
+    /// `x, y`: a mask.
+    Compare(Compare),
+    /// `mask, if_true, if_false`.
+    Select,
+    /// Between `i32x4` and `f32x4`.
+    Convert,
+    /// The lower half of the lanes, each converted to the lane type of twice the size.
+    WidenLow,
+    WidenHigh,
+    /// `low, high`: the lanes of both, each converted to the lane type of half the size. Integers saturate.
+    Narrow,
+    /// The same bits as another type.
+    Bitcast,
+    /// The lanes in the opposite order.
+    Reverse,
+    /// `x, y`: x₀ y₀ x₁ y₁ …, from the lower halves.
+    ZipLow,
+    ZipHigh,
+    /// `x, y`: the even lanes of `x`, then those of `y`.
+    Evens,
+    /// `x, y`: the even lanes of `x`, then the odd lanes of `y`.
+    EvensOdds,
+}
+
+/// The operations that have no parameter, with their spellings.
+pub const PLAIN: &[(Vector, &str)] = &[
+    (Vector::Splat, "splat"),
+    (Vector::Select, "select"),
+    (Vector::Convert, "convert"),
+    (Vector::WidenLow, "widen_low"),
+    (Vector::WidenHigh, "widen_high"),
+    (Vector::Narrow, "narrow"),
+    (Vector::Bitcast, "bitcast"),
+    (Vector::Reverse, "reverse"),
+    (Vector::ZipLow, "zip_low"),
+    (Vector::ZipHigh, "zip_high"),
+    (Vector::Evens, "evens"),
+    (Vector::EvensOdds, "evens_odds"),
+];
+
+impl Vector {
+    /// The operand types that give a `result`, when the first operand is a `first`. `None` if there is no such form.
+    pub fn operands(self, first: Type, result: Type) -> Option<SmallVec<[Type; 3]>> {
+        use Type::*;
+        let is_int = !first.lane().is_float();
+        let is_same = first == result && first.is_vector();
+        let (is_valid, operands) = match self {
+            Vector::Splat => (result.is_vector(), smallvec![result.lane()]),
+            Vector::Extract(lane) => {
+                (first.is_vector() && lane < first.lanes() && result == first.lane(), smallvec![first])
+            }
+            Vector::Insert(lane) => (is_same && lane < first.lanes(), smallvec![first, first.lane()]),
+            Vector::Unary(Unary::Neg) => (is_same, smallvec![first]),
+            Vector::Unary(Unary::Abs) => (is_same && first != U8x16, smallvec![first]),
+            Vector::Unary(Unary::Not) => (is_same && is_int, smallvec![first]),
+            Vector::Unary(op) => {
+                (is_same && !is_int && matches!(op, Unary::Sqrt | Unary::Floor | Unary::Ceil), smallvec![first])
+            }
+            Vector::Binary(Binary::Shl | Binary::Shr | Binary::UShr) => {
+                (is_same && is_int && first != U8x16, smallvec![first, I32])
+            }
+            Vector::Binary(op) => {
+                let applies = match op {
+                    Binary::Add | Binary::Sub | Binary::Min | Binary::Max => true,
+                    Binary::Mul => first != U8x16,
+                    Binary::And | Binary::Or | Binary::Xor => is_int,
+                    op => op == Binary::Div && !is_int,
+                };
+                (is_same && applies, smallvec![first, first])
+            }
+            Vector::Compare(op) => {
+                let applies = first.is_vector() && (is_int || !matches!(op, Compare::ULt | Compare::ULe));
+                (applies && result == first.mask(), smallvec![first, first])
+            }
+            Vector::Select => (result.is_vector(), smallvec![result.mask(), result, result]),
+            Vector::Convert => (matches!((first, result), (I32x4, F32x4) | (F32x4, I32x4)), smallvec![first]),
+            Vector::WidenLow | Vector::WidenHigh => (
+                matches!((first, result), (U8x16, I16x8) | (I16x8, I32x4) | (I32x4, I64x2) | (I32x4 | F32x4, F64x2)),
+                smallvec![first],
+            ),
+            Vector::Narrow => (
+                matches!((first, result), (I16x8, U8x16) | (I32x4, I16x8) | (F64x2, F32x4 | I32x4)),
+                smallvec![first, first],
+            ),
+            Vector::Bitcast => (first.is_vector() && result.is_vector(), smallvec![first]),
+            Vector::Reverse => (is_same, smallvec![first]),
+            Vector::ZipLow | Vector::ZipHigh | Vector::Evens | Vector::EvensOdds => (is_same, smallvec![first, first]),
+        };
+        is_valid.then_some(operands)
+    }
+
+    /// For an operation that only moves lanes about: where lane `index` of `count` comes from, counting on from the
+    /// first operand's lanes into the second's.
+    pub fn source(self, index: u32, count: u32) -> Option<u32> {
+        Some(match self {
+            Vector::Reverse => count - 1 - index,
+            Vector::ZipLow => index / 2 + index % 2 * count,
+            Vector::ZipHigh => index / 2 + index % 2 * count + count / 2,
+            Vector::Evens => 2 * index,
+            Vector::EvensOdds => 2 * index + u32::from(index >= count / 2),
+            _ => return None,
+        })
+    }
+
+    /// The result of a well-typed operation. A scalar, as operand or result, is a constant in the low 64 bits.
+    pub fn evaluate(self, first: Type, result: Type, [x, y, z]: [u128; 3]) -> u128 {
+        let (count, scalar) = (result.lanes(), first.lane());
+        let of = |vector: u128, index: u32| lane(first, vector, index);
+        let of_both = |index: u32| if index < first.lanes() { of(x, index) } else { of(y, index - first.lanes()) };
+        let convert = |value: i64| eval::convert(scalar, result.lane(), value);
+        let each = |compute: &dyn Fn(u32) -> i64| from_lanes(result, (0..count).map(compute));
+        match self {
+            Vector::Splat => each(&|_| x as i64),
+            Vector::Extract(index) => of(x, index) as u64 as u128,
+            Vector::Insert(at) => each(&|index| if index == at { y as i64 } else { of(x, index) }),
+            Vector::Unary(op) => each(&|index| eval::unary(op, scalar, of(x, index))),
+            Vector::Binary(op @ (Binary::Shl | Binary::Shr | Binary::UShr)) => {
+                let (bits, unused) = (128 / count, 64 - 128 / count);
+                let by = y as u32 % bits;
+                each(&|index| match op {
+                    Binary::Shl => of(x, index) << by,
+                    Binary::Shr => of(x, index) >> by,
+                    _ => ((of(x, index) as u64) << unused >> unused >> by) as i64,
+                })
+            }
+            Vector::Binary(op) => each(&|index| eval::binary(op, scalar, of(x, index), of(y, index)).unwrap_or(0)),
+            Vector::Compare(op) => each(&|index| -i64::from(eval::compare(op, scalar, of(x, index), of(y, index)))),
+            Vector::Select => (x & y) | (!x & z),
+            Vector::Convert | Vector::WidenLow => each(&|index| convert(of(x, index))),
+            Vector::WidenHigh => each(&|index| convert(of(x, count + index))),
+            Vector::Narrow => each(&|index| match result {
+                Type::U8x16 => of_both(index).clamp(0, 255),
+                Type::I16x8 => of_both(index).clamp(i16::MIN.into(), i16::MAX.into()),
+                _ => convert(of_both(index)),
+            }),
+            Vector::Bitcast => x,
+            _ => each(&|index| of_both(self.source(index, count).unwrap_or(index))),
+        }
+    }
+}
+
+/// A lane of a vector, as a constant of the lane type.
+pub fn lane(ty: Type, vector: u128, index: u32) -> i64 {
+    let bits = (vector >> (index * (128 / ty.lanes()))) as i64;
+    if ty == Type::I16x8 { i64::from(bits as i16) } else { ty.lane().wrap(bits) }
+}
+
+/// The vector of these constants, each wrapped.
+pub fn from_lanes(ty: Type, lanes: impl IntoIterator<Item = i64>) -> u128 {
+    let width = 128 / ty.lanes();
+    let placed = lanes.into_iter().zip(0..).map(|(lane, index)| (lane as u128 & ((1 << width) - 1)) << (index * width));
+    placed.fold(0, |vector, lane| vector | lane)
+}
