@@ -79,10 +79,9 @@ fn huge_functions_are_split() {
     }
 }
 
-/// Two kinds of loop keep checks: a walk down a column, where each row has its own length, and a loop over rounds.
+/// Only a loop over rounds, which is around the affine ones, may keep a check.
 #[test]
 fn affine_loops_keep_no_checks() {
-    let column_walks = [("covariance", 4), ("lu", 2), ("matmul_ijk", 1), ("matvec", 1), ("edit_distance", 1)];
     let is_affine =
         |program: &Program| ["dense", "stencils", "streams"].iter().any(|kind| program.id().starts_with(kind));
     programs().into_par_iter().filter(is_affine).for_each(|program| {
@@ -94,9 +93,8 @@ fn affine_loops_keep_no_checks() {
             let place = format!(".mx:{}:", index + 1);
             !line.contains("< rounds") && remarks.lines().any(|r| r.contains(&place) && r.contains("checks: missed"))
         };
-        let allowed = column_walks.iter().find(|walk| path.file_stem().unwrap() == walk.0).map_or(0, |walk| walk.1);
         assert!(remarks.contains("checks: applied"), "{remarks}");
-        assert!(source.lines().enumerate().filter(keeps_checks).count() <= allowed, "{remarks}");
+        assert_eq!(source.lines().enumerate().filter(keeps_checks).count(), 0, "{remarks}");
     });
 }
 

@@ -87,15 +87,17 @@ fn every_scenario_ends_as_it_does_unoptimized() {
 /// In one chain, each multiplication is followed by the addition that needs it. Stages put another chain in between.
 #[test]
 fn stages_are_interleaved_in_the_disassembly() {
-    let paired_multiplications = |options: &[&str]| {
+    let paired_multiplications = |kind: &str, options: &[&str]| {
         let asm = build(&root().join("tests/loops/pipeline_stages.mx"), options).stdout;
         let horner =
             asm.lines().skip_while(|line| !line.contains("horner")).take_while(|line| !line.contains("shifted"));
-        let arithmetic: Vec<_> =
-            horner.filter(|line| ["mulsd", "addsd", "subsd"].iter().any(|op| line.contains(op))).collect();
+        let arithmetic: Vec<_> = horner
+            .filter(|line| ["mul", "add", "sub"].iter().any(|op| line.contains(&format!("{op}{kind}"))))
+            .collect();
         assert!(arithmetic.len() >= 48, "{asm}");
-        arithmetic.windows(2).filter(|pair| pair.iter().all(|line| line.contains("mulsd"))).count()
+        arithmetic.windows(2).filter(|pair| pair.iter().all(|line| line.contains("mul"))).count()
     };
-    assert_eq!(paired_multiplications(&["--emit", "asm", "--disable", "pipeline"]), 0);
-    assert!(paired_multiplications(&["--emit", "asm"]) >= 8);
+    assert_eq!(paired_multiplications("sd", &["--emit", "asm", "--disable", "vectorize,pipeline"]), 0);
+    assert!(paired_multiplications("sd", &["--emit", "asm", "--disable", "vectorize"]) >= 8);
+    assert!(paired_multiplications("pd", &["--emit", "asm"]) >= 8);
 }

@@ -12,6 +12,10 @@ use crate::effects::Summaries;
 pub struct Settings {
     /// Whose machine model guides scheduling. It never affects what the code computes.
     pub arch: Arch,
+    /// Whether the target rounds floats with an instruction.
+    pub has_rounding: bool,
+    /// Whether float sums and products may be reordered.
+    pub fast_math: bool,
     /// Whether to collect [`Remark`]s.
     pub remarks: bool,
     pub auditor: Option<Arc<dyn Auditor>>,

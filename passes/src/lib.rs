@@ -37,7 +37,8 @@ pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
     GLOBALS, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE,
-    PIPELINE, DIVIDE, SIMPLIFY, DCE, CHECKS,
+    FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY, PIPELINE, SIMPLIFY, ADDRESS, DIVIDE,
+    SIMPLIFY, DCE, CHECKS,
 ];
 
 const INLINE: Pass = Pass {
@@ -143,6 +144,41 @@ const INVARIANT: Pass = Pass {
     level: 2,
     about: "Moves arithmetic, loads, checks, pure calls and branches out of loops",
     run: Run::Function(loops::invariant::run),
+};
+
+const FLATTEN: Pass = Pass {
+    name: "flatten",
+    level: 2,
+    about: "Turns the branches in a loop over arrays into selects",
+    run: Run::Function(loops::flatten::run),
+};
+
+const NEST: Pass = Pass {
+    name: "nest",
+    level: 2,
+    about: "Interchanges or tiles nests that walk down columns",
+    run: Run::Function(loops::nest::run),
+};
+
+const JAM: Pass = Pass {
+    name: "jam",
+    level: 2,
+    about: "Runs several iterations of an outer loop through its inner loops together",
+    run: Run::Function(loops::jam::run),
+};
+
+const VECTORIZE: Pass = Pass {
+    name: "vectorize",
+    level: 2,
+    about: "Runs the iterations of inner and outer loops in the lanes of vectors",
+    run: Run::Function(loops::vectorize::run),
+};
+
+const ADDRESS: Pass = Pass {
+    name: "address",
+    level: 2,
+    about: "Widens counters, and turns indices into invariant bases and moving pointers",
+    run: Run::Function(loops::address::run),
 };
 
 const PIPELINE: Pass = Pass {

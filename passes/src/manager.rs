@@ -55,6 +55,7 @@ pub fn optimize(
     for pass in select(options)? {
         let start = Instant::now();
         match pass.run {
+            Run::Module(_) if module.functions.values().any(Function::is_lowered) => continue,
             Run::Module(run) => {
                 let settings = &options.settings;
                 let mut context = ModuleContext { settings, remarks: Remarks::new(pass.name, settings) };

@@ -17,7 +17,7 @@ use mxc_mir::{Binary, Declarations, Function, Op, Place, Role, Type};
 use super::copy::{Changes, copy_loop, emit_guard};
 use super::emit::Emitter;
 use super::plan::{Planner, best_plan, hot_passages};
-use super::{Verdict, commit, count, forward, rewrite_loops};
+use super::{Verdict, commit, count, forward, rewrite_loops, size};
 use crate::context::Context;
 use crate::transfer::body::{Body, Passage};
 use crate::transfer::cycle::cycles;
@@ -31,6 +31,7 @@ use crate::transfer::term::{Head, Term};
 /// More locations than this would not fit the registers anyway.
 const MAX_HELD: usize = 12;
 const MAX_RECURRING: usize = 2;
+const MAX_RECURRING_SIZE: usize = 40;
 
 /// Holding one location can make another's address invariant. The search is repeated this often at most.
 const MAX_ROUNDS: usize = 4;
@@ -89,6 +90,8 @@ struct Plan<'s, 'a> {
     refused: Vec<Held<'a>>,
     recurring: Vec<Term<'a>>,
     saving: u64,
+    /// Whether a trip through memory would be much of an iteration. If not, a test in each is not worth a second block.
+    is_short: bool,
 }
 
 /// Plans until the locations that can be held are those that the body was composed with.
@@ -105,7 +108,15 @@ fn settle<'s, 'a>(
         let entry = site.entry(scope, function, facts, &assumed);
         let body = Body::walk(scope, site.extent(function), entry, &assumed, &mut |_, _, _| None);
         let planner = Planner::new(scope, facts, may_guard);
-        let mut plan = Plan { planner, body, held: vec![], refused: vec![], recurring: vec![], saving: 0 };
+        let mut plan = Plan {
+            planner,
+            body,
+            held: vec![],
+            refused: vec![],
+            recurring: vec![],
+            saving: 0,
+            is_short: size(function, site.blocks()) <= MAX_RECURRING_SIZE,
+        };
         plan.choose(function, site, scope);
         round += 1;
         if plan.held == assumed {
@@ -131,6 +142,14 @@ struct Candidate<'a> {
 
 impl<'a> Plan<'_, 'a> {
     fn choose(&mut self, function: &Function, site: &Site, scope: &Scope<'a>) {
+        let straight = self
+            .body
+            .passages
+            .iter()
+            .position(|passage| passage.edges.len() > 1)
+            .map_or(0, |last| self.body.passages[last].visits.end);
+        let first = self.body.visits[..straight].iter().take_while(|visit| !visit.is_event());
+        self.planner.guard.relied_on.extend(first.filter_map(|visit| visit.precondition(&scope.terms)));
         let mut is_counted = false;
         for candidate in candidates(function, site, scope, &self.body).into_iter().take(2 * MAX_HELD) {
             if self.held.len() == MAX_HELD {
@@ -166,8 +185,11 @@ impl<'a> Plan<'_, 'a> {
     fn hold(&mut self, site: &Site, scope: &Scope<'a>, candidate: &Candidate<'a>, held: &Held<'a>) -> bool {
         let terms = &scope.terms;
         let header = &self.body.passages[0];
-        let may_recur =
-            self.planner.guard.is_allowed() && site.is_innermost() && held.mode == Mode::Sunk && candidate.loads > 0;
+        let may_recur = self.planner.guard.is_allowed()
+            && site.is_innermost()
+            && self.is_short
+            && held.mode == Mode::Sunk
+            && candidate.loads > 0;
         let (mut goals, mut recurring) = (Vec::new(), self.recurring.clone());
         let mut invariants =
             vec![held.location.contents(terms, held.ty, self.body.entry.state.heap.memory(terms, held.location.place))];

@@ -16,6 +16,8 @@ use crate::transfer::term::Term;
 pub struct Changes<'a> {
     /// Instructions that are left out. Where one has a result, that is computed before the loop if it is needed.
     pub removed: FxHashSet<Value>,
+    /// The blocks whose guards always pass.
+    pub passing: FxHashSet<Block>,
     /// Conditions to test at the top of every iteration. The original loop takes over once one fails.
     pub recurring: Vec<Term<'a>>,
 }
@@ -137,8 +139,8 @@ impl<'c, 'a> Copier<'c, '_, 'a> {
         }
 
         let mut terminator = function[passage.block].terminator.clone();
-        if let [(index, _)] = *passage.edges {
-            terminator = Terminator::Jump(terminator.edges()[index].clone());
+        if passage.edges.len() == 1 || self.changes.passing.contains(&passage.block) {
+            terminator = Terminator::Jump(terminator.edges()[passage.edges[0].0].clone());
         }
         terminator.map_uses(|value| self.value(function, value));
         for edge in terminator.edges_mut() {

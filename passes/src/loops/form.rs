@@ -10,19 +10,19 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::is_tractable;
 use crate::transfer::site::Site;
 
-/// Gives the function's graph and loops as they then are, or `None` if it has no loop to work on.
-pub fn prepare(function: &mut Function) -> Option<(Cfg, Loops)> {
+/// Gives the function's graph and loops as they then are, or `None` if it has no loop whose role is at most `role`.
+pub fn prepare(function: &mut Function, role: Role) -> Option<(Cfg, Loops)> {
     let analyse = |function: &Function| {
         let cfg = Cfg::new(function);
         let loops = Loops::new(&cfg);
         (cfg, loops)
     };
     let candidates = |function: &Function, loops: &Loops| -> FxHashSet<Loop> {
-        let is_plain = |id: Loop| function[loops[id].header].role == Role::Plain;
+        let is_plain = |id: Loop| function[loops[id].header].role <= role;
         loops.iter().filter(|&id| is_plain(id) && is_tractable(function, loops, id)).collect()
     };
     let (cfg, loops) = analyse(function);
-    if loops.iter().all(|id| function[loops[id].header].role != Role::Plain) {
+    if loops.iter().all(|id| function[loops[id].header].role > role) {
         return None;
     }
     let open = candidates(function, &loops);
@@ -32,7 +32,7 @@ pub fn prepare(function: &mut Function) -> Option<(Cfg, Loops)> {
     let (cfg, loops) = analyse(function);
     for id in loops.iter() {
         let header = loops[id].header;
-        if function[header].role != Role::Plain {
+        if function[header].role > role {
             continue;
         }
         let (latches, entries): (Vec<Block>, Vec<Block>) =
@@ -49,18 +49,24 @@ pub fn prepare(function: &mut Function) -> Option<(Cfg, Loops)> {
     Some((cfg, loops))
 }
 
-/// A new block that passes its arguments on to `target`.
-fn relay(function: &mut Function, target: Block) -> Block {
-    let block = function.add_block(function[target].pos);
-    let params = function[target].params.clone();
-    let args: Vec<Value> = params.into_iter().map(|param| function.add_param_like(block, param)).collect();
-    function[block].terminator = Terminator::Jump(Edge::new(target, &args));
-    block
+/// Puts a new block on an edge.
+fn split(function: &mut Function, source: Block, index: usize) {
+    let block = function.add_block(function[function[source].terminator.edges()[index].block].pos);
+    let edge = std::mem::replace(&mut function[source].terminator.edges_mut()[index], Edge::new(block, &[]));
+    function[block].terminator = Terminator::Jump(edge);
 }
 
 /// Sends the edges from `sources` to `target` through one new block.
 fn funnel(function: &mut Function, target: Block, sources: &[Block]) {
-    let block = relay(function, target);
+    if let &[source] = sources
+        && let Some(index) = function[source].terminator.edges().iter().position(|edge| edge.block == target)
+    {
+        return split(function, source, index);
+    }
+    let block = function.add_block(function[target].pos);
+    let params = function[target].params.clone();
+    let args: Vec<Value> = params.into_iter().map(|param| function.add_param_like(block, param)).collect();
+    function[block].terminator = Terminator::Jump(Edge::new(target, &args));
     for &source in sources {
         for edge in function[source].terminator.edges_mut().iter_mut().filter(|edge| edge.block == target) {
             edge.block = block;
@@ -74,7 +80,7 @@ fn separate_exits(function: &mut Function, cfg: &Cfg, loops: &Loops, id: Loop) {
         for index in 0..function[block].terminator.edges().len() {
             let target = function[block].terminator.edges()[index].block;
             if cfg.preds(target).len() > 1 && !loops.contains(id, target) {
-                function[block].terminator.edges_mut()[index].block = relay(function, target);
+                split(function, block, index);
             }
         }
     }

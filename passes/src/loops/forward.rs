@@ -28,7 +28,9 @@ const MAX_PENDING: usize = 64;
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let cfg = Cfg::new(function);
     let ops = cfg.order.iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
-    if ops.filter(|op| op.place().is_some() || op.is_allocation() || matches!(op, Op::Call(_))).nth(1).is_none() {
+    if ops.filter(|op| op.place().is_some() || op.is_allocation() || matches!(op, Op::Call(_))).nth(1).is_none()
+        || function.has_views()
+    {
         return false;
     }
     let (arena, loops) = (Bump::new(), Loops::new(&cfg));

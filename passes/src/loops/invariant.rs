@@ -17,7 +17,7 @@ use mxc_mir::{Block, Edge, Function, Op, Role, Terminator, Value};
 
 use super::copy::{Changes, copy_loop, emit_guard};
 use super::emit::Emitter;
-use super::plan::{Planner, best_plan, hot_passages, weight};
+use super::plan::{Planner, TRIPS, best_plan, hot_passages, weight};
 use super::{Verdict, commit, count, rewrite_loops, size};
 use crate::context::Context;
 use crate::transfer::body::Body;
@@ -58,6 +58,13 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     )
 }
 
+/// Runs again after another pass has made new loops, without remarks.
+pub(super) fn hoist_quietly(function: &mut Function, context: &mut Context) {
+    let remarks = context.remarks.list.len();
+    run(function, context);
+    context.remarks.list.truncate(remarks);
+}
+
 struct Plan<'s, 'a> {
     planner: Planner<'s, 'a>,
     body: Body<'a>,
@@ -83,7 +90,7 @@ impl<'s, 'a> Plan<'s, 'a> {
         };
         let body =
             Body::walk(scope, site.extent(function), site.entry(scope, function, context, &[]), &[], &mut decide);
-        if body.visits.iter().any(|visit| matches!(visit.op, Op::Check(_))) {
+        if !site.is_innermost() || body.visits.iter().any(|visit| matches!(visit.op, Op::Check(_))) {
             for cycle in cycles(&scope.terms, &body).iter().filter(|cycle| weight(function, site, cycle.header) > 0) {
                 planner.count(cycle);
             }
@@ -103,6 +110,9 @@ impl<'s, 'a> Plan<'s, 'a> {
                 let removed = match visits.next_if(|visit| visit.value == value) {
                     None => function[value].op.is_pure() && self.planner.admit(passage.start.state.facts, term),
                     Some(visit) => {
+                        if is_first && self.calls.is_empty() {
+                            self.planner.guard.relied_on.extend(visit.precondition(&scope.terms));
+                        }
                         let removed = match visit.passes(&scope.terms) {
                             Some(passes) => self.planner.secure(&[(visit.facts, passes)]),
                             None if visit.is_pure_call() => {
@@ -116,6 +126,13 @@ impl<'s, 'a> Plan<'s, 'a> {
                     }
                 };
                 self.changes.removed.extend(removed.then_some(value));
+            }
+            // The guard of an inner loop is a check by another name.
+            let guard =
+                passage.condition.filter(|_| matches!(function[passage.block].terminator, Terminator::Guard(..)));
+            if guard.is_some_and(|passes| self.planner.secure(&[(passage.facts_at_end(), passes)])) {
+                self.changes.passing.insert(passage.block);
+                (self.decided, self.saving) = (self.decided + 1, self.saving + TRIPS * weight);
             }
             is_first &= passage.edges.len() == 1;
         }

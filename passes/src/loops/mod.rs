@@ -4,15 +4,22 @@
 //! All of them make one shape: guard → fast loop → the original loop. The guard tests what the fast loop assumes. The
 //! original loop takes whatever the fast one does not, so any fault happens there, just as the source says.
 
+pub mod address;
 pub mod alias;
 pub mod checks;
 mod copy;
+mod dependence;
 mod emit;
+pub mod flatten;
 mod form;
 mod forward;
 pub mod invariant;
+pub mod jam;
+mod lockstep;
+pub mod nest;
 pub mod pipeline;
 mod plan;
+pub mod vectorize;
 
 use bumpalo::Bump;
 use mxc_mir::cfg::Cfg;
@@ -34,6 +41,10 @@ const MAX_HEIGHT: u32 = 8;
 enum Verdict {
     /// It was left as it is, for this reason.
     Missed(String),
+    /// It is not this pass's kind of loop.
+    Passed,
+    /// It was changed in preparation, and is to be offered again.
+    Reshaped,
     /// It was replaced as described. The pass need not see the loops with these headers.
     Applied(String, Vec<Block>),
 }
@@ -44,9 +55,23 @@ fn rewrite_loops(
     function: &mut Function,
     context: &mut Context,
     wanted: impl Fn(&Loops, Loop) -> bool,
+    rewrite: impl for<'a> FnMut(&mut Function, &Site, &Scope<'a>, &mut Context) -> Verdict,
+) -> bool {
+    rewrite_loops_up_to(function, context, Role::Plain, wanted, rewrite)
+}
+
+/// Likewise, for the loops whose role is at most `role`.
+fn rewrite_loops_up_to(
+    function: &mut Function,
+    context: &mut Context,
+    role: Role,
+    wanted: impl Fn(&Loops, Loop) -> bool,
     mut rewrite: impl for<'a> FnMut(&mut Function, &Site, &Scope<'a>, &mut Context) -> Verdict,
 ) -> bool {
-    let Some((mut cfg, mut loops)) = form::prepare(function) else { return false };
+    if function.has_views() {
+        return false;
+    }
+    let Some((mut cfg, mut loops)) = form::prepare(function, role) else { return false };
     let mut done = FxHashSet::default();
     let mut arena = Bump::new();
     loop {
@@ -60,7 +85,8 @@ fn rewrite_loops(
         let (mut changed, mut reshaped) = (false, false);
         for id in round {
             done.insert(loops[id].header);
-            let is_plain = loops.ancestors(id).all(|id| function[loops[id].header].role == Role::Plain);
+            let role_of = |id: Loop| function[loops[id].header].role;
+            let is_plain = role_of(id) <= role && loops.ancestors(id).all(|id| role_of(id) != Role::Fallback);
             let Some(site) = Site::new(function, &cfg, &loops, id).filter(|_| is_plain) else { continue };
             let verdict = if !is_tractable(function, &loops, id) {
                 Verdict::Missed("the loop is too large".into())
@@ -72,6 +98,11 @@ fn rewrite_loops(
             };
             match verdict {
                 Verdict::Missed(reason) => context.remarks.missed(function, site.pos, || reason),
+                Verdict::Passed => {}
+                Verdict::Reshaped => {
+                    done.remove(&site.header);
+                    (changed, reshaped) = (true, true);
+                }
                 Verdict::Applied(what, finished) => {
                     context.remarks.applied(function, site.pos, || what);
                     done.extend(finished);
@@ -86,9 +117,9 @@ fn rewrite_loops(
         }
         // A copy of several blocks need not be closed: registers flow out of its inner loops, and a decided branch can
         // cut blocks off from its cycle.
-        let is_left = |header: Block| function[header].role == Role::Plain && !done.contains(&header);
+        let is_left = |header: Block| function[header].role <= role && !done.contains(&header);
         if reshaped && loops.iter().any(|id| is_left(loops[id].header)) {
-            let Some(prepared) = form::prepare(function) else { return true };
+            let Some(prepared) = form::prepare(function, role) else { return true };
             (cfg, loops) = prepared;
         }
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::size;
 use crate::analysis::cost::constant_trips;
 use crate::transfer::body::{Body, Passage};
-use crate::transfer::cycle::Cycle;
+use crate::transfer::cycle::{Cycle, Span};
 use crate::transfer::facts::Facts;
 use crate::transfer::poly::Poly;
 use crate::transfer::site::Site;
@@ -26,7 +26,7 @@ const MAX_BRIEF_STEPS: u64 = 40;
 const MAX_TESTS: usize = 48;
 
 /// In those estimates, how many times an inner loop runs, and how many instructions a call is worth.
-const TRIPS: u64 = 8;
+pub const TRIPS: u64 = 8;
 const CALL_COST: u64 = 32;
 
 pub struct Planner<'s, 'a> {
@@ -45,20 +45,23 @@ pub struct Guard<'s, 'a> {
     pub calls: Vec<Term<'a>>,
     /// The reads and divisions whose preconditions hold after the guard.
     safe: FxHashSet<Term<'a>>,
+    /// The preconditions that the loop relies on before it does anything that can be seen. They hold if it is entered.
+    pub relied_on: FxHashSet<Term<'a>>,
 }
 
 impl<'s, 'a> Planner<'s, 'a> {
     pub fn new(scope: &'s Scope<'a>, context: Facts<'a>, allowed: bool) -> Self {
-        let guard = Guard { scope, context, allowed, conditions: vec![], calls: vec![], safe: FxHashSet::default() };
+        let (safe, relied_on) = Default::default();
+        let guard = Guard { scope, context, allowed, conditions: vec![], calls: vec![], safe, relied_on };
         Planner { solver: Solver::new(&scope.terms), guard }
     }
 
     /// Learns the range of a loop's counter.
-    pub fn count(&mut self, cycle: &Cycle<'a>) -> bool {
+    pub fn count(&mut self, cycle: &Cycle<'a>) -> Option<Span<'a>> {
         let allowed = self.guard.allowed;
         let mut accept =
             |solver: &mut Solver<'a>, needs: Vec<Term<'a>>| self.guard.add(solver, cycle.entry_facts, &needs, &[]);
-        cycle.teach(&mut self.solver, if allowed { Some(&mut accept) } else { None }).is_some()
+        cycle.teach(&mut self.solver, if allowed { Some(&mut accept) } else { None })
     }
 
     pub fn could_secure(&mut self, facts: Facts<'a>, goal: Term<'a>) -> bool {
@@ -78,6 +81,13 @@ impl<'s, 'a> Planner<'s, 'a> {
         let needs: Option<Vec<_>> = goals.iter().map(|&(facts, goal)| self.needs(facts, goal)).collect();
         let Some(needs) = needs.map(|needs| needs.concat()) else { return false };
         goals.last().is_none_or(|&(facts, _)| self.guard.add(&mut self.solver, facts, &needs, &[]))
+    }
+
+    /// Makes an invariant polynomial not negative.
+    pub fn secure_inequality(&mut self, goal: &Poly<'a>) -> bool {
+        let mut query = self.solver.query(self.guard.context, true);
+        let needs = self.solver.establish(&mut query, goal).then_some(query.needs).flatten();
+        needs.is_some_and(|needs| self.guard.add(&mut self.solver, self.guard.context, &needs, &[]))
     }
 
     /// Makes an invariant condition hold, if nothing speaks against it.
@@ -111,11 +121,21 @@ impl<'a> Guard<'_, 'a> {
             |part: Term<'a>| part.ty != Type::Void && self.scope.origin(part).is_none() && !self.safe.contains(&part);
         let (mut tests, mut made_safe) = (Vec::new(), Vec::new());
         for (index, &term) in conditions.iter().chain(values).enumerate() {
-            for part in term.subterms(is_new).into_iter().filter(|&part| is_new(part)) {
+            let parts: Vec<Term> = term.subterms(is_new).into_iter().filter(|&part| is_new(part)).collect();
+            // The guard may yet fail, so nothing that it computes can lean on the loop's being entered.
+            let mut is_free = |&part: &Term<'a>| {
+                let needed = precondition(terms, part);
+                self.relied_on.contains(&needed) || solver.proves(self.context, needed)
+            };
+            let is_leaning = index >= conditions.len() && !self.relied_on.is_empty() && parts.iter().all(&mut is_free);
+            for part in parts {
                 if matches!(part.head, Head::Op(Op::Call(_))) && !self.calls.contains(&part) {
                     return false;
                 }
                 let needed = precondition(terms, part);
+                if is_leaning {
+                    continue;
+                }
                 if needed.as_bool() != Some(true) && !solver.proves(self.context, needed) {
                     if is_controlled(facts, needed) {
                         return false;

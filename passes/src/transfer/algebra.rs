@@ -51,6 +51,7 @@ impl<'a> Terms<'a> {
             (Op::Convert, &[x]) if x.ty.is_int() && ty.is_int() && ty.size() < x.ty.size() => self.truncate(ty, x),
             (Op::Length, &[array]) => match array.head {
                 Head::Const(_) => Some(self.constant(ty, 0)),
+                Head::Object(_) => array.args.first().copied(),
                 Head::Op(Op::Row(_)) => Some(self.length(array.args[0])),
                 Head::Effect(Op::NewArray(_) | Op::NewMatrix(_)) => Some(array.args[1]),
                 _ => None,

@@ -61,6 +61,13 @@ pub struct Passage<'a> {
     pub edges: SmallVec<[(usize, Arrival<'a>); 1]>,
 }
 
+impl<'a> Passage<'a> {
+    /// What is known just before its terminator.
+    pub fn facts_at_end(&self) -> Facts<'a> {
+        self.edges.iter().map(|edge| edge.1.state.facts).reduce(Facts::common).unwrap_or(self.start.state.facts)
+    }
+}
+
 /// Given a block, its condition and the facts there, says which way it always goes.
 pub type Decide<'d, 'a> = &'d mut dyn FnMut(Block, Term<'a>, Facts<'a>) -> Option<bool>;
 

@@ -44,6 +44,13 @@ pub struct Limit<'a> {
     pub closing: bool,
 }
 
+/// The values that a counter takes lie from `first` to `far`, where `far` comes from the loop's `bound`.
+pub struct Span<'a> {
+    pub first: Poly<'a>,
+    pub far: Poly<'a>,
+    pub bound: Poly<'a>,
+}
+
 pub type Accept<'f, 'a> = &'f mut dyn FnMut(&mut Solver<'a>, Vec<Term<'a>>) -> bool;
 
 /// The cycles of a body, outer ones first.
@@ -86,8 +93,29 @@ impl<'a> Cycle<'a> {
 
     /// The term as it will be `iterations` later, as far as the induction variables go.
     pub fn advance(&self, terms: &Terms<'a>, term: Term<'a>, iterations: i64) -> Term<'a> {
+        self.advance_by(terms, term, terms.constant(Type::I64, iterations))
+    }
+
+    pub fn advance_by(&self, terms: &Terms<'a>, term: Term<'a>, iterations: Term<'a>) -> Term<'a> {
+        let later = |induction: &Induction<'a>| {
+            terms.add(induction.symbol, terms.mul(induction.step, terms.convert(induction.symbol.ty, iterations)))
+        };
+        self.replace_inductions(terms, term, later)
+    }
+
+    /// The term in the first iteration, as far as the induction variables go.
+    pub fn at_first(&self, terms: &Terms<'a>, term: Term<'a>) -> Term<'a> {
+        self.replace_inductions(terms, term, |induction| induction.initial)
+    }
+
+    fn replace_inductions(
+        &self,
+        terms: &Terms<'a>,
+        term: Term<'a>,
+        by: impl Fn(&Induction<'a>) -> Term<'a>,
+    ) -> Term<'a> {
         terms.substitute(term, |part| match self.inductions.iter().find(|induction| induction.symbol == part) {
-            Some(induction) => Some(terms.add(part, terms.mul(induction.step, terms.constant(part.ty, iterations)))),
+            Some(induction) => Some(by(induction)),
             None => (part.level < self.level || part.ty == Type::Void).then_some(part),
         })
     }
@@ -144,7 +172,7 @@ impl<'a> Cycle<'a> {
     /// these nor their sums with the offset leave the range of `i32`, then by induction `first ≤ counter ≤ far`.
     ///
     /// With `accept`, the solver may assume invariant conditions, provided that `accept` takes them.
-    pub fn teach(&self, solver: &mut Solver<'a>, accept: Option<Accept<'_, 'a>>) -> Option<()> {
+    pub fn teach(&self, solver: &mut Solver<'a>, accept: Option<Accept<'_, 'a>>) -> Option<Span<'a>> {
         let limit = self.limit?;
         let query = &mut solver.query(self.entry_facts, accept.is_some());
         let (counter, direction) = (limit.counter, limit.direction);
@@ -158,7 +186,7 @@ impl<'a> Cycle<'a> {
         let (behind, ahead) = if direction > 0 { (least, greatest) } else { (greatest, least) };
         let after_start = |value: &Poly<'a>| value.offset(-behind)?.scaled(direction);
         let before_end = |value: &Poly<'a>| value.offset(-ahead)?.scaled(-direction);
-        let lowest_bound = if limit.closing { bound.minus(&span)? } else { bound };
+        let lowest_bound = if limit.closing { bound.minus(&span)? } else { bound.clone() };
         let needs = [
             step.scaled(direction)?,
             span.clone(),
@@ -173,7 +201,7 @@ impl<'a> Cycle<'a> {
             accept(solver, assumed).then_some(())?;
         }
 
-        let terms = solver.terms.clone();
+        let (terms, found) = (solver.terms.clone(), Span { first: first.clone(), far: far.clone(), bound });
         let (last, iteration) = match step.as_constant().map(i64::abs) {
             Some(1) => (far, Poly::atom(counter.symbol).minus(&first)?.scaled(direction)),
             Some(stride) if span.fits(Type::I64) => {
@@ -198,6 +226,6 @@ impl<'a> Cycle<'a> {
                 solver.add_closed_form(other.symbol, form);
             }
         }
-        Some(())
+        Some(found)
     }
 }

@@ -15,6 +15,8 @@ pub struct Location<'a> {
     pub object: Option<Term<'a>>,
     /// `None` for an element stands for any element of the array, as in a callee's footprint.
     pub index: Option<Term<'a>>,
+    /// How many elements from the index on: more than one for a vector.
+    pub width: u32,
 }
 
 /// Answers whether a sharing constraint holds, or declines to. The three ways of answering (from what is known, by
@@ -32,13 +34,23 @@ pub struct Heap<'a> {
 impl<'a> Location<'a> {
     pub fn new(place: Place, operands: &[Term<'a>]) -> Self {
         let operands = &operands[..place.arity()];
-        Location { place, object: operands.first().copied(), index: operands.get(1).copied() }
+        Location { place, object: operands.first().copied(), index: operands.get(1).copied(), width: 1 }
+    }
+
+    /// The location of a value of this type that starts here.
+    pub fn holding(self, ty: Type) -> Self {
+        Location { width: ty.lanes(), ..self }
+    }
+
+    pub fn map(self, change: impl Fn(Term<'a>) -> Term<'a>) -> Self {
+        Location { object: self.object.map(&change), index: self.index.map(&change), ..self }
     }
 
     /// The location that a `Read` or `Write` term names.
     pub fn of(term: Term<'a>) -> Option<Self> {
         match term.head {
-            Head::Read(place) | Head::Write(place) => Some(Location::new(place, &term.args[1..])),
+            Head::Read(place) => Some(Location::new(place, &term.args[1..]).holding(term.ty)),
+            Head::Write(place) => Some(Location::new(place, &term.args[1..]).holding(stored(term).ty)),
             _ => None,
         }
     }
@@ -51,16 +63,34 @@ impl<'a> Location<'a> {
         self.operands().all(Term::is_invariant)
     }
 
-    /// The sharing constraint under which the two may be one location. It is exact if both are fully named.
+    /// The sharing constraint under which the two may overlap. It is exact if both are fully named.
     pub fn shares(self, terms: &Terms<'a>, other: Location<'a>) -> Term<'a> {
+        if let (Some(i), Some(j), true) = (self.index, other.index, self.width * other.width > 1) {
+            let int = |value: u32| terms.constant(Type::I32, value.into());
+            let overlap = terms.compare(
+                Compare::ULt,
+                terms.add(terms.sub(i, j), int(self.width - 1)),
+                int(self.width + other.width - 1),
+            );
+            return terms.and(Location { index: None, ..self }.shares(terms, other), overlap);
+        }
         let equalities = self.operands().zip(other.operands()).map(|(x, y)| terms.compare(Compare::Eq, x, y));
         equalities.fold(terms.bool(self.place == other.place), |all, equal| terms.and(all, equal))
+    }
+
+    /// Whether the two are the same if they overlap at all.
+    fn is_all_of(self, other: Location<'a>) -> bool {
+        self.width == other.width && (self.width == 1 || self.index == other.index)
     }
 
     /// The condition under which the location exists.
     pub fn validity(self, terms: &Terms<'a>) -> Term<'a> {
         match (self.object, self.index) {
-            (Some(array), Some(index)) => terms.compare(Compare::ULt, index, terms.length(array)),
+            (Some(array), Some(index)) => {
+                let last = terms.add(index, terms.constant(index.ty, (self.width - 1).into()));
+                let [first, last] = [index, last].map(|index| terms.compare(Compare::ULt, index, terms.length(array)));
+                terms.and(first, last)
+            }
             (Some(record), None) => terms.nonzero(record),
             _ => terms.bool(true),
         }
@@ -80,9 +110,9 @@ impl<'a> Location<'a> {
             }
             let Some(written) = Location::of(memory) else { break };
             match ask(self.shares(terms, written), oracle) {
-                Some(true) => return stored(memory),
+                Some(true) if self.is_all_of(written) => return stored(memory),
                 Some(false) => memory = memory.args[0],
-                None => break,
+                _ => break,
             }
         }
         self.contents(terms, ty, memory)
@@ -91,7 +121,9 @@ impl<'a> Location<'a> {
     /// `memory` with this location set to `value`. An earlier write that this one is known to cover is dropped.
     pub fn write(self, terms: &Terms<'a>, memory: Term<'a>, value: Term<'a>, oracle: Oracle<'_, 'a>) -> Term<'a> {
         let chain: SmallVec<[_; 8]> = writes(memory).take(MAX_CHAIN).collect();
-        let covered = chain.iter().position(|&(location, _)| ask(self.shares(terms, location), oracle) == Some(true));
+        let covered = chain.iter().position(|&(location, _)| {
+            self.is_all_of(location) && ask(self.shares(terms, location), oracle) == Some(true)
+        });
         let earlier = covered.map_or(memory, |index| {
             let kept = chain[..index].iter().rev();
             kept.fold(chain[index].1.args[0], |rest, &(location, write)| location.over(terms, rest, stored(write)))

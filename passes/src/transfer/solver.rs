@@ -21,6 +21,9 @@ const SMALL_FACTOR: i64 = 1 << 28;
 
 pub struct Solver<'a> {
     pub terms: Terms<'a>,
+    /// Whether to assume what nothing speaks for, such as two ranges of indices being apart, or a branch letting a counter
+    /// reach its end. That suits only a guard whose failure costs little.
+    pub is_bold: bool,
     /// Conditions that hold everywhere, and their inequalities.
     given: Vec<Term<'a>>,
     given_inequalities: Vec<Poly<'a>>,
@@ -51,6 +54,7 @@ impl<'a> Solver<'a> {
     pub fn new(terms: &Terms<'a>) -> Self {
         Solver {
             terms: terms.clone(),
+            is_bold: false,
             given: Vec::new(),
             given_inequalities: Vec::new(),
             lemmas: FxHashMap::default(),
@@ -129,6 +133,10 @@ impl<'a> Solver<'a> {
         self.ranges.insert(atom, [low, high]);
     }
 
+    pub fn has_range(&self, atom: Term<'a>) -> bool {
+        self.ranges.contains_key(&atom)
+    }
+
     /// The atom is this polynomial, wrapped.
     pub fn add_closed_form(&mut self, atom: Term<'a>, form: Poly<'a>) {
         self.closed_forms.insert(atom, form);
@@ -157,16 +165,33 @@ impl<'a> Solver<'a> {
     /// A polynomial that is the term's value: its expansion if that cannot wrap, or else the term as an atom.
     pub fn exact(&self, query: &Query<'a>, term: Term<'a>) -> Poly<'a> {
         let expanded = self.expand(query, term);
-        let (least, greatest) = term.ty.range();
-        let fits = expanded.fits(term.ty)
-            || if term.ty == Type::I64 {
-                let (low, high) = expanded.range_with(|monomial| self.monomial_range(query, monomial));
+        if self.is_within(query, &expanded, term.ty) {
+            return expanded;
+        }
+        // The facts may speak of a sum that wraps as this one does, but for a constant.
+        let is_twin = |other: &Term<'a>| {
+            *other != term
+                && term.head != other.head
+                && matches!((term.head, other.head), (Head::Sum(_), Head::Sum(_)))
+                && other.args == term.args
+                && other.coefficients == term.coefficients
+        };
+        let twin = self.known(query).flat_map(|known| &known.parts).map(|part| part.0.0).find(is_twin);
+        let near = twin.and_then(|twin| Poly::atom(twin).offset(term.addends().0.checked_sub(twin.addends().0)?));
+        near.filter(|near| self.is_within(query, near, term.ty)).unwrap_or_else(|| Poly::atom(term))
+    }
+
+    /// Whether the polynomial stays in the range of the type.
+    fn is_within(&self, query: &Query<'a>, poly: &Poly<'a>, ty: Type) -> bool {
+        let (least, greatest) = ty.range();
+        poly.fits(ty)
+            || if ty == Type::I64 {
+                let (low, high) = poly.range_with(|monomial| self.monomial_range(query, monomial));
                 low >= least.into() && high <= greatest.into()
             } else {
-                let sides = [expanded.offset(-least), Poly::constant(greatest).minus(&expanded)];
+                let sides = [poly.offset(-least), Poly::constant(greatest).minus(poly)];
                 sides.iter().all(|side| side.as_ref().is_some_and(|side| self.establish(&mut query.strict(), side)))
-            };
-        if fits { expanded } else { Poly::atom(term) }
+            }
     }
 
     fn holds(&mut self, query: &mut Query<'a>, condition: Term<'a>) -> bool {
@@ -178,7 +203,7 @@ impl<'a> Solver<'a> {
         }
         if condition.is_invariant() && query.needs.is_some() {
             return self.holds(&mut query.strict(), condition)
-                || (!is_controlled(query.facts, condition) && need(query, [condition]));
+                || (!self.is_risky(query, condition) && need(query, [condition]));
         }
         match (condition.head, condition.args) {
             (Head::Op(Op::Binary(Binary::And)), _) => {
@@ -194,10 +219,7 @@ impl<'a> Solver<'a> {
                 };
                 query.facts.iter().any(indexes) || Poly::atom(length).offset(-1).is_some_and(|p| self.search(query, &p))
             }
-            // Nothing suggests that a moving value keeps clear of another, so that is never assumed.
-            (Head::Op(Op::Compare(Compare::Ne)), _) if query.needs.is_some() => {
-                self.holds(&mut query.strict(), condition)
-            }
+            (Head::Op(Op::Compare(Compare::Ne)), _) if query.needs.is_some() => self.any_holds(query, &[condition]),
             _ => self.alternatives(query, condition).iter().any(|all| self.establish_all(query, all)),
         }
     }
@@ -219,11 +241,11 @@ impl<'a> Solver<'a> {
         if clauses.iter().any(|clause| clause.iter().all(|&case| options.contains(&case) || settles(case))) {
             return true;
         }
-        // Ranges of indices alone are not worth assuming: nothing suggests that they are apart.
         let invariant = options.iter().copied().filter(|option| option.is_invariant());
-        let Some(mut guard) = invariant.reduce(|x, y| self.terms.or(x, y)).filter(|_| query.needs.is_some()) else {
+        let mut guard = invariant.fold(self.terms.bool(false), |x, y| self.terms.or(x, y));
+        if query.needs.is_none() || (guard.as_bool().is_some() && !self.is_bold) {
             return false;
-        };
+        }
         for &option in options.iter().filter(|option| !option.is_invariant()) {
             for all in self.alternatives(query, option) {
                 let mut inner = Query { needs: Some(Vec::new()), ..query.strict() };
@@ -233,7 +255,7 @@ impl<'a> Solver<'a> {
                 }
             }
         }
-        need(query, [guard])
+        guard.as_bool() != Some(false) && need(query, [guard])
     }
 
     /// Sets of inequalities, each of which implies the comparison.
@@ -309,11 +331,12 @@ impl<'a> Solver<'a> {
         let Some((slope, _)) = goal.split(atom) else { return false };
         attempt(query, |query| {
             let Some([low, high]) = self.range_of(query, atom) else { return false };
-            let (least, greatest) = slope.range();
-            let ends = [(greatest > 0 || least == 0, low, 1), (least < 0, high, -1)];
+            let rises = self.search(query, &slope);
+            let falls = !rises && slope.scaled(-1).is_some_and(|negated| self.search(query, &negated));
+            let ends = [(!falls, low, 1), (!rises, high, -1)];
             ends.iter().filter(|end| end.0).all(|(_, end, side)| {
                 let Some(corner) = goal.substitute(atom, end) else { return false };
-                if query.needs.is_some() && self.is_cut_off(query, atom, end, *side) {
+                if query.needs.is_some() && !self.is_bold && self.is_cut_off(query, atom, end, *side) {
                     return self.establish(&mut query.strict(), &corner);
                 }
                 self.establish(query, &corner)
@@ -336,7 +359,7 @@ impl<'a> Solver<'a> {
             return false;
         }
         let condition = goal.to_condition(&self.terms);
-        if is_controlled(query.facts, condition) {
+        if self.is_risky(query, condition) {
             return false;
         }
         if goal.fits(Type::I64) {
@@ -350,6 +373,10 @@ impl<'a> Solver<'a> {
         let bounds = bounds.filter_map(|(x, sign)| Poly::constant(SMALL_FACTOR).combine(1, &Poly::atom(x), sign));
         i64::try_from(low).and(i64::try_from(high)).is_ok()
             && need(query, bounds.map(|bound| bound.to_condition(&self.terms)).chain([condition]))
+    }
+
+    fn is_risky(&self, query: &Query<'a>, condition: Term<'a>) -> bool {
+        !self.is_bold && is_controlled(query.facts, condition)
     }
 
     /// Whether a branch may keep the atom from reaching this end (1 for low, -1 for high) at this place.

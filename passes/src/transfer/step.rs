@@ -110,7 +110,9 @@ impl<'a> Scope<'a> {
             let args: TermList = inst.args.iter().map(|&arg| self.expand(function, arg, depth - 1)).collect();
             self.terms.apply(inst.op, inst.ty, &args)
         } else if inst.op.is_allocation() {
-            self.terms.node(Head::Object(value), inst.ty, &[])
+            let sizes: TermList =
+                inst.args.iter().map(|&size| self.expand(function, size, depth.saturating_sub(1))).collect();
+            self.terms.node(Head::Object(value), inst.ty, &sizes)
         } else if function.params().contains(&value) {
             self.terms.node(Head::Argument(value), inst.ty, &[])
         } else {
@@ -158,14 +160,15 @@ impl<'a> Scope<'a> {
         let slot = |location: Location<'a>| held.iter().position(|held| held.location == location);
         let term = match inst.op {
             Op::Load(place) => {
-                let location = Location::new(place, args);
+                let location = Location::new(place, args).holding(inst.ty);
                 match slot(location) {
                     Some(slot) => state.held[slot],
                     None => location.read(terms, inst.ty, *state.heap.entry(terms, place), oracle),
                 }
             }
             Op::Store(place) => {
-                let (location, value) = (Location::new(place, args), args[place.arity()]);
+                let value = args[place.arity()];
+                let location = Location::new(place, args).holding(value.ty);
                 let slot = slot(location);
                 if let Some(slot) = slot {
                     state.held[slot] = value;
@@ -249,7 +252,7 @@ impl<'a> Values<'a> {
 impl<'a> Visit<'a> {
     pub fn location(&self) -> Option<Location<'a>> {
         match self.op {
-            Op::Load(place) | Op::Store(place) => Some(Location::new(place, self.args)),
+            Op::Load(place) | Op::Store(place) => Some(Location::new(place, self.args).holding(self.term.ty)),
             _ => None,
         }
     }
@@ -305,7 +308,7 @@ impl<'a> Visit<'a> {
         let reads = summary.reads.bases(place).map(|base| (base, false));
         let bases = reads.chain(summary.writes.bases(place).map(|base| (base, true)));
         bases
-            .map(|(base, writes)| (Location { place, object: base.argument(self.args), index: None }, writes))
+            .map(|(base, writes)| (Location { place, object: base.argument(self.args), index: None, width: 1 }, writes))
             .collect()
     }
 }

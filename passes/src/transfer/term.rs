@@ -37,7 +37,7 @@ pub enum Head {
     Value(Value),
     /// A parameter of the function.
     Argument(Value),
-    /// An allocation made before the trace starts.
+    /// An allocation made before the trace starts, with its sizes.
     Object(Value),
     /// A constant plus multiples of the arguments, none of which is a sum or a constant. It wraps.
     Sum(i64),
@@ -129,7 +129,7 @@ pub fn multiply_ranges(a: (i128, i128), b: (i128, i128)) -> (i128, i128) {
 
 fn bounds(head: Head, ty: Type, args: &[Term], coefficients: &[i64]) -> (i64, i64) {
     let full = ty.range();
-    if ty.is_float() {
+    if ty.is_float() || ty.is_vector() {
         return full;
     }
     let range = |index: usize| args[index].wide_bounds();

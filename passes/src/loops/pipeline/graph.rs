@@ -26,7 +26,7 @@ pub struct Subject<'l, 'a> {
     pub strides: FxHashMap<Value, i64>,
 }
 
-/// A load whose value an earlier iteration had in a register.
+/// A load whose value this iteration or an earlier one had in a register.
 #[derive(Clone)]
 pub struct Carry<'a> {
     pub load: Value,
@@ -131,14 +131,15 @@ impl<'l, 'a> Subject<'l, 'a> {
         let carry = |(load, visit): (usize, &Visit<'a>)| {
             let location = visit.location().filter(|location| !visit.is_store() && !location.is_invariant())?;
             self.advance(location, 0)?;
-            let (distance, source) = (1..=MAX_DISTANCE).find_map(|distance| {
+            let (distance, source) = (0..=MAX_DISTANCE).find_map(|distance| {
                 let is_same = |other: &Visit<'a>| {
                     other
                         .location()
                         .filter(|other| other.place == location.place && other.object == location.object)
                         .is_some_and(|other| self.advance(other, -i64::from(distance)) == Some(location))
                 };
-                Some((distance, visits.iter().rposition(is_same)?))
+                let earlier = if distance == 0 { &visits[..load] } else { visits };
+                Some((distance, earlier.iter().rposition(is_same)?))
             })?;
             let is_stored = visits[source].is_store();
             let value = visits[source].value;
@@ -193,7 +194,7 @@ impl<'l, 'a> Subject<'l, 'a> {
         let costs: Vec<Cost> = costs.collect::<Option<_>>()?;
         let node = |(at, &value): (usize, &Value)| {
             let inst = &function[value];
-            let file = usize::from(inst.ty.is_float());
+            let file = usize::from(inst.ty.is_float() || inst.ty.is_vector());
             let flow = |(from, distance): (usize, u32)| Dependence {
                 from,
                 distance,
@@ -221,7 +222,7 @@ impl<'l, 'a> Subject<'l, 'a> {
     }
 
     /// Frees the loads and divisions that may run up to `stages - 1` iterations early, extending the guard as needed,
-    /// and chains what stays pinned in its order.
+    /// and keeps what stays pinned behind the checks and the accesses that it must follow.
     pub fn unpin(&self, nodes: &mut [Node], planner: &mut Planner<'_, 'a>, stages: u32) {
         let visits = &self.body.visits;
         let node_of = |nodes: &[Node], value: Value| nodes.iter().position(|node| node.value == value);
@@ -245,9 +246,19 @@ impl<'l, 'a> Subject<'l, 'a> {
                 nodes[node].inputs.push(Dependence { from, distance: 0, latency: 0, is_value: false });
             }
         }
-        let pinned: Vec<usize> = (0..nodes.len()).filter(|&index| nodes[index].pinned).collect();
-        for pair in pinned.windows(2) {
-            nodes[pair[1]].inputs.push(Dependence { from: pair[0], distance: 0, latency: 0, is_value: false });
+        let pinned: Vec<(usize, &Visit)> =
+            visits.iter().filter_map(|visit| Some((node_of(nodes, visit.value)?, visit))).collect();
+        let pinned: Vec<_> = pinned.into_iter().filter(|&(node, _)| nodes[node].pinned).collect();
+        for (index, &(node, visit)) in pinned.iter().enumerate() {
+            let clashes =
+                |other: &Visit| other.op.place() == visit.op.place() && (other.is_store() || visit.is_store());
+            let earlier = pinned[..index].iter().filter(|(_, other)| other.is_event() || clashes(other));
+            nodes[node].inputs.extend(earlier.map(|&(from, _)| Dependence {
+                from,
+                distance: 0,
+                latency: 0,
+                is_value: false,
+            }));
         }
     }
 
@@ -255,6 +266,8 @@ impl<'l, 'a> Subject<'l, 'a> {
     pub fn secure(&self, planner: &mut Planner<'_, 'a>, needed: Term<'a>) -> bool {
         // With a longer step the counter's last value is a quotient, which the prover cannot follow round the kernel.
         let is_unit = self.cycle.limit.is_some_and(|limit| matches!(limit.counter.step.as_constant(), Some(1 | -1)));
-        is_unit && planner.count(self.cycle) && planner.secure(&[(self.body.passages[0].start.state.facts, needed)])
+        is_unit
+            && planner.count(self.cycle).is_some()
+            && planner.secure(&[(self.body.passages[0].start.state.facts, needed)])
     }
 }

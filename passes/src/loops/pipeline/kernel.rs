@@ -15,7 +15,7 @@ use crate::transfer::term::Term;
 
 type Instance = (Value, u32);
 
-/// The kernel may go round while `counter` compares so with `limit`, both in 64 bits.
+/// The kernel may go round while `counter` compares so with `limit`.
 pub struct Continuation<'a> {
     pub counter: Value,
     pub op: Compare,
@@ -86,7 +86,6 @@ pub fn write<'a>(
     }
     function[prologue.block].terminator = Terminator::Jump(entry);
     let mut builder = Builder::at(function, body.block);
-    let counter = builder.convert(Type::I64, counter);
     let (x, y) = if continuation.is_upward { (counter, limit) } else { (limit, counter) };
     let goes_round = builder.compare(continuation.op, x, y);
     builder.terminate(Terminator::Branch(goes_round, [back, exit]));

@@ -1,5 +1,6 @@
 //! Machine models: what scheduling needs to know of a core. They are data, and only ever affect speed.
 
+use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Op, Type, Unary};
 
 use crate::context::Arch;
@@ -114,11 +115,17 @@ impl Machine {
     /// The cost of an operation whose last operand is of type `operand`, and is a constant or not. `None` for what
     /// becomes a call, which no schedule survives.
     pub fn cost(&self, op: Op, ty: Type, (operand, is_constant): (Type, bool)) -> Option<Cost> {
+        let op = match op {
+            Op::Vector(Vector::Unary(op)) => Op::Unary(op),
+            Op::Vector(Vector::Binary(op)) => Op::Binary(op),
+            _ => op,
+        };
+        let (is_vector, ty, operand) = (ty.is_vector(), ty.lane(), operand.lane());
         Some(match op {
             Op::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos) | Op::Binary(Binary::Pow) => return None,
             Op::Binary(Binary::Rem) if ty.is_float() => return None,
             Op::Call(_) | Op::Intrinsic(_) | Op::New(_) | Op::NewArray(_) | Op::NewMatrix(_) => return None,
-            Op::Load(_) if ty.is_float() => self.float_load,
+            Op::Load(_) if ty.is_float() || is_vector => self.float_load,
             Op::Load(_) | Op::Prefetch(_) => self.load,
             Op::Store(_) => self.store,
             Op::Unary(Unary::Sqrt) => self.float_root,

@@ -25,9 +25,10 @@ use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type};
 use super::emit::Emitter;
 use super::plan::Planner;
 use super::{Verdict, commit, count, rewrite_loops};
-use crate::context::Context;
+use crate::context::{Context, Settings};
 use crate::transfer::body::Body;
 use crate::transfer::cycle::{Limit, cycles};
+use crate::transfer::facts::Facts;
 use crate::transfer::prove::{Proposal, Shift, prove_shift};
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Values};
@@ -134,6 +135,18 @@ fn pipeline<'a>(
     Ok((kernel::write(function, &subject, &design, (&guard, continuation), delta), what))
 }
 
+/// Whether a one-block loop spends its time waiting for a value from the iteration before.
+pub(super) fn waits_on_recurrence(function: &Function, site: &Site, scope: &Scope, settings: &Settings) -> bool {
+    let machine = Machine::of(settings.arch);
+    let entry = site.entry(scope, function, Facts::default(), &[]);
+    let body = Body::walk(scope, site.extent(function), entry, &[], &mut |_, _, _| None);
+    let nodes = cycles(&scope.terms, &body).pop().and_then(|cycle| {
+        let subject = Subject::new(function, &scope.terms, &body, &cycle);
+        subject.nodes(function, machine, &subject.carries(function), false)
+    });
+    nodes.is_some_and(|nodes| f64::from(recurrence_bound(&nodes)) > MIN_CARRY_GAIN * resource_bound(&nodes, machine))
+}
+
 fn is_simple(limit: &Limit) -> bool {
     let is_order = limit.test.head != Head::Op(Op::Compare(Compare::Ne));
     let is_constant = limit.counter.step.as_constant().is_some() && limit.offset.as_constant().is_some();
@@ -150,14 +163,21 @@ fn continuation<'a>(
     let terms = subject.terms;
     let longest_carry = design.carries.iter().map(|carry| carry.distance).max().unwrap_or(0);
     let ahead = (design.unroll + (design.schedule.stages - 1).max(design.lead)).max(longest_carry) - 1;
+    // A margin that points away from the bound keeps the limit within the range of the counter's type.
     let margin = limit.offset.bounds.0 + i64::from(ahead) * limit.counter.step.bounds.0;
+    let margin = if margin * limit.direction < 0 { 0 } else { margin };
     let bound = terms.sub(terms.convert(Type::I64, limit.bound), terms.constant(Type::I64, margin));
     let (op, first) =
         (if limit.inclusive { Compare::Le } else { Compare::Lt }, terms.convert(Type::I64, limit.counter.initial));
     let is_upward = limit.direction > 0;
     let enough = if is_upward { terms.compare(op, first, bound) } else { terms.compare(op, bound, first) };
     (
-        Continuation { counter: function[subject.header].params[limit.counter.param], op, limit: bound, is_upward },
+        Continuation {
+            counter: function[subject.header].params[limit.counter.param],
+            op,
+            limit: terms.convert(Type::I32, bound),
+            is_upward,
+        },
         enough,
     )
 }
@@ -173,9 +193,10 @@ fn design<'a>(
     let nodes_with = |carries: &[Carry], through_memory| {
         subject.nodes(function, machine, carries, through_memory).ok_or("it makes calls")
     };
+    let unstaged = |nodes: &[Node]| cycles_per_iteration(nodes, machine, critical_path(nodes));
     let mut carries = subject.carries(function);
-    let plain = cycles_per_iteration(&nodes_with(&carries, true)?, machine, 1);
-    if cycles_per_iteration(&nodes_with(&carries, false)?, machine, 1) * MIN_CARRY_GAIN > plain {
+    let plain = unstaged(&nodes_with(&carries, true)?);
+    if unstaged(&nodes_with(&carries, false)?) * MIN_CARRY_GAIN > plain {
         carries.clear();
     }
     carries.retain(|carry| {
@@ -183,24 +204,24 @@ fn design<'a>(
             && carry.assumes.iter().all(|&condition| planner.assume(facts, condition))
     });
     let mut nodes = nodes_with(&carries, false)?;
-    let unstaged = cycles_per_iteration(&nodes, machine, 1);
+    let unstaged = unstaged(&nodes);
 
-    let stages = (2..=MAX_STAGES).rev().filter(|&stages| {
-        let staged = cycles_per_iteration(&nodes, machine, stages);
-        staged * MIN_STAGING_GAIN <= unstaged && staged * 1.1 <= cycles_per_iteration(&nodes, machine, stages - 1)
-    });
-    let stages: Vec<u32> = stages.collect();
+    let gains = |latency: u32| cycles_per_iteration(&nodes, machine, latency) * MIN_STAGING_GAIN <= unstaged;
+    let is_slow = gains(critical_path(&nodes).div_ceil(MAX_STAGES));
     let bound = recurrence_bound(&nodes).max(resource_bound(&nodes, machine).ceil() as u32);
     let mut schedule = Schedule::plain(&nodes, bound);
-    if let Some(&most) = stages.first() {
+    if is_slow {
         let mut free = nodes.clone();
-        subject.unpin(&mut free, planner, most);
+        subject.unpin(&mut free, planner, MAX_STAGES);
         let fits = |schedule: &Schedule| {
             schedule.pressure(&free).iter().zip(machine.registers).all(|(&alive, most)| alive <= most)
         };
-        if let Some(found) =
-            stages.iter().find_map(|&stages| Schedule::staged(&free, machine, stages, bound).filter(fits))
-        {
+        let schedules =
+            (2..=MAX_STAGES).filter_map(|stages| Schedule::staged(&free, machine, stages, bound).filter(fits));
+        let cycles = |schedule: &Schedule| cycles_per_iteration(&nodes, machine, schedule.interval);
+        // A further stage has to earn its prologue.
+        let best = schedules.reduce(|best, deeper| if cycles(&deeper) * 1.1 <= cycles(&best) { deeper } else { best });
+        if let Some(found) = best.filter(|best| gains(best.interval)) {
             (schedule, nodes) = (found, free);
         }
     }
@@ -214,9 +235,9 @@ fn design<'a>(
             && gather.needs.iter().all(|&needed| subject.secure(planner, needed))
     });
     if is_alone && gathers.is_empty() {
-        return Err(match stages.is_empty() {
-            true => format!("the core overlaps its iterations unaided (about {plain:.1} cycles each)"),
-            false => "its dependences or the register limit leave no schedule in stages".into(),
+        return Err(match is_slow {
+            false => format!("the core overlaps its iterations unaided (about {plain:.1} cycles each)"),
+            true => "its dependences or the register limit leave no schedule in stages".into(),
         });
     }
     let lead =
@@ -225,11 +246,11 @@ fn design<'a>(
     Ok(Design { nodes, schedule, unroll, carries, gathers, lead })
 }
 
-/// An estimate for a core that reorders: as many iterations overlap as fit its window, times the stages.
-fn cycles_per_iteration(nodes: &[Node], machine: &Machine, stages: u32) -> f64 {
-    let overlap = (f64::from(machine.window) / (nodes.len() + 2) as f64).max(1.0) * f64::from(stages);
-    let latency = f64::from(critical_path(nodes)) / overlap;
-    resource_bound(nodes, machine).max(recurrence_bound(nodes).into()).max(latency)
+/// An estimate for a core that reorders, where a step of the loop waits `latency` cycles: as many overlap as fit its
+/// window.
+fn cycles_per_iteration(nodes: &[Node], machine: &Machine, latency: u32) -> f64 {
+    let overlap = (f64::from(machine.window) / (nodes.len() + 2) as f64).max(1.0);
+    resource_bound(nodes, machine).max(recurrence_bound(nodes).into()).max(f64::from(latency) / overlap)
 }
 
 /// Enough copies of the kernel that no value has to move, unless the moves are few beside the work.

@@ -68,9 +68,9 @@ impl Schedule {
     pub fn staged(nodes: &[Node], machine: &Machine, stages: u32, bound: u32) -> Option<Schedule> {
         let least = bound.max(critical_path(nodes).div_ceil(stages));
         let intervals = std::iter::successors(Some(least), |&interval| Some(interval + 1 + interval / 8));
-        let mut schedule = intervals.take(8).find_map(|interval| place(nodes, machine, stages, interval))?;
-        schedule.delay_sources(nodes);
-        Some(schedule)
+        let early = intervals.take(8).find_map(|interval| place(nodes, machine, stages, interval))?;
+        let choices = [early.delayed(nodes, |node| node.inputs.is_empty()), early.delayed(nodes, |_| true)];
+        choices.into_iter().min_by_key(|schedule| schedule.pressure(nodes).iter().sum::<u32>())
     }
 
     pub fn stage(&self, node: usize) -> u32 {
@@ -124,19 +124,19 @@ impl Schedule {
         copies
     }
 
-    /// Moves the nodes that wait for nothing to the latest stage that their users allow, to save registers.
-    fn delay_sources(&mut self, nodes: &[Node]) {
-        let mut slack = vec![self.stages * self.interval; nodes.len()];
-        for (node, &time) in nodes.iter().zip(&self.times) {
-            for input in &node.inputs {
-                let spare = time + input.distance * self.interval - self.times[input.from] - input.latency;
-                slack[input.from] = slack[input.from].min(spare);
-            }
+    /// Moves the chosen nodes to the latest stage that their users allow, which may save registers.
+    fn delayed(&self, nodes: &[Node], is_chosen: impl Fn(&Node) -> bool) -> Schedule {
+        let mut times = self.times.clone();
+        for index in (0..nodes.len()).rev().filter(|&index| is_chosen(&nodes[index]) && !nodes[index].is_test) {
+            let uses =
+                nodes.iter().zip(&times).flat_map(|(user, &time)| user.inputs.iter().map(move |input| (time, input)));
+            let deadlines = uses
+                .filter(|(_, input)| input.from == index)
+                .map(|(time, input)| time + input.distance * self.interval - input.latency);
+            let deadline = deadlines.fold(self.stages * self.interval - 1, u32::min);
+            times[index] += (deadline - times[index]) / self.interval * self.interval;
         }
-        for index in (0..nodes.len()).filter(|&index| nodes[index].inputs.is_empty() && !nodes[index].is_test) {
-            let later = (slack[index] / self.interval).min(self.stages - 1 - self.stage(index));
-            self.times[index] += later * self.interval;
-        }
+        Schedule { times, ..*self }
     }
 }
 

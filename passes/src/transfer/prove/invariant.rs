@@ -43,14 +43,15 @@ pub fn prove_invariant<'a>(
     let mut solver = Solver::new(&scope.terms);
     let mut values = Values::default();
     let mut seen = FxHashSet::default();
-    let mut work = vec![(Arrival { block: proposal.entry, args: TermList::new(), ..old_entry.clone() }, Vec::new())];
-    while let Some((arrival, mut early_calls)) = work.pop() {
+    let mut work =
+        vec![(Arrival { block: proposal.entry, args: TermList::new(), ..old_entry.clone() }, Early::default())];
+    while let Some((arrival, mut early)) = work.pop() {
         if !proposal.contains(arrival.block) {
             let is_old_loop = arrival.block == site.header && arrival.args == old_entry.args;
             let is_fallback = site.fallback(function).is_some_and(|edge| {
                 edge.block == arrival.block && values.list(scope, function, &edge.args) == arrival.args
             });
-            require(early_calls.is_empty() && (is_old_loop || is_fallback), "entry: a failed guard goes astray")?;
+            require(early.is_empty() && (is_old_loop || is_fallback), "entry: a failed guard goes astray")?;
             continue;
         }
         require(seen.insert(arrival.block), "entry: it is not a tree")?;
@@ -64,24 +65,53 @@ pub fn prove_invariant<'a>(
                 cycle.teach(&mut solver, None);
             }
             let (values, recurring, repaid) = (&mut values, Vec::new(), 0);
-            Lockstep { scope, function, proposal, witness, old: &old, solver, values, early_calls, repaid, recurring }
-                .run(arrival)?;
+            Lockstep {
+                scope,
+                function,
+                proposal,
+                witness,
+                old: &old,
+                solver,
+                values,
+                owed: early.needs.clone(),
+                early,
+                repaid,
+                recurring,
+            }
+            .run(arrival)?;
             continue;
         }
         let terminator = &function[arrival.block].terminator;
         let (visits, state) = run_block(scope, function, &mut values, arrival, &[], &mut |_| None);
         for visit in visits {
             require(!visit.is_store() && (visit.is_pure_call() || !visit.is_event()), "entry: it has an effect")?;
-            let is_safe = visit.precondition(&scope.terms).is_none_or(|needed| solver.proves(visit.facts, needed));
-            require(is_safe, "entry: an access or a division is not guarded")?;
-            early_calls.extend(visit.is_pure_call().then_some(visit));
+            early.needs.extend(visit.precondition(&scope.terms).filter(|&needed| !solver.proves(visit.facts, needed)));
+            early.calls.extend(visit.is_pure_call().then_some(visit));
         }
-        require(early_calls.is_empty() || terminator.edges().len() == 1, "entry: a call precedes a test")?;
+        require(
+            early.is_empty() || terminator.edges().len() == 1,
+            "entry: a call or an unguarded access precedes a test",
+        )?;
         work.extend(
-            ways_out(scope, function, &values, terminator, &state)?.into_iter().map(|way| (way, early_calls.clone())),
+            ways_out(scope, function, &values, terminator, &state)?.into_iter().map(|way| (way, early.clone())),
         );
     }
     Ok(())
+}
+
+/// What Δ does on the strength of the old loop's beginning with it.
+#[derive(Clone, Default)]
+struct Early<'a> {
+    /// Pure calls, which may fault or never return.
+    calls: Vec<Visit<'a>>,
+    /// The preconditions of its accesses and divisions that do not follow from the guard.
+    needs: Vec<Term<'a>>,
+}
+
+impl Early<'_> {
+    fn is_empty(&self) -> bool {
+        self.calls.is_empty() && self.needs.is_empty()
+    }
 }
 
 fn decide_invariant<'a>(solver: &mut Solver<'a>, facts: Facts<'a>, condition: Term<'a>) -> Option<bool> {
@@ -97,9 +127,11 @@ struct Lockstep<'p, 'a> {
     old: &'p Body<'a>,
     solver: Solver<'a>,
     values: &'p mut Values<'a>,
-    /// Pure calls made by Δ. They may fault or never return, so the old loop must begin with just these.
-    early_calls: Vec<Visit<'a>>,
+    early: Early<'a>,
+    /// How many of the early calls the old loop has made, and the needs that it has not yet relied on. Both must be
+    /// settled before it branches or does anything else that shows.
     repaid: usize,
+    owed: Vec<Term<'a>>,
     /// What the new loop tests at the top of every iteration, before it does any work.
     recurring: Vec<Term<'a>>,
 }
@@ -124,7 +156,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 let (new, old) = (&pair.new, pair.old);
                 require(new.block == old.block && new.args == old.args, "exit: the values differ")?;
                 require(same_memory(new, old) && new.state.held == old.state.held, "exit: memory differs")?;
-                require(self.repaid == self.early_calls.len(), "exit: a call was made that the loop does not make")?;
+                require(self.is_repaid(), "exit: Δ does what the loop may not")?;
                 continue;
             }
             let passage = self.old.passage(pair.old.block);
@@ -132,10 +164,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 self.check_edge(&pair)?;
                 if let Some(block) = landings.insert(passage.block, pair.new.block) {
                     require(block == pair.new.block, "loop: the control flow differs")?;
-                    require(
-                        self.repaid == self.early_calls.len(),
-                        "loop: a call was made that the loop does not make",
-                    )?;
+                    require(self.is_repaid(), "loop: Δ does what the loop may not")?;
                     continue;
                 }
                 pair = self.land(pair.new.block, passage);
@@ -149,6 +178,10 @@ impl<'p, 'a> Lockstep<'p, 'a> {
             }
         }
         self.check_sharing()
+    }
+
+    fn is_repaid(&self) -> bool {
+        self.repaid == self.early.calls.len() && self.owed.is_empty()
     }
 
     /// The slots and descriptions of the held locations that live in parameters.
@@ -224,9 +257,11 @@ impl<'p, 'a> Lockstep<'p, 'a> {
             _ => None,
         };
         let forks = is_parallel && condition.is_some() && condition == passage.condition;
-        require(forks || (taken.is_some() && passage.edges.len() == 1), "loop: a branch differs")?;
-        require(!forks || self.repaid == self.early_calls.len(), "loop: a call was made that the loop may not make")?;
-        for (index, old) in passage.edges.iter().rev() {
+        let is_sure =
+            |passes| matches!(terminator, Terminator::Jump(_)) && self.solver.proves(passage.facts_at_end(), passes);
+        require(forks || (taken.is_some() && passage.condition.is_none_or(is_sure)), "loop: a branch differs")?;
+        require(!forks || self.is_repaid(), "loop: Δ does what the loop may not")?;
+        for (index, old) in passage.edges.iter().take(if forks { 2 } else { 1 }).rev() {
             let mut new = follow(scope, function, self.values, terminator, taken.unwrap_or(*index), &state, None);
             new.state.facts = old.state.facts;
             work.push(Pair { new, old, landed: false });
@@ -243,14 +278,15 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         for visit in old {
             if let Some(needed) = visit.precondition(terms) {
                 relied_on.entry(needed).or_insert(common);
+                self.owed.retain(|&owed| owed != needed || self.repaid > 0);
             } else if new_events.next_if(|event| same_event(self.function, visit, event)).is_some() {
-                require(self.repaid == self.early_calls.len(), "loop: a call has moved past an event")?;
+                require(self.is_repaid(), "loop: a call or an access has moved past an event")?;
                 common += 1;
             } else if let Some(passes) = visit.passes(terms) {
                 require(self.solver.proves(visit.facts, passes), "loop: a removed check may fail")?;
-            } else if !self.early_calls[..self.repaid].iter().any(|call| call.term == visit.term) {
+            } else if !self.early.calls[..self.repaid].iter().any(|call| call.term == visit.term) {
                 let is_next =
-                    self.early_calls.get(self.repaid).is_some_and(|call| same_event(self.function, visit, call));
+                    self.early.calls.get(self.repaid).is_some_and(|call| same_event(self.function, visit, call));
                 require(is_next, "loop: the effects differ")?;
                 self.repaid += 1;
             }
@@ -269,7 +305,8 @@ impl<'p, 'a> Lockstep<'p, 'a> {
 
     fn check_new_access(&mut self, visit: &Visit<'a>) -> Result<(), Refusal> {
         let needed = visit.precondition(&self.scope.terms);
-        require(needed.is_none_or(|needed| self.solver.proves(visit.facts, needed)), "loop: an access is not guarded")?;
+        let is_safe = |needed| self.early.needs.contains(&needed) || self.solver.proves(visit.facts, needed);
+        require(needed.is_none_or(is_safe), "loop: an access is not guarded")?;
         self.check_clear(visit, &[])
     }
 

@@ -1,0 +1,132 @@
+//! The loads and stores of the vector loop. None touches an element outside those that its lanes span.
+
+use mxc_mir::vector::Vector;
+use mxc_mir::{Binary, Op, Place, Type, Value};
+
+use super::write::{Outcome, Writer};
+
+impl Writer<'_, '_, '_> {
+    /// How many elements each lane's access lies after that of the lane before it.
+    fn stride(&self, access: Value) -> Option<i64> {
+        self.plan.strides[&access].map(|stride| if self.plan.is_flipped { -stride } else { stride })
+    }
+
+    /// The array and the index of a lane's access.
+    fn address(&mut self, access: Value, lane: u32) -> Outcome<[Value; 2]> {
+        let (array, index) = (self.function[access].args[0], self.function[access].args[1]);
+        let Some(stride) = self.plan.strides[&access] else {
+            let iteration = self.iteration(lane);
+            return Ok([self.scalar(array, iteration)?, self.scalar(index, iteration)?]);
+        };
+        let (array, first, by) =
+            (self.scalar(array, 0)?, self.scalar(index, 0)?, stride * i64::from(self.iteration(lane)));
+        Ok([array, if by == 0 { first } else { self.at(access).binary_with(Binary::Add, first, by) }])
+    }
+
+    fn place(&self, access: Value) -> Outcome<(Place, Type)> {
+        match self.function[access].op.place() {
+            Some(place @ Place::Element(element, _)) => Ok((place, element)),
+            _ => Err("it reaches memory through values that it loads"),
+        }
+    }
+
+    pub fn load(&mut self, load: Value, ty: Type) -> Outcome<Vec<Value>> {
+        let ((place, element), lanes) = (self.place(load)?, ty.lanes());
+        let mut parts = Vec::new();
+        for first in (0..self.plan.lanes).step_by(lanes as usize) {
+            let [array, index] =
+                self.address(load, if self.stride(load) == Some(-1) { first + lanes - 1 } else { first })?;
+            let stride = self.stride(load);
+            let mut builder = self.at(load);
+            parts.push(match stride {
+                Some(1) => builder.load(ty, place, &[array, index]),
+                Some(-1) => {
+                    let backwards = builder.load(ty, place, &[array, index]);
+                    builder.inst(Op::Vector(Vector::Reverse), ty, &[backwards])
+                }
+                // The second half starts one element early, so as to end at the last lane's.
+                Some(2) => {
+                    let second = builder.binary_with(Binary::Add, index, i64::from(lanes - 1));
+                    let halves = [index, second].map(|index| builder.load(ty, place, &[array, index]));
+                    builder.inst(Op::Vector(Vector::EvensOdds), ty, &halves)
+                }
+                _ => self.gather(load, ty, first)?,
+            });
+        }
+        if element != Type::Bool {
+            return Ok(parts);
+        }
+        Ok(self.each(load, Vector::Unary(mxc_mir::Unary::Neg), ty, &parts))
+    }
+
+    fn gather(&mut self, load: Value, ty: Type, first: u32) -> Outcome<Value> {
+        let (place, element) = self.place(load)?;
+        let mut vector = None;
+        for lane in 0..ty.lanes() {
+            let address = self.address(load, first + lane)?;
+            let mut builder = self.at(load);
+            let scalar = builder.load(element, place, &address);
+            let scalar = builder.convert(ty.lane(), scalar);
+            vector = Some(match vector {
+                None => builder.inst(Op::Vector(Vector::Splat), ty, &[scalar]),
+                Some(vector) => builder.inst(Op::Vector(Vector::Insert(lane)), ty, &[vector, scalar]),
+            });
+        }
+        vector.ok_or("its types do not suit vectors")
+    }
+
+    pub fn store(&mut self, store: Value, ty: Type) -> Outcome<()> {
+        let ((place, _), lanes) = (self.place(store)?, ty.lanes());
+        let pair = self.plan.pairs.iter().find(|pair| pair.contains(&store)).copied();
+        let runs: Vec<([Value; 2], Value)> = match (pair, self.stride(store)) {
+            (Some([first, _]), _) if first == store => return Ok(()),
+            (Some([first, _]), _) => {
+                let (evens, odds) = (self.stored(first, ty)?, self.stored(store, ty)?);
+                let zips = evens
+                    .into_iter()
+                    .zip(odds)
+                    .flat_map(|(x, y)| [Vector::ZipLow, Vector::ZipHigh].map(|zip| (zip, [x, y])));
+                let run = |((zip, both), half): ((Vector, [Value; 2]), u32)| {
+                    Ok((self.address(first, half * lanes / 2)?, self.at(store).inst(Op::Vector(zip), ty, &both)))
+                };
+                zips.zip(0..).map(run).collect::<Outcome<_>>()?
+            }
+            (None, Some(stride @ (1 | -1))) => {
+                let parts = self.stored(store, ty)?;
+                let parts = if stride == 1 { parts } else { self.each(store, Vector::Reverse, ty, &parts) };
+                let lowest = |part: u32| part * lanes + if stride == 1 { 0 } else { lanes - 1 };
+                parts
+                    .into_iter()
+                    .zip(0..)
+                    .map(|(part, index)| Ok((self.address(store, lowest(index))?, part)))
+                    .collect::<Outcome<_>>()?
+            }
+            // Lanes may coincide, so the iterations go in their order.
+            (None, _) => {
+                let (value, iterations) = (self.function[store].args[2], 0..self.plan.lanes);
+                let one = |iteration: u32| {
+                    let is_scalar = self.plan.computable.contains(&value) || !self.plan.varying.contains(&value);
+                    let scalar =
+                        if is_scalar { self.scalar(value, iteration) } else { self.extract(value, iteration, store) };
+                    Ok((self.address(store, self.iteration(iteration))?, scalar?))
+                };
+                iterations.map(one).collect::<Outcome<_>>()?
+            }
+        };
+        for (address, value) in runs {
+            self.at(store).store(place, &address, value);
+        }
+        Ok(())
+    }
+
+    /// What a store writes, as memory holds it.
+    fn stored(&mut self, store: Value, ty: Type) -> Outcome<Vec<Value>> {
+        let value = self.function[store].args[2];
+        let parts = self.as_vectors(value, ty)?;
+        Ok(if self.function[value].ty == Type::Bool {
+            self.each(value, Vector::Unary(mxc_mir::Unary::Neg), ty, &parts)
+        } else {
+            parts
+        })
+    }
+}

@@ -1,0 +1,312 @@
+//! Writes the vector loop.
+//!
+//! A uniform value is copied once. A varying one becomes as many vectors as its lanes fill, or, where an address or the
+//! code after the loop needs it, a scalar for one iteration. Other forms of a value are made when they are first needed,
+//! at the end of the block that defines it, so a uniform operand is spread over the lanes outside the inner loop.
+
+use mxc_mir::vector::Vector;
+use mxc_mir::{Args, Binary, Block, Builder, Edge, Function, Inst, Op, Role, Terminator, Type, Unary, Value};
+use rustc_hash::FxHashMap;
+
+use super::Plan;
+use crate::context::Settings;
+use crate::loops::emit::Emitter;
+use crate::loops::lockstep::Ends;
+use crate::transfer::site::Site;
+
+pub type Outcome<T> = Result<T, &'static str>;
+
+pub struct Written {
+    /// The new loop, its header first.
+    pub blocks: Vec<Block>,
+    pub initial: Args,
+    pub ends: Ends,
+}
+
+pub struct Writer<'w, 's, 'a> {
+    pub function: &'w mut Function,
+    pub plan: &'w Plan<'s, 'a>,
+    settings: &'w Settings,
+    entry: &'w mut Emitter<'s, 'a>,
+    /// The new block of each old block, and of each value that an old block defines.
+    blocks: FxHashMap<Block, Block>,
+    homes: FxHashMap<Value, Block>,
+    /// By old value and iteration.
+    scalars: FxHashMap<(Value, u32), Value>,
+    pub vectors: FxHashMap<(Value, Type), Vec<Value>>,
+    /// Once the loop is written, the block after it, where all further code goes.
+    after: Option<Block>,
+}
+
+pub fn write<'s, 'a>(
+    function: &mut Function,
+    site: &Site,
+    plan: &Plan<'s, 'a>,
+    entry: &mut Emitter<'s, 'a>,
+    settings: &Settings,
+) -> Outcome<Written> {
+    let (blocks, homes, scalars, vectors) = Default::default();
+    let mut writer = Writer { function, plan, settings, entry, blocks, homes, scalars, vectors, after: None };
+    for &block in site.blocks() {
+        writer.add_block(block, block == site.header);
+    }
+    for &block in site.blocks() {
+        for value in writer.function[block].insts.clone() {
+            writer.instruction(value)?;
+        }
+        if block != plan.counted.latch {
+            writer.terminator(block)?;
+        }
+    }
+    writer.finish(site)
+}
+
+/// A rough count of the instructions that these blocks become.
+pub fn cost(function: &Function, blocks: &[Block]) -> f64 {
+    let weight = |inst: &Inst| match (inst.op, inst.ty) {
+        (Op::Vector(Vector::Bitcast), _) => 0.0,
+        (Op::Vector(Vector::Binary(Binary::Mul)), Type::I64x2) => 7.0,
+        (Op::Vector(Vector::Binary(Binary::Shr)), Type::I64x2)
+        | (Op::Vector(Vector::Narrow | Vector::Convert), Type::I32x4) => 5.0,
+        (
+            Op::Vector(Vector::Binary(Binary::Div) | Vector::Unary(Unary::Sqrt))
+            | Op::Binary(Binary::Div)
+            | Op::Unary(Unary::Sqrt),
+            _,
+        ) => 12.0,
+        (Op::Vector(Vector::Extract(_) | Vector::Insert(_) | Vector::Select), _) | (Op::Row(_), _) => 2.0,
+        (Op::Convert | Op::Binary(Binary::Add), Type::I32 | Type::U8) => 0.5,
+        _ => 1.0,
+    };
+    blocks
+        .iter()
+        .map(|&block| 2.0 + function[block].insts.iter().map(|&value| weight(&function[value])).sum::<f64>())
+        .sum()
+}
+
+impl Writer<'_, '_, '_> {
+    /// A cursor where the forms of `value` go.
+    pub fn at(&mut self, value: Value) -> Builder<'_> {
+        let block = self.homes.get(&value).map_or(self.entry.block, |&home| self.after.unwrap_or(home));
+        let pos = Some(self.function[value].pos).filter(|pos| pos.is_known()).unwrap_or(self.entry.pos);
+        Builder { function: self.function, block, pos }
+    }
+
+    /// The iteration that a lane runs, and the other way round.
+    pub fn iteration(&self, lane: u32) -> u32 {
+        if self.plan.is_flipped { self.plan.lanes - 1 - lane } else { lane }
+    }
+
+    fn add_block(&mut self, old: Block, is_header: bool) {
+        let new = self.function.add_block(self.function[old].pos);
+        self.function[new].role = if is_header { Role::Plain } else { self.function[old].role };
+        self.blocks.insert(old, new);
+        self.homes.extend(self.function[old].params.iter().chain(&self.function[old].insts).map(|&value| (value, new)));
+        for param in self.function[old].params.clone() {
+            if let Some(ty) = self.carried_type(param) {
+                let parts = (0..self.plan.lanes / ty.lanes()).map(|_| self.function.add_param(new, ty)).collect();
+                self.vectors.insert((param, ty), parts);
+            } else {
+                self.scalars.insert((param, 0), self.function.add_param_like(new, param));
+            }
+        }
+    }
+
+    /// The type of a parameter that is passed as vectors.
+    fn carried_type(&self, param: Value) -> Option<Type> {
+        self.plan.types.get(&param).copied().filter(|_| !self.plan.counted.steps.contains_key(&param))
+    }
+
+    fn instruction(&mut self, value: Value) -> Outcome<()> {
+        let inst = self.function[value].clone();
+        if !self.plan.varying.contains(&value) {
+            let args = inst.args.iter().map(|&arg| self.scalar(arg, 0)).collect::<Outcome<_>>()?;
+            self.scalars.insert((value, 0), self.function.append(self.homes[&value], Inst { args, ..inst }));
+        } else if let Some(&ty) = self.plan.types.get(&value) {
+            let parts = match inst.op {
+                Op::Store(_) => return self.store(value, ty),
+                Op::Load(_) => self.load(value, ty)?,
+                Op::Convert => self.convert(value, ty)?,
+                _ => match self.masked(value, &inst, ty)? {
+                    Some(parts) => parts,
+                    None => self.operation(value, &inst, ty)?,
+                },
+            };
+            self.vectors.insert((value, ty), parts);
+        }
+        Ok(())
+    }
+
+    /// Integer arithmetic on a condition, done with its mask: `x + int(c)`, and `c ? x + y : x`.
+    fn masked(&mut self, value: Value, inst: &Inst, ty: Type) -> Outcome<Option<Vec<Value>>> {
+        use Binary::{Add, And, Or, Sub, Xor};
+        let function = &*self.function;
+        let flag = |arg: Value| {
+            Some(&function[arg])
+                .filter(|inst| inst.op == Op::Convert)
+                .map(|inst| inst.args[0])
+                .filter(|&c| function[c].ty == Type::Bool)
+        };
+        let change = |arm: Value, x: Value| match (function[arm].op, &*function[arm].args) {
+            (Op::Binary(op @ (Add | Sub | Or | Xor)), &[left, y]) if left == x && inst.ty.is_int() => Some((op, y)),
+            _ => None,
+        };
+        let (op, x, condition, y, holds) = match (inst.op, &*inst.args) {
+            (Op::Binary(Add), &[x, y] | &[y, x]) if let Some(condition) = flag(y) => (Sub, x, condition, None, true),
+            (Op::Select, &[condition, arm, x]) if let Some((op, y)) = change(arm, x) => {
+                (op, x, condition, Some(y), true)
+            }
+            (Op::Select, &[condition, x, arm]) if let Some((op, y)) = change(arm, x) => {
+                (op, x, condition, Some(y), false)
+            }
+            _ => return Ok(None),
+        };
+        let mut amount = self.as_vectors(condition, ty)?;
+        if !holds {
+            amount = self.each(value, Vector::Unary(Unary::Not), ty, &amount);
+        }
+        if let Some(y) = y {
+            let y = self.as_vectors(y, ty)?;
+            amount = self.both(value, And, &y, &amount);
+        }
+        let x = self.as_vectors(x, ty)?;
+        Ok(Some(self.both(value, op, &x, &amount)))
+    }
+
+    fn operation(&mut self, value: Value, inst: &Inst, ty: Type) -> Outcome<Vec<Value>> {
+        const UNSUPPORTED: &str = "it has an operation that vectors lack";
+        let (op, operand) = match inst.op {
+            Op::Unary(Unary::Floor | Unary::Ceil) if !self.settings.has_rounding => return Err(UNSUPPORTED),
+            Op::Unary(op) => (Vector::Unary(op), ty),
+            Op::Binary(op) => (Vector::Binary(op), ty),
+            Op::Select => (Vector::Select, ty.mask()),
+            Op::Compare(op) => (
+                Vector::Compare(op),
+                self.function[inst.args[0]].ty.vector().filter(|v| v.lane().is_float()).unwrap_or(ty),
+            ),
+            _ => return Err(UNSUPPORTED),
+        };
+        let mut operands = Vec::new();
+        for (&arg, wanted) in inst.args.iter().zip(op.operands(operand, ty).ok_or(UNSUPPORTED)?) {
+            operands.push(match wanted.is_vector() {
+                true => self.as_vectors(arg, wanted)?,
+                false if self.plan.varying.contains(&arg) => return Err(UNSUPPORTED),
+                false => {
+                    let count = self.scalar(arg, 0)?;
+                    let count = match self.function.as_constant(count) {
+                        Some(bits) => self.function.constant(wanted, bits & i64::from(inst.ty.size() * 8 - 1)),
+                        None => self.at(arg).convert(wanted, count),
+                    };
+                    vec![count; self.plan.lanes as usize]
+                }
+            });
+        }
+        let parts = 0..(self.plan.lanes / ty.lanes()) as usize;
+        Ok(parts
+            .map(|part| {
+                self.at(value).inst(Op::Vector(op), ty, &operands.iter().map(|parts| parts[part]).collect::<Args>())
+            })
+            .collect())
+    }
+
+    /// The value as it is in one iteration.
+    pub fn scalar(&mut self, value: Value, iteration: u32) -> Outcome<Value> {
+        let iteration = if self.plan.varying.contains(&value) { iteration } else { 0 };
+        let (Some(&home), None) = (self.homes.get(&value), self.scalars.get(&(value, iteration))) else {
+            return Ok(self.scalars.get(&(value, iteration)).copied().unwrap_or(value));
+        };
+        let (inst, block) = (self.function[value].clone(), self.after.unwrap_or(home));
+        let scalar = if self.plan.counted.steps.contains_key(&value) {
+            self.plan.counted.advance(self.function, self.entry, block, (value, self.scalars[&(value, 0)]), iteration)
+        } else if self.plan.computable.contains(&value) {
+            let args = inst.args.iter().map(|&arg| self.scalar(arg, iteration)).collect::<Outcome<_>>()?;
+            self.function.append(block, Inst { args, ..inst })
+        } else {
+            self.extract(value, iteration, value)?
+        };
+        self.scalars.insert((value, iteration), scalar);
+        Ok(scalar)
+    }
+
+    /// The vectors of an induction variable: its first value in every lane, plus each lane's multiple of the step.
+    pub fn ramp(&mut self, param: Value, ty: Type) -> Vec<Value> {
+        let (first, lanes, parts) = (self.scalars[&(param, 0)], ty.lanes(), 0..self.plan.lanes / ty.lanes());
+        let zero = self.function.constant(ty.lane(), 0);
+        let spread = self.at(param).inst(Op::Vector(Vector::Splat), ty, &[first]);
+        let part = |part: u32| {
+            let offsets = (0..lanes).fold(self.function.constant(ty, 0), |offsets, lane| {
+                let (before, iteration) = (self.entry.block, self.iteration(part * lanes + lane));
+                let offset = self.plan.counted.advance(self.function, self.entry, before, (param, zero), iteration);
+                self.entry.builder(self.function).inst(Op::Vector(Vector::Insert(lane)), ty, &[offsets, offset])
+            });
+            self.at(param).inst(Op::Vector(Vector::Binary(Binary::Add)), ty, &[spread, offsets])
+        };
+        parts.map(part).collect()
+    }
+
+    fn terminator(&mut self, old: Block) -> Outcome<()> {
+        let mut terminator = self.function[old].terminator.clone();
+        if let Terminator::Branch(condition, _) | Terminator::Guard(condition, _) = &mut terminator {
+            *condition = self.scalar(*condition, 0)?;
+        }
+        for edge in terminator.edges_mut() {
+            let mut args = Args::new();
+            for (&arg, param) in edge.args.iter().zip(self.function[edge.block].params.clone()) {
+                match self.carried_type(param) {
+                    Some(ty) => args.extend(self.as_vectors(arg, ty)?),
+                    None => args.push(self.scalar(arg, 0)?),
+                }
+            }
+            *edge = Edge { block: self.blocks[&edge.block], args };
+        }
+        self.function[self.blocks[&old]].terminator = terminator;
+        Ok(())
+    }
+
+    fn finish(mut self, site: &Site) -> Outcome<Written> {
+        let Plan { counted, reductions, lanes, .. } = self.plan;
+        let (latch, after) = (self.blocks[&counted.latch], self.function.add_block(site.pos));
+        let (mut initial, mut back, mut rest) = (Args::new(), Args::new(), Args::new());
+        let mut counter = counted.counter;
+        let mut totals = FxHashMap::default();
+        for (param, start) in
+            self.function[site.header].params.clone().into_iter().zip(site.entry_edge(self.function).args)
+        {
+            let (Some(reduction), Some(ty)) =
+                (reductions.iter().find(|reduction| reduction.param == param), self.carried_type(param))
+            else {
+                let next =
+                    counted.advance(self.function, self.entry, latch, (param, self.scalars[&(param, 0)]), *lanes);
+                counter = if param == counted.counter { next } else { counter };
+                [(&mut initial, start), (&mut back, next), (&mut rest, next)]
+                    .into_iter()
+                    .for_each(|(args, arg)| args.push(arg));
+                continue;
+            };
+            let identity = reduction.identity(ty.lane()).map(|bits| self.function.constant(ty.lane(), bits));
+            let parts = self.as_vectors(reduction.next, ty)?;
+            let first =
+                self.entry.builder(self.function).inst(Op::Vector(Vector::Splat), ty, &[identity.unwrap_or(start)]);
+            initial.extend(parts.iter().map(|_| first));
+            back.extend(parts.iter().copied());
+
+            let mut builder = Builder::at(self.function, after);
+            let all = parts[1..]
+                .iter()
+                .fold(parts[0], |x, &y| builder.inst(Op::Vector(Vector::Binary(reduction.op)), ty, &[x, y]));
+            let total = (0..ty.lanes()).fold(start, |total, lane| {
+                let lane = builder.inst(Op::Vector(Vector::Extract(lane)), ty.lane(), &[all]);
+                builder.binary(reduction.op, total, lane)
+            });
+            rest.push(total);
+            totals.insert(reduction.next, total);
+        }
+        self.after = Some(after);
+        let mut last = |&arg: &Value| totals.get(&arg).map_or_else(|| self.scalar(arg, lanes - 1), |&total| Ok(total));
+        let exit =
+            Edge { block: counted.exit.block, args: counted.exit.args.iter().map(&mut last).collect::<Outcome<_>>()? };
+        let blocks: Vec<Block> = site.blocks().iter().map(|block| self.blocks[block]).collect();
+        let (back, rest) = (Edge { block: blocks[0], args: back }, Edge { block: site.header, args: rest });
+        Ok(Written { blocks, initial, ends: Ends { latch, counter, back, after, rest, exit } })
+    }
+}
