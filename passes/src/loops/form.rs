@@ -10,26 +10,28 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::is_tractable;
 use crate::transfer::site::Site;
 
-/// Gives the function's graph and loops as they then are, or `None` if it has no loop whose role is at most `role`.
-pub fn prepare(function: &mut Function, role: Role) -> Option<(Cfg, Loops)> {
-    let analyse = |function: &Function| {
-        let cfg = Cfg::new(function);
-        let loops = Loops::new(&cfg);
-        (cfg, loops)
+pub fn analyse(function: &Function) -> (Cfg, Loops) {
+    let cfg = Cfg::new(function);
+    let loops = Loops::new(&cfg);
+    (cfg, loops)
+}
+
+/// Prepares the loops whose role is at most `role`. Takes the function's graph and loops, and gives its new ones.
+pub fn prepare(function: &mut Function, role: Role, cfg: Cfg, loops: Loops) -> (Cfg, Loops) {
+    // The graph changes only by gaining blocks.
+    let mut blocks = function.blocks.len();
+    let mut refresh = |function: &Function, old| {
+        if std::mem::replace(&mut blocks, function.blocks.len()) == blocks { old } else { analyse(function) }
     };
     let candidates = |function: &Function, loops: &Loops| -> FxHashSet<Loop> {
         let is_plain = |id: Loop| function[loops[id].header].role <= role;
         loops.iter().filter(|&id| is_plain(id) && is_tractable(function, loops, id)).collect()
     };
-    let (cfg, loops) = analyse(function);
-    if loops.iter().all(|id| function[loops[id].header].role > role) {
-        return None;
-    }
     let open = candidates(function, &loops);
     for id in loops.iter().filter(|id| open.contains(id)) {
         separate_exits(function, &cfg, &loops, id);
     }
-    let (cfg, loops) = analyse(function);
+    let (cfg, loops) = refresh(function, (cfg, loops));
     for id in loops.iter() {
         let header = loops[id].header;
         if function[header].role > role {
@@ -44,9 +46,9 @@ pub fn prepare(function: &mut Function, role: Role) -> Option<(Cfg, Loops)> {
             funnel(function, header, &latches);
         }
     }
-    let (cfg, loops) = analyse(function);
+    let (cfg, loops) = refresh(function, (cfg, loops));
     close(function, &cfg, &loops, &candidates(function, &loops));
-    Some((cfg, loops))
+    (cfg, loops)
 }
 
 /// Puts a new block on an edge.

@@ -22,7 +22,6 @@ mod plan;
 pub mod vectorize;
 
 use bumpalo::Bump;
-use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Block, Edge, Function, Role, Terminator};
 use rustc_hash::FxHashSet;
@@ -71,7 +70,13 @@ fn rewrite_loops_up_to(
     if function.has_views() {
         return false;
     }
-    let Some((mut cfg, mut loops)) = form::prepare(function, role) else { return false };
+    let (cfg, loops) = form::analyse(function);
+    if !loops.iter().any(|id| function[loops[id].header].role <= role && wanted(&loops, id)) {
+        return false;
+    }
+    // Going back to this costs far less than cleaning up after the loop form.
+    let mut untouched = Some(function.clone());
+    let (mut cfg, mut loops) = form::prepare(function, role, cfg, loops);
     let mut done = FxHashSet::default();
     let mut arena = Bump::new();
     loop {
@@ -80,7 +85,7 @@ fn rewrite_loops_up_to(
         // These are disjoint, and later loops go first, so what dominates each one is still as `cfg` has it.
         let round: Vec<Loop> = loops.iter().filter(|&id| is_next(id)).collect();
         if round.is_empty() {
-            return true;
+            return untouched.map(|untouched| *function = untouched).is_none();
         }
         let (mut changed, mut reshaped) = (false, false);
         for id in round {
@@ -112,15 +117,14 @@ fn rewrite_loops_up_to(
             }
         }
         if changed {
-            cfg = Cfg::new(function);
-            loops = Loops::new(&cfg);
+            untouched = None;
+            (cfg, loops) = form::analyse(function);
         }
         // A copy of several blocks need not be closed: registers flow out of its inner loops, and a decided branch can
         // cut blocks off from its cycle.
         let is_left = |header: Block| function[header].role <= role && !done.contains(&header);
         if reshaped && loops.iter().any(|id| is_left(loops[id].header)) {
-            let Some(prepared) = form::prepare(function, role) else { return true };
-            (cfg, loops) = prepared;
+            (cfg, loops) = form::prepare(function, role, cfg, loops);
         }
     }
 }
