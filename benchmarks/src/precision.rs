@@ -6,12 +6,12 @@ use crate::report::{Column, Report, Unit};
 use crate::tools::Cpu;
 use mxc_benchmarks::Result;
 use mxc_benchmarks::generator::{Shape, generate};
-use std::process::Command;
+use std::path::Path;
 
 const ANALYSES: [&str; 5] = ["constants", "ranges", "regions", "evaluate", "specialise"];
 const PROJECTIONS: [(&str, &str); 3] = [
     ("coarse", "ints=1,sites=1,calls=0,iterations=0"),
-    ("default", ""),
+    ("default", "ints=2,sites=24,calls=4,iterations=5"),
     ("fine", "ints=16,sites=64,calls=32,iterations=16"),
 ];
 
@@ -21,45 +21,40 @@ pub fn precision(bench: &Bench, cpu: Cpu, lines: u32) -> Result<Report> {
     report.notes = vec![
         format!("Each row is the quickest of {} builds on one thread, as `--time-passes` has it.", bench.rounds),
         format!("The analyses are the passes {}.", ANALYSES.join(", ")),
-        "Instructions and checks are those left by `--passes constants,ranges`; fewer is more precise.".into(),
+        "Unknown counts what `mxc analyze constants` gives as `any`; fewer is more precise.".into(),
     ];
-    let chosen = PROJECTIONS.iter().filter(|(_, choices)| !choices.is_empty());
-    report.notes.extend(chosen.map(|(name, choices)| format!("The {name} projection is `{choices}`.")));
+    report.notes.extend(PROJECTIONS.map(|(name, choices)| format!("The {name} projection is `{choices}`.")));
     report.columns = vec![
         Column::new("analyses", Unit::Milliseconds),
         Column::new("compile", Unit::Milliseconds),
         Column::new("share", Unit::Percent).charted(),
-        Column::new("instructions", Unit::Count),
-        Column::new("checks", Unit::Count),
+        Column::new("unknown", Unit::Count),
     ];
     let source = bench.scratch.path().join("generated.mx");
     for (group, shape) in [("many functions", Shape::ManyFunctions), ("one function", Shape::OneFunction)] {
         for (size, projections) in [(lines as usize, &PROJECTIONS[..]), (10 * lines as usize, &PROJECTIONS[1..2])] {
             crate::write(&source, &generate(shape, size))?;
             for (name, choices) in projections {
-                let build = || {
-                    let mut command = bench.mxc.build(cpu, &source, &source.with_extension("o"));
-                    command.args(["-c", "-j1"]).args((!choices.is_empty()).then(|| format!("--project={choices}")));
-                    command
-                };
-                report.add(group, &format!("{size} lines, {name}"), figures(bench.rounds, build));
+                let figures = figures(bench, cpu, &source, choices, projections.len() > 1);
+                report.add(group, &format!("{size} lines, {name}"), figures);
             }
         }
     }
     Ok(report)
 }
 
-fn figures(rounds: u32, build: impl Fn() -> Command) -> Result<Vec<Option<f64>>> {
+fn figures(bench: &Bench, cpu: Cpu, source: &Path, choices: &str, counts: bool) -> Result<Vec<Option<f64>>> {
     let (mut analyses, mut total) = (0.0, f64::INFINITY);
-    for _ in 0..rounds {
-        let times = run(build().arg("--time-passes"), "")?.stderr;
+    for _ in 0..bench.rounds {
+        let mut build = bench.mxc.build(cpu, source, &source.with_extension("o"));
+        let times = run(build.args(["-c", "-j1", "--time-passes", "--project", choices]), "")?.stderr;
         if milliseconds(&times, &["total"]) < total {
             (analyses, total) = (milliseconds(&times, &ANALYSES), milliseconds(&times, &["total"]));
         }
     }
-    let mir = run(build().args(["--passes=constants,ranges", "--emit-ir"]), "")?.stdout;
-    let count = |prefix: &str| mir.lines().filter(|line| line.starts_with(prefix)).count() as f64;
-    Ok([analyses, total, 100.0 * analyses / total, count("    "), count("    check ")].map(Some).into())
+    let report = counts.then(|| run(bench.mxc.analyze("constants", source).args(["--project", choices]), ""));
+    let unknown = report.transpose()?.map(|report| report.stdout.matches(": any\n").count() as f64);
+    Ok(vec![Some(analyses), Some(total), Some(100.0 * analyses / total), unknown])
 }
 
 /// The sum of these rows of `--time-passes`.

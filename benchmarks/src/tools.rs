@@ -45,6 +45,12 @@ impl Mxc {
         Ok(Mxc { path, flags: flags.split_whitespace().map(String::from).collect() })
     }
 
+    pub fn analyze(&self, kind: &str, source: &Path) -> Command {
+        let mut command = Command::new(&self.path);
+        command.args(["analyze", kind]).arg(source);
+        command
+    }
+
     /// Both baselines are mxc's defaults.
     pub fn build(&self, cpu: Cpu, source: &Path, output: &Path) -> Command {
         let mut command = Command::new(&self.path);
