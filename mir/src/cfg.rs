@@ -105,7 +105,8 @@ impl Cfg {
     /// The iterative method of Cooper, Harvey and Kennedy. The walks up from one block's predecessors stop where an
     /// earlier one has passed, which keeps a join of thousands of arms linear.
     fn find_dominators(&mut self) {
-        let mut passed = SecondaryMap::<Block, usize>::with_capacity(self.order.len());
+        let mut passed = SecondaryMap::<Block, usize>::new();
+        passed.resize(self.nodes.values().len());
         let mut stamp = 0;
         let mut changed = true;
         while std::mem::take(&mut changed) {
@@ -142,7 +143,8 @@ impl Cfg {
                 self.nodes[parent].size += self.nodes[block].size;
             }
         }
-        let mut next = SecondaryMap::<Block, u32>::with_capacity(self.order.len());
+        let mut next = SecondaryMap::<Block, u32>::new();
+        next.resize(self.nodes.values().len());
         for &block in &self.order {
             if let Some(parent) = self.idom(block) {
                 self.nodes[block].first = next[parent];

@@ -55,6 +55,8 @@ pub fn evaluate<V: Valuation>(
         result: V::Value::bottom(),
     };
     walk.values.resize(function.values.len());
+    walk.arrivals.resize(function.blocks.len());
+    walk.solver.points[func].values.resize(function.values.len());
     walk.arrivals[function.entry] = Some(Arrival { args, filtered: Filtered::new() });
     walk.items(&shape.top);
     walk.result

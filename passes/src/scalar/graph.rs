@@ -50,7 +50,8 @@ impl Graph {
         let mut incoming = SecondaryMap::<Block, Sources>::new();
         incoming.resize(function.blocks.len());
         let mut back_edges = SecondaryMap::new();
-        let mut seen = SecondaryMap::<Block, bool>::with_capacity(function.blocks.len());
+        let mut seen = SecondaryMap::<Block, bool>::new();
+        seen.resize(function.blocks.len());
         for &block in &order {
             seen[block] = true;
             for (source, target) in Source::leaving(function, block) {
@@ -77,7 +78,8 @@ pub(super) fn operands(function: &Function, block: Block) -> impl Iterator<Item 
 /// Marks the values that some block uses and does not define.
 pub(super) fn escaping(function: &Function, blocks: &[Block]) -> SecondaryMap<Value, bool> {
     let homes = function.homes(blocks);
-    let mut escapes = SecondaryMap::with_capacity(function.values.len());
+    let mut escapes = SecondaryMap::new();
+    escapes.resize(function.values.len());
     for &block in blocks {
         operands(function, block).for_each(|value| escapes[value] |= homes[value] != block.into());
     }

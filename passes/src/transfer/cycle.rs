@@ -125,7 +125,14 @@ impl<'a> Cycle<'a> {
         let is_known = |part: Term<'a>| part.level < self.level || self.inductions.iter().any(|i| i.symbol == part);
         let parts = term.addends().1.into_iter().flat_map(|(addend, _)| addend.factors());
         let is_affine = term.ty.is_int() && parts.into_iter().all(is_known);
-        is_affine.then(|| terms.sub(self.advance(terms, term, 1), term)).filter(|stride| stride.level < self.level)
+        // Without a product that varies, it is a sum of steps, which is much quicker to build.
+        let of_steps = || {
+            let step = |(addend, c)| Some((self.inductions.iter().find(|i| i.symbol == addend)?.step, c));
+            let varying = term.addends().1.into_iter().filter(|(addend, _)| addend.level >= self.level);
+            terms.linear(term.ty, 0, &varying.map(step).collect::<Option<Vec<_>>>()?)
+        };
+        let stride = is_affine.then(|| of_steps().unwrap_or_else(|| terms.sub(self.advance(terms, term, 1), term)));
+        stride.filter(|stride| stride.level < self.level)
     }
 
     /// The term as an `i32` induction variable plus something that the loop does not change.

@@ -98,7 +98,9 @@ impl<'a> Terms<'a> {
             |head, ty, args: &[Term], coefficients: &[i64]| FxBuildHasher.hash_one((head, ty, args, coefficients));
         let key = hash(head, ty, args, coefficients);
         let mut table = self.table.borrow_mut();
-        let same = |t: &Term<'a>| t.head == head && t.ty == ty && t.args == args && t.coefficients == coefficients;
+        // `==` on the coefficients would call `memcmp`, which some CPUs make very slow for an empty slice.
+        let same =
+            |t: &Term<'a>| t.head == head && t.ty == ty && t.args == args && t.coefficients.iter().eq(coefficients);
         if let Some(&term) = table.find(key, same) {
             return term;
         }

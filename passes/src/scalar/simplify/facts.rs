@@ -59,6 +59,12 @@ pub(super) fn is_ranged(ty: Type) -> bool {
 }
 
 impl Facts {
+    pub fn new(function: &Function) -> Facts {
+        let mut facts = Facts::default();
+        facts.ranges.resize(function.values.len());
+        facts
+    }
+
     /// A point that [`rewind`](Self::rewind) can go back to.
     pub fn mark(&self) -> usize {
         self.log.len()

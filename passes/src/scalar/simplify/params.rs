@@ -48,6 +48,7 @@ pub(super) fn merge(function: &mut Function, graph: &Graph) -> bool {
 /// For each parameter that only one value reaches, that value.
 fn find_trivial(function: &Function, graph: &Graph, joins: &[Block]) -> SecondaryMap<Value, PackedOption<Value>> {
     let mut same = SecondaryMap::<Value, PackedOption<Value>>::new();
+    same.resize(function.values.len());
     let mut distinct = SecondaryMap::<Value, bool>::new();
     let origin = |same: &SecondaryMap<_, PackedOption<_>>, value: Value| same[value].expand().unwrap_or(value);
     for attempt in 0..=MAX_TRIES {

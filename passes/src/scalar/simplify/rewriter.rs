@@ -39,7 +39,7 @@ impl<'a> Rewriter<'a> {
         uses.resize(function.values.len());
         cfg.order.iter().flat_map(|&block| operands(function, block)).for_each(|value| uses[value] += 1);
         let numbers = FxHashMap::with_capacity_and_hasher(function.values.len() / 2, Default::default());
-        let (block, pos, facts, carried) = (function.entry, function.pos, Facts::default(), SecondaryMap::new());
+        let (block, pos, facts, carried) = (function.entry, function.pos, Facts::new(function), SecondaryMap::new());
         Rewriter { function, decls, facts, block, pos, carried, cfg, numbers, uses, depth: 0 }
     }
 

@@ -30,10 +30,13 @@ pub(super) fn run(
     progress: &mut Progress,
 ) -> bool {
     let cfg = Cfg::new(function);
+    let blocks = function.blocks.len();
     let r = Rewriter::new(function, decls, &cfg);
     let mut sweep = Sweep { r, globals, progress, replaced: SecondaryMap::new(), edges_changed: false };
-    let mut arrivals = SecondaryMap::<Block, Sources>::with_capacity(cfg.order.len());
-    let mut visited = SecondaryMap::<Block, bool>::with_capacity(cfg.order.len());
+    let mut arrivals = SecondaryMap::<Block, Sources>::new();
+    arrivals.resize(blocks);
+    let mut visited = SecondaryMap::<Block, bool>::new();
+    visited.resize(blocks);
     let mut scopes: Vec<(Block, usize)> = Vec::new();
     for block in cfg.dominator_preorder() {
         let preds = cfg.preds(block);
