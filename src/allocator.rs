@@ -99,7 +99,7 @@ mod tests {
     #[test]
     fn blocks_keep_their_bytes_across_classes_and_threads() {
         let bytes = |size: usize| (0..size).map(move |index| (index ^ size) as u8);
-        let make = || (0..9000).step_by(7).map(|size| bytes(size).collect()).collect::<Vec<Vec<u8>>>();
+        let make = move || (0..9000).step_by(7).map(|size| bytes(size).collect()).collect::<Vec<Vec<u8>>>();
         for mut block in std::thread::spawn(make).join().unwrap() {
             let size = block.len();
             block.extend(vec![0; size]);
