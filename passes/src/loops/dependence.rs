@@ -61,7 +61,8 @@ enum Outer {
 /// The numbers of the unknown distances, clear of those of held locations.
 const OUTER_NEAR: u32 = 1 << 16;
 const OUTER_ANY: u32 = OUTER_NEAR + 1;
-const INNER: u32 = OUTER_NEAR + 2;
+const INNER_LATER: u32 = OUTER_NEAR + 2;
+const INNER_ANY: u32 = OUTER_NEAR + 3;
 
 impl<'d, 'a> Dependences<'d, '_, 'a> {
     /// Extends the guard so that lockstep changes no result. Otherwise gives two accesses that stand in the way: one
@@ -105,7 +106,7 @@ impl<'d, 'a> Dependences<'d, '_, 'a> {
         inner: Inner,
     ) -> bool {
         let (Some(a), Some(b)) = (self.predictable(early.1), self.predictable(late.1)) else { return false };
-        if let Some(apart) = (self.counted.cycles.len() == 1).then(|| self.at_fixed_distance(a, b)).flatten() {
+        if let Some(apart) = (self.lanes != u32::MAX).then(|| self.at_fixed_distance(a, b)).flatten() {
             return planner.assume(self.counted.context, apart);
         }
         let terms = &self.counted.scope.terms;
@@ -132,6 +133,23 @@ impl<'d, 'a> Dependences<'d, '_, 'a> {
             _ => vec![Outer::Near],
         };
         let goals: Option<Vec<_>> = distances.into_iter().map(|outer| goal(planner, outer)).collect();
+        // A guard is no use where the nearest iterations are sure to clash.
+        let clashes = |&(_, goal): &(_, Term<'a>)| {
+            let nearest = |part: Term<'a>| match part.head {
+                Head::Ghost(number @ OUTER_NEAR..=INNER_ANY) => {
+                    Some(terms.constant(part.ty, [-1, -1, 1, 0][(number - OUTER_NEAR) as usize]))
+                }
+                _ => None,
+            };
+            terms.substitute(goal, nearest).as_bool() == Some(false)
+        };
+        let goals = goals.filter(|goals| !goals.iter().any(clashes));
+        // Where the objects themselves may differ, one comparison is guard enough.
+        let simplest = |(facts, goal): (_, Term<'a>)| {
+            let invariant = goal.leaves(Binary::Or).into_iter().filter(|leaf| leaf.is_invariant());
+            (facts, invariant.reduce(|x, y| terms.or(x, y)).unwrap_or(goal))
+        };
+        let goals: Option<Vec<_>> = goals.map(|goals| goals.into_iter().map(simplest).collect());
         goal(planner, Outer::Any).is_some_and(|(facts, goal)| planner.solver.proves(facts, goal))
             || goals.is_some_and(|goals| planner.secure(&goals))
     }
@@ -252,10 +270,11 @@ impl<'d, 'a> Dependences<'d, '_, 'a> {
                     ]),
                 ),
                 (_, Inner::Same) if is_shared => continue,
-                (_, Inner::Later) if is_shared => {
-                    (INNER, Some([Poly::constant(1), room.map_or(Poly::constant(i32::MAX.into()), |[_, ahead]| ahead)]))
-                }
-                _ => (INNER + 1, room.and_then(|[behind, ahead]| Some([behind.scaled(-1)?, ahead]))),
+                (_, Inner::Later) if is_shared => (
+                    INNER_LATER,
+                    Some([Poly::constant(1), room.map_or(Poly::constant(i32::MAX.into()), |[_, ahead]| ahead)]),
+                ),
+                _ => (INNER_ANY, room.and_then(|[behind, ahead]| Some([behind.scaled(-1)?, ahead]))),
             };
             let distance = terms.node(Head::Ghost(number), Type::I32, &[cycle.point]);
             if let Some([low, high]) = range.filter(|_| !planner.solver.has_range(distance)) {

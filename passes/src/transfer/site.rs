@@ -78,7 +78,10 @@ impl<'r> Site<'r> {
         let mut conditions = Vec::new();
         let mut budget = MAX_CONTEXT_INSTS;
         let dominators = std::iter::successors(Some(self.preheader), |&block| self.cfg.idom(block));
-        for block in dominators.take(MAX_CONTEXT_BLOCKS) {
+        // The values of an earlier loop must not be named here: that loop may be replaced too.
+        let is_visible =
+            |block: Block| self.loops.innermost(block).is_none_or(|id| self.loops.contains(id, self.header));
+        for block in dominators.take(MAX_CONTEXT_BLOCKS).filter(|&block| is_visible(block)) {
             for &value in function[block].insts.iter().rev().take(budget) {
                 budget -= 1;
                 let args = || Values::default().list(scope, function, &function[value].args);
@@ -90,8 +93,8 @@ impl<'r> Site<'r> {
                     _ => {}
                 }
             }
-            if let Some((condition, holds)) = self.way_in(function, block).and_then(|(from, index)| from.implied(index))
-            {
+            let way_in = self.way_in(function, block).filter(|_| is_visible(self.cfg.preds(block)[0]));
+            if let Some((condition, holds)) = way_in.and_then(|(from, index)| from.implied(index)) {
                 conditions.push(terms.literal(scope.outside(function, condition), holds));
             }
         }

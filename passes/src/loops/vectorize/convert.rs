@@ -83,13 +83,7 @@ impl Writer<'_, '_, '_> {
             (_, Some(bits)) => builder.constant(ty.lane(), bits),
             _ => builder.convert(ty.lane(), scalar),
         };
-        let splat = builder.inst(Op::Vector(Vector::Splat), ty, &[lane]);
-        // Right behind a load, it becomes part of that.
-        let insts = &mut builder.function[builder.block].insts;
-        if let Some(source) = insts.iter().position(|&inst| inst == lane) {
-            insts[source + 1..].rotate_right(1);
-        }
-        splat
+        builder.inst(Op::Vector(Vector::Splat), ty, &[lane])
     }
 
     /// A vector with this integer in every lane.
