@@ -5,6 +5,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{self, Path, PathBuf};
 
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+
 use crate::error::{Error, Result};
 
 /// A closed pipe is no error: the command goes on, so that its files and its status stay right.
@@ -46,7 +48,7 @@ pub fn protect_sources(output: &Path, sources: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Replaces a file, once the new one is complete. A device or a pipe is written to instead.
+/// Replaces a file in one step. A device or a pipe is written to instead.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     if is_stream(path) {
         return print(bytes);
@@ -61,8 +63,11 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         builder.prefix(".mxc").permissions(Permissions::from_mode(0o666));
         let mut file = builder.tempfile_in(path.parent().unwrap_or(&path)).map_err(|error| error.kind())?;
         file.as_file_mut().write_all(bytes)?;
-        // Renaming over a file makes ext4 start writing to the disk, which can take as long as a whole build.
-        _ = fs::remove_file(&path);
+        // Renaming over a file makes ext4 start writing to the disk, which can take as long as a whole build. After an
+        // exchange, the temporary name has the old file, and dropping it removes that.
+        if path.is_file() && renameat_with(CWD, file.path(), CWD, &path, RenameFlags::EXCHANGE).is_ok() {
+            return Ok(());
+        }
         file.persist(path).map(drop).map_err(|failure| failure.error)
     };
     replace().map_err(Error::cannot("write", path.display()))
