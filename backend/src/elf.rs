@@ -64,5 +64,9 @@ fn declare_function(
     };
     // An object records no signatures.
     let signature = Signature::new(CallConv::SystemV);
-    object.declare_function(&symbol.name(program.module), linkage, &signature).map_err(Error::internal)
+    let name = match (symbol, &program.entry_name) {
+        (Symbol::Routine(Routine::Main(_)), Some(name)) => name.clone(),
+        _ => symbol.name(program.module),
+    };
+    object.declare_function(&name, linkage, &signature).map_err(Error::internal)
 }

@@ -34,6 +34,8 @@ pub use target::Target;
 pub struct Options {
     /// Whether to run Cranelift's verifier on every function.
     pub verify: bool,
+    /// A name for the entry in place of `main`, so that several programs can be linked together.
+    pub entry_name: Option<String>,
 }
 
 /// An ELF object that defines C's `main` and needs only libc and libm.
@@ -64,6 +66,7 @@ struct Program<'a> {
     target: &'a Target,
     isa: cranelift_codegen::isa::OwnedTargetIsa,
     has_avx: bool,
+    entry_name: Option<String>,
     layout: Layout,
 }
 
@@ -71,7 +74,7 @@ impl<'a> Program<'a> {
     fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
         let isa = target.isa(options)?;
         let has_avx = isa.isa_flags().iter().any(|flag| flag.name == "has_avx" && flag.as_bool() == Some(true));
-        Ok(Program { module, target, isa, has_avx, layout: Layout::new(module)? })
+        Ok(Program { module, target, isa, has_avx, entry_name: options.entry_name.clone(), layout: Layout::new(module)? })
     }
 
     /// Translates the reached functions and then the routines that they name, and gives each to `finish`.

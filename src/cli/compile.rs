@@ -237,7 +237,7 @@ type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::
 impl Compilation<'_> {
     /// Runs one of the back end's entry points.
     pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
-        let options = mxc_backend::Options { verify: self.options.verify_each };
+        let options = mxc_backend::Options { verify: self.options.verify_each, ..Default::default() };
         Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
     }
 

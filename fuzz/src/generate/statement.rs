@@ -1,0 +1,197 @@
+//! The statements inside loops.
+
+use super::{Generator, Shape, Theme, Variable, pick, weighted, when};
+use crate::tree::{Node, Type};
+
+impl Generator {
+    /// The body of an innermost loop.
+    pub(super) fn body(&mut self) -> Node {
+        let (scope, mut body) = (self.values.len(), Vec::new());
+        if self.chance(15) {
+            let ty = self.some_type().promoted();
+            let value = self.expression(ty, 2);
+            body.push(self.declare(ty, value).1);
+        }
+        let theme = self.theme;
+        body.push(match theme {
+            Theme::Conditional => self.branch(1),
+            Theme::Chain if self.chance(50) => self.chain(),
+            Theme::Chain => self.carried(),
+            Theme::Idiom => self.idiom(),
+            Theme::Nest | Theme::Bytes if self.chance(85) => self.store(),
+            _ => self.statement(1),
+        });
+        let more = if self.theme == Theme::Idiom { &[0, 0, 0, 0, 1][..] } else { &[0, 0, 0, 1, 1, 2] };
+        for _ in 0..self.pick(more) {
+            let statement = self.statement(1);
+            body.insert(body.len() - self.rng.usize(..2), statement);
+        }
+        self.values.truncate(scope);
+        Node::list(body)
+    }
+
+    pub(super) fn statement(&mut self, depth: u32) -> Node {
+        let has = self.has;
+        let forms: [(u32, fn(&mut Generator) -> Node); 7] = [
+            (10, Generator::store),
+            (1 + when(has.reductions || has.memory, 9), Generator::accumulation),
+            (when(has.recurrences, 4), Generator::assignment),
+            (when(has.branches && depth > 0, 5), |generator| generator.branch(0)),
+            (when(has.exits && !self.exits.is_empty(), 8), Generator::exit),
+            (when(has.odd_subscripts || has.recurrences, 1), Generator::swap),
+            (when(has.calls || has.memory || has.replaced_rows, 1), Generator::effect),
+        ];
+        weighted(&mut self.rng, &forms)(self)
+    }
+
+    /// An element to assign: most often one of the first array.
+    pub(super) fn target(&mut self) -> (Node, Type) {
+        let array = if self.chance(60) { self.arrays[0].clone() } else { pick(&mut self.rng, &self.arrays) };
+        (Node::fixed("@", [self.element(&array)]), array.ty)
+    }
+
+    fn store(&mut self) -> Node {
+        let (target, ty) = self.target();
+        let operator = match ty {
+            Type::Bool => "=",
+            Type::Float | Type::Double => self.pick(&["=", "=", "=", "+=", "+=", "-=", "*="]),
+            _ => self.pick(&["=", "=", "=", "=", "+=", "+=", "-=", "*=", "^=", "|="]),
+        };
+        let depth = self.pick(&[1, 1, 2, 2, 3]) + u32::from(self.theme == Theme::Bytes);
+        Node::statement(format!("@ {operator} @;"), [target, self.expression(ty, depth)])
+    }
+
+    fn accumulation(&mut self) -> Node {
+        let variable = pick(&mut self.rng, &self.variables);
+        self.accumulate(&variable)
+    }
+
+    pub(super) fn accumulate(&mut self, Variable { name, ty }: &Variable) -> Node {
+        let whole = !ty.is_real();
+        let forms = [
+            (8, "# += @;"),
+            (2, "# -= @;"),
+            (1, "# *= @;"),
+            (when(whole, 1), "# *= @ | 1;"),
+            (when(whole, 1), "# ^= @;"),
+            (when(whole, 1), "# |= @;"),
+            (when(whole, 1), "# &= @;"),
+            (1, "# = $(min(#, @));"),
+            (1, "# = $(max(@, #));"),
+            (1, "# = $(@ - #);"),
+            (1, "# = $(# * 3 + @);"),
+            (1, "# = @;"),
+            (1, "{\n$ best = @;\nif (best > #) # = best;\n}"),
+            (1, "{\n$ best = @;\n# = best <= # ? best : #;\n}"),
+        ];
+        let form = weighted(&mut self.rng, &forms).replace('#', name).replace('$', &ty.to_string());
+        let depth = self.rng.u32(0..3);
+        Node::statement(form, [self.expression(*ty, depth)])
+    }
+
+    fn assignment(&mut self) -> Node {
+        let Variable { name, ty } = pick(&mut self.rng, &self.variables);
+        let other = pick(&mut self.rng, &self.variables);
+        let form = match other.name != name && self.chance(50) {
+            true => format!("{}, {name} = {}({name}), @;", other.name, other.ty),
+            false => format!("{name} = @;"),
+        };
+        Node::statement(form, [self.expression(ty, 2)])
+    }
+
+    fn branch(&mut self, depth: u32) -> Node {
+        let mut parts = vec![self.condition(1), self.statement(depth)];
+        if self.chance(60) {
+            return Node::statement("if (@) {\n@}", parts);
+        }
+        parts.push(self.statement(depth));
+        Node::statement("if (@) {\n@} else {\n@}", parts)
+    }
+
+    fn exit(&mut self) -> Node {
+        let exit = pick(&mut self.rng, &self.exits);
+        let late = format!("{} >= k", self.subscript(0).text);
+        Node::statement(format!("if (@ && {}) {exit}", self.pick(&[&late, "true"])), [self.condition(1)])
+    }
+
+    fn swap(&mut self) -> Node {
+        let array = pick(&mut self.rng, &self.arrays);
+        let [one, other] = [(); 2].map(|()| Node::fixed("@", [self.element(&array)]));
+        Node::statement("@, @ = @, @;", [one.clone(), other.clone(), other, one])
+    }
+
+    fn effect(&mut self) -> Node {
+        let matrix = self.arrays.iter().find(|array| array.shape == Shape::Matrix).map(|array| array.name.clone());
+        match matrix {
+            Some(name) if self.has.replaced_rows => {
+                let row = self.subscript(1);
+                self.need(1, &row);
+                Node::line(format!("{name}[{}] = {name}[0];", row.text))
+            }
+            _ if self.has.memory => Node::line(self.pick(&["q = q.next;", "r = r.next;", "r.next = q;"])),
+            _ if self.has.calls => Node::statement("if (@) printlnInt(@);", [self.condition(0), self.load(Type::Int)]),
+            _ => self.store(),
+        }
+    }
+
+    fn idiom(&mut self) -> Node {
+        let (target, ty) = self.target();
+        let value = match self.rng.u32(..6) {
+            0 if ty != Type::Bool => Node::expression(ty, format!("{ty}({})", self.pick(&["0", "x"])), []),
+            0 | 1 => self.literal(ty),
+            _ => self.load(ty),
+        };
+        Node::statement("@ = @;", [target, value])
+    }
+
+    /// A store that depends on one of the last few.
+    fn carried(&mut self) -> Node {
+        let array = self.arrays[0].clone();
+        if array.shape != Shape::Line {
+            return self.store();
+        }
+        let (counter, ty) = (self.counters[self.counters.len() - 1].clone(), array.ty);
+        let distance = self.pick(&[1, 1, 1, 2, 2, 3, 4, 5]);
+        let [to, from, between] = [distance, 0, self.rng.i64(0..=distance)].map(|by| {
+            self.need(0, &counter.offset(by));
+            format!("{}[{}]", array.name, counter.offset(by).text)
+        });
+        let form = self.pick(&["# + @", "# * 3 - @", "(# + ~) * @", "max(#, @) - ~"]);
+        let value = form.replace('#', &from).replace('~', &between);
+        Node::statement(format!("{to} = {ty}({value});"), [self.expression(ty.promoted(), 1)])
+    }
+
+    /// Many operations that each wait for the one before.
+    fn chain(&mut self) -> Node {
+        let (scope, ty) = (self.values.len(), self.ty.promoted());
+        let first = self.load(ty);
+        let (x, start) = self.declare(ty, first);
+        let (y, copy) = self.declare(ty, Node::expression(ty, &x, []));
+        let mut steps = vec![start, copy];
+        for _ in 0..self.rng.usize(3..9) {
+            let step = match ty.is_real() {
+                true => self.pick(&["((# * ~ + @) * ~ - @) * ~ + 1", "(# * ~ + @) / (~ * ~ + 2) - @"]),
+                false => self.pick(&["((# ^ # >>> 13) * 1000003 + @) * ~ + @", "((# * ~ + @) * (~ | 1) ^ @) * 77"]),
+            };
+            let step = step.replace('#', &y).replace('~', &x);
+            steps.push(Node::statement(format!("{y} = {step};"), [self.literal(ty), self.literal(ty)]));
+        }
+        steps.push(self.keep(&y));
+        self.values.truncate(scope);
+        Node::statement("{\n@}", [Node::list(steps)])
+    }
+
+    /// Stores a variable in an array.
+    pub(super) fn keep(&mut self, name: &str) -> Node {
+        let (target, ty) = self.target();
+        let value = if ty == Type::Bool { format!("{name} > 0") } else { format!("{ty}({name})") };
+        Node::statement(format!("@ = {value};"), [target])
+    }
+
+    pub(super) fn declare(&mut self, ty: Type, value: Node) -> (String, Node) {
+        let name = self.fresh("v");
+        self.values.push(Variable { name: name.clone(), ty });
+        let declaration = Node::statement(format!("{ty} {name} = @;"), [value]);
+        (name, declaration)
+    }
+}

@@ -1,0 +1,115 @@
+//! Finds wrong code: generates programs from seeds, runs each in every way, and shrinks those that disagree.
+
+mod generate;
+mod judge;
+mod native;
+mod shrink;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{io, panic, thread};
+
+use judge::{Case, Ending, Flaw, FlawKind, HOST, Way, judge};
+use mxc_passes::Arch;
+pub use native::missing_for_aarch64;
+pub use summary::{Finding, Summary};
+use tree::Program;
+
+/// The programs that share a link.
+const BATCH: u64 = 100;
+/// One program in this many has its MIR verified after each pass.
+const VERIFIED: u64 = 16;
+
+pub struct Campaign {
+    /// The seed of the first program. The others follow it.
+    pub seed: u64,
+    pub count: u64,
+    /// How many of the programs, from the first, also run on aarch64.
+    pub aarch64: u64,
+    pub jobs: usize,
+    /// How many failing programs to shrink.
+    pub shrink: usize,
+}
+
+/// Runs a campaign, and calls `progress` after each batch.
+pub fn run(campaign: &Campaign, progress: impl Fn(&Summary) + Sync) -> io::Result<Summary> {
+    let (next, summary) = (AtomicU64::new(0), Mutex::new(Summary::default()));
+    let work = || loop {
+        let first = next.fetch_add(BATCH, Ordering::Relaxed);
+        if first >= campaign.count {
+            return Ok(());
+        }
+        run_batch(campaign, first..campaign.count.min(first + BATCH), &summary)?;
+        progress(&summary.lock().unwrap());
+    };
+    // A pool of one keeps the compiler's own parallel loops on the worker's thread.
+    let worker = || -> io::Result<()> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(64 << 20).build();
+        pool.map_err(io::Error::other)?.install(work)
+    };
+    thread::scope(|scope| {
+        let workers: Vec<_> = (0..campaign.jobs).map(|_| scope.spawn(worker)).collect();
+        workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+    })?;
+    let mut summary = summary.into_inner().unwrap();
+    summary.findings.sort_by_key(|finding| finding.seed);
+    Ok(summary)
+}
+
+/// The program of a seed, as a test.
+pub fn show(seed: u64) -> io::Result<String> {
+    let program = generate::program(seed);
+    let verdicts = judge(&[Case { program: &program, ways: vec![Way::Interpreted(HOST)], verify: false }])?;
+    Ok(as_test(&program, verdicts[0].expected.as_ref()))
+}
+
+fn run_batch(campaign: &Campaign, numbers: std::ops::Range<u64>, summary: &Mutex<Summary>) -> io::Result<()> {
+    let seed = |number| campaign.seed.wrapping_add(number);
+    let programs: Vec<Program> = numbers.clone().map(|number| generate::program(seed(number))).collect();
+    let mut cases = Vec::new();
+    for (number, program) in numbers.clone().zip(&programs) {
+        let mut ways = vec![Way::Interpreted(HOST), Way::Compiled(HOST), Way::Native];
+        if number < campaign.aarch64 && HOST != Arch::Aarch64 {
+            ways.extend([Way::Interpreted(Arch::Aarch64), Way::Compiled(Arch::Aarch64)]);
+        }
+        cases.push(Case { program, ways, verify: seed(number) % VERIFIED == 0 });
+    }
+    for ((number, case), verdict) in numbers.zip(&cases).zip(judge(&cases)?) {
+        summary.lock().unwrap().count(seed(number), case, &verdict);
+        if let Some(flaw) = verdict.flaw {
+            let may_shrink = flaw.kind != FlawKind::Refused && summary.lock().unwrap().findings.len() < campaign.shrink;
+            let finding = investigate(seed(number), case, flaw, may_shrink)?;
+            summary.lock().unwrap().findings.push(finding);
+        }
+    }
+    Ok(())
+}
+
+fn investigate(seed: u64, case: &Case, flaw: Flaw, may_shrink: bool) -> io::Result<Finding> {
+    let again = |program: &Program| {
+        judge(&[Case { program, ways: vec![flaw.way], verify: case.verify }]).map(|mut verdicts| verdicts.remove(0))
+    };
+    let fails = |program: &Program| again(program).is_ok_and(|it| it.flaw.is_some_and(|new| new.kind == flaw.kind));
+    let program = if may_shrink { shrink::shrink(case.program.clone(), fails) } else { case.program.clone() };
+    let verdict = again(&program)?;
+    let Flaw { way, kind, detail } = verdict.flaw.unwrap_or(flaw);
+    let culprit = verdict.expected.as_ref().and_then(|expected| judge::culprit(&program, way, expected));
+    let after = culprit.map_or_else(String::new, |pass| format!(", wrong after `{pass}`"));
+    let test = as_test(&program, verdict.expected.as_ref());
+    Ok(Finding { seed, is_mismatch: kind == FlawKind::Mismatch, what: format!("{way}{after}: {detail}"), test })
+}
+
+/// A program in the format of `mxc test`.
+fn as_test(program: &Program, expected: Option<&Ending>) -> String {
+    let Some(Ending { output, status, fault }) = expected else {
+        return format!("/*\nVerdict: Success\n*/\n{}", program.text());
+    };
+    // The place of a fault is left out, because this very comment moves it.
+    let end = fault.split_once(": ").map_or(format!("ExitCode: {status}"), |(_, what)| format!("Fault: {what}"));
+    let (input, text) = (program.input(), program.text());
+    format!("/*\n=== input ===\n{input}=== end ===\n=== output ===\n{output}=== end ===\n{end}\n*/\n{text}")
+}

@@ -1,0 +1,72 @@
+//! The command line of the fuzzer.
+
+use std::io::{self, IsTerminal, Write};
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+use std::{fs, thread};
+
+use clap::Parser;
+use mxc_fuzz::Campaign;
+
+/// Compares mxc's optimized code with its interpreter, on generated programs
+#[derive(Parser)]
+struct Args {
+    /// The seed of the first program; the others follow it
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// How many programs to run
+    #[arg(long, default_value_t = 1000)]
+    count: u64,
+    /// Also run the first N programs on aarch64
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    aarch64: u64,
+    /// How many threads to use [default: all]
+    #[arg(short, long)]
+    jobs: Option<NonZero<usize>>,
+    /// Shrink at most N failing programs
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    shrink: usize,
+    /// Where to write failing programs, as tests
+    #[arg(long, value_name = "DIRECTORY", default_value = "target/fuzz")]
+    out: PathBuf,
+    /// Only print the program of the seed
+    #[arg(long)]
+    show: bool,
+}
+
+fn main() -> ExitCode {
+    run(&Args::parse()).unwrap_or_else(|error| {
+        eprintln!("error: {error}");
+        ExitCode::from(2)
+    })
+}
+
+fn run(args: &Args) -> io::Result<ExitCode> {
+    if args.show {
+        return io::stdout().write_all(mxc_fuzz::show(args.seed)?.as_bytes()).map(|()| ExitCode::SUCCESS);
+    }
+    let unwritable = |cause| io::Error::other(format!("cannot write to {}: {cause}", args.out.display()));
+    fs::create_dir_all(&args.out).map_err(unwritable)?;
+    let jobs = args.jobs.or(thread::available_parallelism().ok()).map_or(1, usize::from);
+    let campaign = Campaign { seed: args.seed, count: args.count, aarch64: args.aarch64, jobs, shrink: args.shrink };
+    let (start, is_watched) = (Instant::now(), io::stderr().is_terminal());
+    let summary = mxc_fuzz::run(&campaign, |so_far| {
+        if is_watched {
+            eprint!("\r{} of {} programs, {} failing", so_far.programs, args.count, so_far.findings.len());
+        }
+    })?;
+    if is_watched {
+        eprint!("\r\x1b[K");
+    }
+    writeln!(io::stdout(), "{summary}took {:.0?}", start.elapsed())?;
+    for finding in &summary.findings {
+        fs::write(args.out.join(format!("seed_{}.mx", finding.seed)), &finding.test).map_err(unwritable)?;
+    }
+    if summary.findings.is_empty() {
+        return Ok(ExitCode::SUCCESS);
+    }
+    writeln!(io::stdout(), "the failing programs are in {}", args.out.display())?;
+    Ok(ExitCode::FAILURE)
+}

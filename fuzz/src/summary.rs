@@ -1,0 +1,98 @@
+//! What a campaign counts.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use mxc_passes::{Arch, PASSES};
+
+use crate::judge::{Case, Verdict, Way};
+
+/// The passes that the generator aims at.
+const LOOP_PASSES: [&str; 11] = [
+    "recursion",
+    "alias",
+    "invariant",
+    "idiom",
+    "flatten",
+    "nest",
+    "jam",
+    "vectorize",
+    "pipeline",
+    "unroll",
+    "address",
+];
+
+#[derive(Debug, Default)]
+pub struct Summary {
+    /// The programs that were compared.
+    pub programs: u64,
+    pub on_aarch64: u64,
+    pub verified: u64,
+    pub faulting: u64,
+    /// The programs that ran too long to be compared.
+    pub discarded: u64,
+    /// The loop rewrites that were put to the prover.
+    pub proposed: usize,
+    pub refused: usize,
+    /// The seeds of the programs with a refused rewrite.
+    refusing: Vec<u64>,
+    pub findings: Vec<Finding>,
+    fired: BTreeMap<&'static str, u64>,
+}
+
+/// A program that mxc gets wrong, or fails to compile.
+#[derive(Debug)]
+pub struct Finding {
+    pub seed: u64,
+    pub is_mismatch: bool,
+    pub what: String,
+    /// The program, in the format of `mxc test`.
+    pub test: String,
+}
+
+impl Summary {
+    pub(crate) fn count(&mut self, seed: u64, case: &Case, verdict: &Verdict) {
+        let Some(expected) = &verdict.expected else {
+            self.discarded += u64::from(verdict.flaw.is_none());
+            return;
+        };
+        self.programs += 1;
+        self.on_aarch64 += u64::from(case.ways.contains(&Way::Compiled(Arch::Aarch64)));
+        self.verified += u64::from(case.verify);
+        self.faulting += u64::from(!expected.fault.is_empty());
+        self.proposed += verdict.proposed;
+        self.refused += verdict.proposed - verdict.proved;
+        self.refusing.extend((verdict.proposed > verdict.proved).then_some(seed));
+        for pass in &verdict.fired {
+            *self.fired.entry(pass).or_default() += 1;
+        }
+    }
+
+    /// Each loop pass, with the percentage of programs in which it fired.
+    pub fn loop_rates(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        let exists = |name: &&str| PASSES.iter().any(|pass| pass.name == *name);
+        LOOP_PASSES.into_iter().filter(exists).map(|pass| (pass, self.rate(pass)))
+    }
+
+    fn rate(&self, pass: &str) -> f64 {
+        100.0 * self.fired.get(pass).map_or(0.0, |&count| count as f64) / self.programs.max(1) as f64
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let others = self.fired.keys().filter(|pass| !LOOP_PASSES.contains(pass)).map(|&pass| (pass, self.rate(pass)));
+        writeln!(f, "pass        fired in")?;
+        for (pass, rate) in self.loop_rates().chain(others) {
+            writeln!(f, "{pass:<12}{rate:>7.1}%")?;
+        }
+        let Summary { programs, on_aarch64, verified, faulting, discarded, proposed, refused, .. } = self;
+        writeln!(f, "\n{programs} programs: {on_aarch64} on aarch64, {verified} verified after each pass")?;
+        writeln!(f, "{faulting} end in a fault; {discarded} more ran too long to compare")?;
+        let example = self.refusing.iter().min().map_or_else(String::new, |seed| format!(", first at seed {seed}"));
+        writeln!(f, "{proposed} rewrites put to the prover, {refused} refused{example}")?;
+        let mismatches = self.findings.iter().filter(|finding| finding.is_mismatch).count();
+        writeln!(f, "{mismatches} mismatches, {} failures to compile", self.findings.len() - mismatches)?;
+        self.findings.iter().try_for_each(|finding| writeln!(f, "seed {}: {}", finding.seed, finding.what))
+    }
+}

@@ -1,0 +1,49 @@
+use std::env;
+use std::io::Write;
+
+use super::*;
+
+#[track_caller]
+fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
+    let summary = run(&Campaign { seed, count, aarch64, jobs: 2, shrink: 1 }, |_| {}).unwrap();
+    assert!(summary.findings.is_empty(), "{summary}\n{}", summary.findings[0].test);
+    assert!(summary.discarded <= count / 20, "{summary}");
+    summary
+}
+
+#[test]
+fn generated_programs_agree_and_reach_every_loop_pass() {
+    let summary = check(0, 200, 0);
+    assert!(summary.loop_rates().all(|(_, rate)| rate >= 5.0), "{summary}");
+    assert!(summary.faulting >= 10, "{summary}");
+}
+
+#[test]
+fn generated_programs_agree_on_aarch64() {
+    let missing = missing_for_aarch64().join(" and ");
+    if missing.is_empty() {
+        assert!(check(1000, 30, 30).on_aarch64 > 0);
+    } else {
+        assert!(env::var_os("MXC_REQUIRE_QEMU").is_none_or(|value| value != "1"), "{missing} not found");
+        // The test harness captures `eprintln!`, but not the stream itself.
+        writeln!(io::stderr(), "\nSKIPPED the generated programs on aarch64: {missing} not found").unwrap();
+    }
+}
+
+#[test]
+fn a_seed_gives_one_program() {
+    assert_eq!(show(7).unwrap(), show(7).unwrap());
+    assert_ne!(show(7).unwrap(), show(8).unwrap());
+}
+
+#[test]
+fn shrinking_keeps_only_what_the_failure_needs() {
+    let faults = |program: &Program| {
+        let verdicts = judge(&[Case { program, ways: vec![Way::Interpreted(HOST)], verify: false }]).unwrap();
+        verdicts[0].expected.as_ref().is_some_and(|ending| ending.fault.contains("out of bounds"))
+    };
+    let program = (0..).map(generate::program).find(faults).unwrap();
+    let small = shrink::shrink(program.clone(), faults);
+    assert!(faults(&small) && small.rounds.len() == 1);
+    assert!(small.text().len() < program.text().len() / 2, "{}", small.text());
+}
