@@ -36,6 +36,8 @@ pub struct Options {
     pub verify: bool,
     /// A name for the entry in place of `main`, so that several programs can be linked together.
     pub entry_name: Option<String>,
+    /// Whether a float product and the sum that uses it may be rounded once.
+    pub fast_math: bool,
 }
 
 /// An ELF object that defines C's `main` and needs only libc and libm.
@@ -67,6 +69,8 @@ struct Program<'a> {
     isa: cranelift_codegen::isa::OwnedTargetIsa,
     has_avx: bool,
     entry_name: Option<String>,
+    /// Whether multiplications and additions are fused.
+    fuses: bool,
     layout: Layout,
 }
 
@@ -74,7 +78,16 @@ impl<'a> Program<'a> {
     fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
         let isa = target.isa(options)?;
         let has_avx = isa.isa_flags().iter().any(|flag| flag.name == "has_avx" && flag.as_bool() == Some(true));
-        Ok(Program { module, target, isa, has_avx, entry_name: options.entry_name.clone(), layout: Layout::new(module)? })
+        let fuses = options.fast_math && isa.has_native_fma();
+        Ok(Program {
+            module,
+            target,
+            isa,
+            has_avx,
+            entry_name: options.entry_name.clone(),
+            fuses,
+            layout: Layout::new(module)?,
+        })
     }
 
     /// Translates the reached functions and then the routines that they name, and gives each to `finish`.

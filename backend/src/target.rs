@@ -40,6 +40,11 @@ impl Target {
         self.triple.architecture == host.architecture && self.triple.operating_system == host.operating_system
     }
 
+    /// Whether an instruction rounds floats up or down.
+    pub fn has_rounding(&self) -> bool {
+        self.isa(&Options::default()).is_ok_and(|isa| isa.has_round())
+    }
+
     pub(crate) fn is_x86(&self) -> bool {
         self.triple.architecture == Architecture::X86_64
     }

@@ -4,6 +4,7 @@
 //! one handle, a [`Value`]. [`Op`] says what each instruction means.
 
 mod builder;
+pub mod bulk;
 pub mod cfg;
 pub mod eval;
 mod function;

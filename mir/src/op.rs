@@ -4,6 +4,7 @@
 //! has a *precondition* (the reference is not null, the index is in bounds, the divisor is not zero) which whoever
 //! writes it must establish, usually with a check. The interpreter reports a broken precondition as invalid MIR.
 
+use crate::bulk::Bulk;
 use crate::vector::Vector;
 use crate::{Data, Field, Func, Global, Record, Type, Variable};
 
@@ -40,6 +41,7 @@ pub enum Op {
     Load(Place),
     /// The operands of the place, then the value.
     Store(Place),
+    Bulk(Bulk),
     /// `array, index`: a hint that an element of this type will be read. It has no effect and no precondition.
     Prefetch(Type),
     Check(Check),
@@ -249,7 +251,10 @@ impl Op {
 
     /// Whether the instruction must stay even if its result is unused.
     pub fn has_effect(self) -> bool {
-        matches!(self, Op::Store(_) | Op::Prefetch(_) | Op::Check(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Set(_))
+        matches!(
+            self,
+            Op::Store(_) | Op::Bulk(_) | Op::Prefetch(_) | Op::Check(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Set(_)
+        )
     }
 
     /// Whether this operation, with a result of type `ty`, needs a second operand that is not zero.

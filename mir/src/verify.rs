@@ -222,6 +222,14 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
                 _ => Ok((operands.iter().copied().chain([ty]).collect(), Void)),
             }
         }
+        Op::Bulk(bulk) => {
+            let ty = bulk.element();
+            element(ty).and(require(!ty.is_reference(), "a run must hold numbers or booleans"))?;
+            match bulk.read() {
+                None => typed(&[Array, I32, I32, ty], Void),
+                Some(_) => typed(&[Array, I32, I32, Array, I32], Void),
+            }
+        }
         Op::Prefetch(ty) => element(ty).and(typed(indexed, Void)),
         Op::Check(Check::NotNull) => {
             applies("check not_null", operand(0)?, operand(0)?.is_reference()).and_then(|ty| typed(&[ty], Void))

@@ -66,6 +66,8 @@ pub(crate) struct Context<'a> {
     pub settings: &'a Settings,
     /// Empty for the passes of level 1.
     pub summaries: &'a Summaries,
+    /// Whether the function is the program's entry, which runs once.
+    pub is_entry: bool,
     pub remarks: Remarks,
     pub proofs: Proofs,
 }

@@ -76,6 +76,12 @@ impl Summary {
                 summary.writes.insert(INTRINSIC_BYTES, Base::Argument(0));
             }
         }
+        if let Op::Bulk(bulk) = op {
+            summary.writes.insert(bulk.written(), Base::Argument(0));
+            if let Some(place) = bulk.read() {
+                summary.reads.insert(place, Base::Argument(mxc_mir::bulk::SOURCE));
+            }
+        }
         summary
     }
 
@@ -90,7 +96,7 @@ impl Summary {
         match inst.op {
             Op::Load(place) => self.reads.insert_through(function, place, base(place)),
             Op::Store(place) => self.writes.insert_through(function, place, base(place)),
-            op if op.is_allocation() || matches!(op, Op::Intrinsic(_)) => {
+            op if op.is_allocation() || matches!(op, Op::Intrinsic(_) | Op::Bulk(_)) => {
                 self.add_call(function, &inst.args, &Summary::of_op(op))
             }
             _ => false,

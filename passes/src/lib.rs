@@ -36,9 +36,9 @@ enum Run {
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE,
-    FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY, PIPELINE, SIMPLIFY, ADDRESS, DIVIDE,
-    SIMPLIFY, DCE, CHECKS,
+    GLOBALS, UNROLL, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY,
+    SELECT, DCE, RECIPROCAL, FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY,
+    PIPELINE, SIMPLIFY, PREDICATE, REPEAT, ADDRESS, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
 
 const INLINE: Pass = Pass {
@@ -144,6 +144,41 @@ const INVARIANT: Pass = Pass {
     level: 2,
     about: "Moves arithmetic, loads, checks, pure calls and branches out of loops",
     run: Run::Function(loops::invariant::run),
+};
+
+const UNROLL: Pass = Pass {
+    name: "unroll",
+    level: 2,
+    about: "Replaces short loops with constant trip counts by copies of their bodies",
+    run: Run::Function(loops::unroll::run),
+};
+
+const REPEAT: Pass = Pass {
+    name: "repeat",
+    level: 2,
+    about: "Repeats the bodies of tiny loops, and composes the steps of linear recurrences",
+    run: Run::Function(loops::repeat::run),
+};
+
+const PREDICATE: Pass = Pass {
+    name: "predicate",
+    level: 2,
+    about: "Runs both arms of the unpredictable branches in merges, partitions and filters",
+    run: Run::Function(scalar::predicate::run),
+};
+
+const RECIPROCAL: Pass = Pass {
+    name: "reciprocal",
+    level: 2,
+    about: "Under --fast-math, multiplies in place of dividing by a constant or an invariant",
+    run: Run::Function(scalar::reciprocal::run),
+};
+
+const BULK: Pass = Pass {
+    name: "bulk",
+    level: 2,
+    about: "Hands long fills and copies to the C library",
+    run: Run::Function(loops::bulk::run),
 };
 
 const FLATTEN: Pass = Pass {

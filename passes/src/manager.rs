@@ -111,14 +111,15 @@ fn run_on_functions(
     (settings, summaries): (&Settings, &Summaries),
     settled: &mut [Vec<&'static str>],
 ) -> Result<Vec<(Vec<Remark>, Proofs)>, Failure> {
-    let decls = &module.decls;
+    let (decls, entry) = (&module.decls, module.entry);
     let work: Vec<_> =
-        module.functions.values_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
+        module.functions.iter_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
     let results: Vec<Result<_, Failure>> = work
         .into_par_iter()
-        .map(|(function, settled)| {
+        .map(|((id, function), settled)| {
+            let is_entry = entry == Some(id);
             let remarks = Remarks::new(pass.name, settings);
-            let mut context = Context { decls, settings, summaries, remarks, proofs: Proofs::default() };
+            let mut context = Context { decls, settings, summaries, is_entry, remarks, proofs: Proofs::default() };
             let name = function.name.clone();
             if contain(pass, Some(name), || run(function, &mut context))? {
                 settled.clear();

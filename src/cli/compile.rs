@@ -44,6 +44,9 @@ pub struct Options {
     /// native, x86-64-v2, x86-64-v3, … [default: native for `run`, else x86-64-v2 or plain ARMv8]
     #[arg(long)]
     cpu: Option<String>,
+    /// Let float arithmetic be reordered and fused, which changes its rounding
+    #[arg(long)]
+    fast_math: bool,
     /// The C driver that links [default: $CC, or the usual one for the target]
     #[arg(long, value_name = "PROGRAM")]
     linker: Option<OsString>,
@@ -133,12 +136,13 @@ impl Options {
 
     /// The arguments that give these options to another mxc process, which is to use one thread.
     pub fn to_args(&self) -> Vec<OsString> {
-        let Options { level, target, cpu, linker, disable, passes, precision, verify_each, jobs: _ } = self;
+        let Options { level, target, cpu, fast_math, linker, disable, passes, precision, verify_each, jobs: _ } = self;
         let mut args = vec![format!("-O{level}"), "-j1".to_owned(), format!("--disable={}", disable.join(","))];
         args.extend(target.iter().map(|target| format!("--target={target}")));
         args.extend(cpu.iter().map(|cpu| format!("--cpu={cpu}")));
         args.extend(passes.iter().map(|passes| format!("--passes={}", passes.join(","))));
         args.extend(precision.project.iter().map(|choice| format!("--project={choice}")));
+        args.extend(fast_math.then(|| "--fast-math".to_owned()));
         args.extend(verify_each.then(|| "--verify-each".to_owned()));
         let linker = linker.iter().flat_map(|linker| ["--linker".into(), linker.clone()]);
         args.into_iter().map(OsString::from).chain(linker).collect()
@@ -147,6 +151,7 @@ impl Options {
     fn for_passes(&self, target: &Target) -> mxc_passes::Options {
         let named = |names: &Vec<String>| names.iter().filter(|name| !name.is_empty()).cloned().collect();
         let mut options = stages::pass_options(self.level, target);
+        options.settings.fast_math = self.fast_math;
         options.settings.projection = self.precision.applied_to(Projection::default());
         mxc_passes::Options {
             passes: self.passes.as_ref().map(named),
@@ -237,7 +242,8 @@ type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::
 impl Compilation<'_> {
     /// Runs one of the back end's entry points.
     pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
-        let options = mxc_backend::Options { verify: self.options.verify_each, ..Default::default() };
+        let (verify, fast_math) = (self.options.verify_each, self.options.fast_math);
+        let options = mxc_backend::Options { verify, fast_math, ..Default::default() };
         Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
     }
 

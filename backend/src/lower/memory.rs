@@ -8,8 +8,9 @@
 //! and `zext(x) + c` for `c < 0`. The sum itself is put off until something else needs it, and from then on is used
 //! instead, so `x` and `x + c` need not be live together.
 
-use cranelift_codegen::ir::types::{F32X4, F64X2, I64};
+use cranelift_codegen::ir::types::{F32X4, F64X2, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
+use mxc_mir::bulk::{Bulk, SOURCE};
 use mxc_mir::{Place, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
@@ -19,6 +20,7 @@ use super::vector::bitcast;
 use super::{Constant, LENGTH_OFFSET, Lowering, Part, Parts, parts_of};
 use crate::emitter::Operand;
 use crate::prefetch;
+use crate::symbol::Symbol;
 
 /// What is known within the current block.
 #[derive(Default)]
@@ -73,6 +75,25 @@ impl Lowering<'_, '_> {
             let x = self.get_part(stored, part);
             self.e.store(x, address, offset + part as i32 * LENGTH_OFFSET);
         }
+    }
+
+    pub(super) fn bulk(&mut self, bulk: Bulk, args: &[Value]) {
+        let element = bulk.element();
+        let mut start = |array: usize| {
+            let (pointer, offset) = (self.get(args[array]), self.scaled(element, args[array + 1], false));
+            self.e.ins().iadd(pointer, offset)
+        };
+        let target = start(0);
+        let (name, source) = match bulk {
+            Bulk::Move(..) => ("memmove", start(SOURCE)),
+            Bulk::Fill(..) if element.is_float() => ("memset", self.e.int(I32, 0)),
+            // Only the lowest byte counts.
+            Bulk::Fill(..) if element == Type::I64 => ("memset", self.get(args[3])),
+            Bulk::Fill(..) => ("memset", self.widened(args[3])),
+        };
+        let bytes = self.scaled(element, args[2], false);
+        self.forget_at_call();
+        self.e.call(Symbol::C(name), &[target, source, bytes], &[]);
     }
 
     pub(super) fn prefetch(&mut self, element: Type, array: Value, index: Value) {

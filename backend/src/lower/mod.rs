@@ -11,6 +11,7 @@ mod arithmetic;
 mod constant;
 mod control;
 mod demand;
+mod float;
 mod memory;
 mod nest;
 mod vector;
@@ -146,6 +147,8 @@ impl Lowering<'_, '_> {
                 smallvec![Part::Value(heap::row(self.e, element, first, columns, index)), self.part(args[0], LENGTH)]
             }
             Op::Unary(op) => smallvec![Part::Value(self.unary(op, args[0]))],
+            Op::Binary(_) | Op::Vector(_) if let Some(fused) = self.fused(value) => smallvec![Part::Value(fused)],
+            Op::Select if let Some(blended) = self.blended(value) => smallvec![Part::Value(blended)],
             Op::Binary(op) => smallvec![Part::Value(self.binary(op, args[0], args[1]))],
             Op::Compare(op) => smallvec![Part::Value(self.compare(op, args[0], args[1], true))],
             Op::Convert => smallvec![Part::Value(self.convert(args[0], inst.ty))],
@@ -163,6 +166,7 @@ impl Lowering<'_, '_> {
             }),
             Op::Load(place) => return self.load(value, place, args),
             Op::Store(place) => return self.store(place, args),
+            Op::Bulk(bulk) => return self.bulk(bulk, args),
             Op::Prefetch(element) => return self.prefetch(element, args[0], args[1]),
             Op::Check(check) => return self.check(value, check, args),
             Op::New(record) => {

@@ -63,7 +63,8 @@ impl Nests {
 }
 
 fn is_call(inst: &Inst) -> bool {
-    matches!(inst.op, Op::Call(_) | Op::Intrinsic(_) | Op::NewMatrix(_)) || library_function(inst.op, inst.ty).is_some()
+    matches!(inst.op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_) | Op::NewMatrix(_))
+        || library_function(inst.op, inst.ty).is_some()
 }
 
 impl Lowering<'_, '_> {

@@ -124,7 +124,7 @@ impl Lowering<'_, '_> {
         self.e.ins().icmp(if ty == Type::U8x16 { code.unsigned() } else { code }, x, y)
     }
 
-    fn blend(&mut self, mask: ir::Value, if_true: ir::Value, if_false: ir::Value) -> ir::Value {
+    pub(super) fn blend(&mut self, mask: ir::Value, if_true: ir::Value, if_false: ir::Value) -> ir::Value {
         let mask = self.cast(self.e.type_of(if_true), mask);
         self.e.ins().bitselect(mask, if_true, if_false)
     }

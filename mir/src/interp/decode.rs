@@ -6,6 +6,7 @@
 use cranelift_entity::SecondaryMap;
 
 use super::heap::Heap;
+use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::Vector;
 use crate::{
@@ -85,6 +86,9 @@ pub enum Kind {
     /// With the index of its list.
     Call(Func, u32),
     Intrinsic(Intrinsic),
+    /// With the element type and the index of its list.
+    Fill(Type, u32),
+    Move(Type, u32),
     /// The index of a jump.
     Jump(u32),
     /// The index of the first of two jumps.
@@ -287,6 +291,8 @@ impl Decoder<'_> {
             Op::Store(Place::Global(global)) => Kind::StoreGlobal(global),
             Op::Store(Place::Field(field, _)) => Kind::StoreField(field),
             Op::Store(Place::Element(ty, _)) => Kind::StoreElement(ty),
+            Op::Bulk(Bulk::Fill(ty, _)) => Kind::Fill(ty, self.list(&inst.args)),
+            Op::Bulk(Bulk::Move(ty, ..)) => Kind::Move(ty, self.list(&inst.args)),
             Op::Prefetch(_) => return None,
             Op::Check(Check::NotNull) => Kind::NotNull,
             Op::Check(Check::Index) => Kind::Index,

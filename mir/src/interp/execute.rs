@@ -157,6 +157,14 @@ fn resume(
             Kind::StoreWide(element, ty) => {
                 wide::store(heap, (element, ty), [a, b], step.operands[2], slots).map(|()| 0)?
             }
+            Kind::Fill(ty, list) | Kind::Move(ty, list) => {
+                let operand = |index: usize| slots[code.lists[list as usize][index] as usize];
+                match step.kind {
+                    Kind::Fill(..) => heap.fill(ty, std::array::from_fn(operand))?,
+                    _ => heap.move_run(ty, std::array::from_fn(operand))?,
+                }
+                continue;
+            }
             Kind::NotNull if a == 0 => return Err(fault("null reference", &[])),
             Kind::Index => match heap.length(a)? {
                 length if (0..length).contains(&b) => continue,

@@ -178,6 +178,19 @@ impl Heap {
         Ok(())
     }
 
+    pub fn fill(&mut self, ty: Type, [array, index, count, value]: [i64; 4]) -> Result<(), Trap> {
+        if !crate::bulk::is_uniform(ty, value) {
+            return Err(Trap::Invalid("the bytes of a fill's value differ"));
+        }
+        run(index, count)?.try_for_each(|index| self.set_element(ty, array, index, value))
+    }
+
+    pub fn move_run(&mut self, ty: Type, [array, index, count, source, from]: [i64; 5]) -> Result<(), Trap> {
+        let values: Vec<i64> =
+            run(from, count)?.map(|from| self.element(ty, source, from)).collect::<Result<_, _>>()?;
+        (index..).zip(values).try_for_each(|(index, value)| self.set_element(ty, array, index, value))
+    }
+
     /// The elements of a `u8` array; none for null.
     pub fn bytes(&self, array: i64) -> Result<&[u8], Trap> {
         match self.objects.get(array as usize) {
@@ -195,6 +208,10 @@ impl Heap {
             _ => Err(mismatch(array, WRONG_ARRAY)),
         }
     }
+}
+
+fn run(index: i64, count: i64) -> Result<Range<i64>, Trap> {
+    if count > 0 { Ok(index..index + count) } else { Err(Trap::Invalid("a run has no elements")) }
 }
 
 fn array_cost(ty: Type, length: i64) -> Result<u64, Trap> {

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::lex::{Line, Result};
 use super::literal::{default_type, read_name, strip_number};
 use super::parse::Names;
+use crate::bulk::Bulk;
 use crate::vector::{self, Vector};
 use crate::{
     Args, Binary, Block, Check, Compare, Edge, Function, Inst, Intrinsic, Op, Place, Pos, Role, Terminator, Type,
@@ -264,6 +265,8 @@ fn operation(names: &Names, line: &mut Line) -> Result<Op> {
         "offset" => Op::Offset(line.bracketed(Line::ty)?),
         "load" => Op::Load(place(names, line)?),
         "store" => Op::Store(place(names, line)?),
+        "fill" => Op::Bulk(line.bracketed(|line| Ok(Bulk::Fill(line.ty()?, region(line)?)))?),
+        "move" => Op::Bulk(line.bracketed(|line| Ok(Bulk::Move(line.ty()?, region(line)?, region(line)?)))?),
         "prefetch" => Op::Prefetch(line.bracketed(Line::ty)?),
         "check" if line.keyword("not_null") => Op::Check(Check::NotNull),
         "check" if line.keyword("index") => Op::Check(Check::Index),
@@ -295,8 +298,11 @@ fn named<T: Copy>(all: &[T], name: fn(T) -> &'static str, word: &str) -> Option<
     all.iter().copied().find(|&item| name(item) == word)
 }
 
+fn region(line: &mut Line) -> Result<crate::Region> {
+    if line.eat(",") { line.number() } else { Ok(0) }
+}
+
 fn place(names: &Names, line: &mut Line) -> Result<Place> {
-    let region = |line: &mut Line| if line.eat(",") { line.number() } else { Ok(0) };
     if line.keyword("global") {
         line.bracketed(|line| Ok(Place::Global(line.declared("a declared global", &names.globals)?)))
     } else if line.keyword("field") {

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::VERSION;
 use super::literal::{default_type, quote, spell_constant, spell_name};
+use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::{self, Vector};
 use crate::{
@@ -229,6 +230,8 @@ impl<'m> Body<'m> {
             Op::Offset(ty) => write!(out, "offset[{ty}]"),
             Op::Load(place) => self.access(out, "load", place),
             Op::Store(place) => self.access(out, "store", place),
+            Op::Bulk(Bulk::Fill(ty, region)) => write!(out, "fill[{ty}, {region}]"),
+            Op::Bulk(Bulk::Move(ty, to, from)) => write!(out, "move[{ty}, {to}, {from}]"),
             Op::Prefetch(ty) => write!(out, "prefetch[{ty}]"),
             Op::Check(Check::NotNull) => out.write_str("check not_null"),
             Op::Check(Check::Index) => out.write_str("check index"),

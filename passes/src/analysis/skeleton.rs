@@ -299,12 +299,16 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             function: self.function,
             value,
         };
-        if matches!(inst.op, Op::Call(_) | Op::Store(_)) {
+        if matches!(inst.op, Op::Call(_) | Op::Store(_) | Op::Bulk(_)) {
             args.iter_mut().for_each(|arg| self.valuation.forget(arg, &|_| true));
         }
         let result = match inst.op {
             Op::Check(check) => return self.check(at, check, args),
             Op::Prefetch(_) => return Some(()),
+            Op::Bulk(bulk) => {
+                self.store(bulk.written(), &[args[0].clone(), args[1].clone(), self.valuation.unknown(bulk.element())]);
+                return Some(());
+            }
             Op::Store(place) => {
                 self.store(place, &args);
                 return Some(());

@@ -42,7 +42,10 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 
 fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context: &mut Context) -> Verdict {
     let stores = site.blocks().iter().flat_map(|&block| &function[block].insts);
-    if !stores.map(|&value| function[value].op).any(|op| matches!(op, Op::Store(_) | Op::Call(_) | Op::Intrinsic(_))) {
+    if !stores
+        .map(|&value| function[value].op)
+        .any(|op| matches!(op, Op::Store(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_)))
+    {
         return Verdict::Missed("the loop writes no memory".into());
     }
     let facts = site.context(scope, function);

@@ -6,6 +6,7 @@
 
 pub mod address;
 pub mod alias;
+pub mod bulk;
 pub mod checks;
 mod copy;
 mod dependence;
@@ -19,6 +20,8 @@ mod lockstep;
 pub mod nest;
 pub mod pipeline;
 mod plan;
+pub mod repeat;
+pub mod unroll;
 pub mod vectorize;
 
 use bumpalo::Bump;
@@ -127,6 +130,11 @@ fn rewrite_loops_up_to(
             (cfg, loops) = form::prepare(function, role, cfg, loops);
         }
     }
+}
+
+/// Whether a loop may be entered more than once, so that more code for it can pay.
+fn is_hot(loops: &Loops, id: Loop, context: &Context) -> bool {
+    loops[id].parent.is_some() || !context.is_entry
 }
 
 /// How many instructions and blocks these are.

@@ -7,6 +7,7 @@
 //!                                          r = row first, i
 //! ```
 
+use mxc_mir::bulk::{Bulk, SOURCE};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::Loops;
 use mxc_mir::{Function, Inst, Module, Op, Place, Region, Type, Value};
@@ -28,6 +29,14 @@ pub fn run(module: &mut Module, context: &mut ModuleContext) {
     let mut regions = FxHashMap::<(Place, Class), Region>::default();
     regions.insert((crate::effects::INTRINSIC_BYTES, classes.of(Holder::Intrinsics)), 0);
     let mut counts = FxHashMap::<Place, Region>::default();
+    let mut region_of = |place: Place, class: Class| {
+        let place = place.in_region(0);
+        *regions.entry((place, class)).or_insert_with(|| {
+            let count = counts.entry(place).or_default();
+            *count = *count % MAX_REGIONS + 1;
+            *count
+        })
+    };
     for (func, function) in module.functions.iter_mut() {
         let cfg = Cfg::new(function);
         let loops = Loops::new(&cfg);
@@ -35,12 +44,7 @@ pub fn run(module: &mut Module, context: &mut ModuleContext) {
             for value in std::mem::take(&mut function[block].insts) {
                 if let Some(place) = function[value].op.place().filter(|place| place.arity() > 0) {
                     let class = classes.of(Holder::Value(func, function[value].args[0]));
-                    let place = place.in_region(0);
-                    let region = *regions.entry((place, class)).or_insert_with(|| {
-                        let count = counts.entry(place).or_default();
-                        *count = *count % MAX_REGIONS + 1;
-                        *count
-                    });
+                    let region = region_of(place, class);
                     if let Op::Load(place) | Op::Store(place) = &mut function[value].op {
                         *place = place.in_region(region);
                     }
@@ -52,6 +56,15 @@ pub fn run(module: &mut Module, context: &mut ModuleContext) {
                         let message = || "computed the row, as its matrix never has one replaced".to_owned();
                         context.remarks.applied(function, function[value].pos, message);
                     }
+                }
+                if let Op::Bulk(bulk) = function[value].op {
+                    let mut region = |operand: usize| {
+                        region_of(bulk.written(), classes.of(Holder::Value(func, function[value].args[operand])))
+                    };
+                    function[value].op = Op::Bulk(match bulk {
+                        Bulk::Fill(element, _) => Bulk::Fill(element, region(0)),
+                        Bulk::Move(element, ..) => Bulk::Move(element, region(0), region(SOURCE)),
+                    });
                 }
                 function[block].insts.push(value);
             }

@@ -70,21 +70,25 @@ fn own(module: &Module, func: Func, points: &Points<Possible>) -> Own {
     let (function, mut own) = (&module.functions[func], Own::default());
     for &value in points.reached.iter().flat_map(|block| &function[block].insts) {
         let inst = &function[value];
-        let objects = || match points.values[inst.args[0]].sites().elements() {
+        let objects = |operand: usize| match points.values[inst.args[operand]].sites().elements() {
             Some(sites) => sites.iter().map(|&site| name(module, site)).collect(),
             None => vec!["any".to_owned()],
         };
-        let locations = |place| -> Vec<String> {
+        let locations = |place, operand| -> Vec<String> {
             let suffix = match place {
                 Place::Global(global) => return vec![module.decls.globals[global].name.clone()],
                 Place::Field(field, _) => format!(".{}", module.decls.fields[field].name),
                 Place::Element(..) => "[]".to_owned(),
             };
-            objects().into_iter().map(|object| object + &suffix).collect()
+            objects(operand).into_iter().map(|object| object + &suffix).collect()
         };
         match inst.op {
-            Op::Load(place) => own.reads.extend(locations(place)),
-            Op::Store(place) => own.writes.extend(locations(place)),
+            Op::Load(place) => own.reads.extend(locations(place, 0)),
+            Op::Store(place) => own.writes.extend(locations(place, 0)),
+            Op::Bulk(bulk) => {
+                own.writes.extend(locations(bulk.written(), 0));
+                own.reads.extend(bulk.read().into_iter().flat_map(|place| locations(place, mxc_mir::bulk::SOURCE)));
+            }
             Op::Call(callee) => own.callees.push(callee),
             op if op.is_allocation() => own.allocations.push(value),
             _ => {}

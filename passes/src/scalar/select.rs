@@ -5,8 +5,8 @@
 //! if (c) p.f = a;   else p.f = b;       =>   p.f = c ? a : b
 //! ```
 //!
-//! Either arm may be empty. Floats are selected only as a minimum or maximum: the back end would make a branch of any
-//! other choice. `simplify` then finds the `and`, `or` and `abs` among the selects.
+//! Either arm may be empty. Floats are selected only as a minimum or maximum: any other choice is slow, and mostly
+//! lengthens a chain. `simplify` then finds the `and`, `or` and `abs` among the selects.
 
 use cranelift_entity::SecondaryMap;
 use mxc_mir::{Args, Binary, Block, BlockData, Builder, Edge, Function, Op, Terminator, Type, Unary, Value};
@@ -86,7 +86,7 @@ fn cost(function: &Function, condition: Value, [first, second]: &[Arm; 2]) -> Op
     first.insts.iter().chain(&second.insts).map(|&value| speculation_cost(function, value)).chain(selects).sum()
 }
 
-fn speculation_cost(function: &Function, value: Value) -> Option<usize> {
+pub(super) fn speculation_cost(function: &Function, value: Value) -> Option<usize> {
     let inst = &function[value];
     match inst.op {
         _ if !function.can_speculate(value) => None,
@@ -121,7 +121,7 @@ fn convert(function: &mut Function, block: Block, condition: Value, [first, seco
     builder.jump(first.exit.block, &args);
 }
 
-fn choose(builder: &mut Builder, condition: Value, x: Value, y: Value) -> Value {
+pub(super) fn choose(builder: &mut Builder, condition: Value, x: Value, y: Value) -> Value {
     match extremum(builder.function, condition, x, y) {
         _ if x == y => x,
         Some((op, x, y)) => builder.binary(op, x, y),

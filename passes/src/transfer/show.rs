@@ -159,6 +159,7 @@ impl<'m> Names<'m> {
         let arity = match op {
             Op::Call(callee) => self.module.functions[callee].params().len(),
             Op::Intrinsic(intrinsic) => intrinsic.signature().0.len(),
+            Op::Bulk(bulk) => 4 + usize::from(bulk.read().is_some()),
             _ => args.len(),
         };
         let args = &args[..arity];
@@ -170,6 +171,7 @@ impl<'m> Names<'m> {
             Op::Call(callee) => self.module.functions[callee].name.trim_start_matches("_lib."),
             Op::Intrinsic(Intrinsic::WriteByte) => "writeByte",
             Op::Intrinsic(intrinsic) => intrinsic.name(),
+            Op::Bulk(bulk) => bulk.read().map_or("fill", |_| "move"),
             Op::Unary(op) => op.name(),
             Op::Binary(op) => op.name(),
             _ => "?",

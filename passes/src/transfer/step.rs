@@ -186,7 +186,7 @@ impl<'a> Scope<'a> {
                 terms.node(Head::Op(inst.op), Type::Void, args)
             }
             Op::Call(callee) => self.call(inst, args, &self.summaries[callee], state),
-            op if op.is_allocation() || matches!(op, Op::Intrinsic(_)) => {
+            op if op.is_allocation() || matches!(op, Op::Intrinsic(_) | Op::Bulk(_)) => {
                 self.call(inst, args, &Summary::of_op(op), state)
             }
             op if op.is_pure() => terms.apply(op, inst.ty, args),

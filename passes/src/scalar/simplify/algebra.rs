@@ -74,6 +74,7 @@ fn with_constant(r: &mut Rewriter, op: Binary, x: Value, c: i64) -> Option<Value
         (Shl | Shr | UShr, _) if let Some((a, d)) = r.with_constant(op, x) => {
             (c + (d & (width - 1)) < width).then(|| r.binary_with(op, a, c + (d & (width - 1))))?
         }
+        (Shr, _) if let Some((_, 1..32)) = r.with_constant(UShr, x) => r.binary_with(UShr, x, c),
         (Shl, _) if let Some((a, _)) = r.with_constant(Shr, x).filter(|&(_, d)| d == c) => {
             r.binary_with(And, a, -1 << c)
         }

@@ -1,0 +1,136 @@
+//! Hands long fills and copies to the C library, which has wider vectors than the code here.
+//!
+//! ```text
+//! for (i = 0; i < n; i++) a[i] = 0           =>   if (n is large) fill a, 0, n, 0   else the loop
+//! for (i = 0; i < n; i++) a[d + i] = b[i]    =>   if (n is large && (a != b || d <= 0)) move a, d, n, b, 0   else the loop
+//! ```
+//!
+//! A move reads everything first, so it serves unless the loop would read what it has written. A loop that runs once
+//! needs no test of its length. One that zeroes a new array goes.
+
+use mxc_mir::bulk::{Bulk, is_uniform};
+use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type, Value};
+
+use super::lockstep::Counted;
+use super::{Verdict, is_hot, rewrite_loops};
+use crate::context::Context;
+use crate::transfer::site::Site;
+use crate::transfer::step::{Scope, Visit};
+use crate::transfer::term::Term;
+
+/// Shorter runs are done before a call would have begun.
+const MIN_BYTES: i64 = 256;
+/// How many instructions before a loop are searched for its array's allocation.
+const MAX_SEARCH: usize = 64;
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    rewrite_loops(
+        function,
+        context,
+        |loops, id| loops[id].blocks.len() == 1,
+        |function, site, scope, context| {
+            let is_hot = is_hot(site.loops, site.id, context);
+            let bulk = shape(function, site);
+            bulk.and_then(|bulk| replace(function, site, scope, bulk, is_hot)).unwrap_or(Verdict::Passed)
+        },
+    )
+}
+
+/// The operation that the loop's accesses look like, if their indices turn out right.
+fn shape(function: &Function, site: &Site) -> Option<Bulk> {
+    let mut accesses = function[site.header].insts.iter().copied().filter(|&value| !function.can_speculate(value));
+    let (first, second) = (accesses.next()?, accesses.next());
+    let store = &function[second.unwrap_or(first)];
+    let (Op::Store(Place::Element(element, to)), None) = (store.op, accesses.next()) else { return None };
+    let value = store.args[2];
+    match function[first].op {
+        _ if element.is_reference() || function[value].ty != element => None,
+        Op::Load(Place::Element(_, from)) if value == first => Some(Bulk::Move(element, to, from)),
+        _ if second.is_some() => None,
+        _ if element.size() == 1 || is_uniform(element, function.as_constant(value)?) => Some(Bulk::Fill(element, to)),
+        _ => None,
+    }
+}
+
+fn replace<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, bulk: Bulk, is_hot: bool) -> Option<Verdict> {
+    let counted = Counted::new(function, site, scope).ok().filter(|counted| counted.step.abs() == 1)?;
+    let (terms, cycle) = (&scope.terms, &counted.cycles[0]);
+    let (load, store) = (counted.body.visits.first()?, counted.body.visits.last()?);
+    let stride = |visit: &Visit<'a>| cycle.stride(terms, visit.args[1])?.as_constant();
+    let direction = stride(store).filter(|&own| own.abs() == 1 && stride(load) == Some(own))?;
+    let (mut planner, spans) = counted.planner(1).ok()?;
+    let span = spans[0].as_ref()?;
+    let steps = span.far.minus(&span.first)?.scaled(counted.step)?.to_term(terms, Type::I32);
+    let count = terms.add(steps, terms.constant(Type::I32, 1));
+    let at_last = |term: Term<'a>| match term.is_invariant() {
+        true => Some(term),
+        false if term.ty != Type::I32 => None,
+        false => Some(terms.add(cycle.at_first(terms, term), terms.mul(cycle.stride(terms, term)?, steps))),
+    };
+    let lowest = |index: Term<'a>| if direction > 0 { Some(cycle.at_first(terms, index)) } else { at_last(index) };
+    let mut operands = vec![store.args[0], lowest(store.args[1])?, count];
+    match bulk {
+        Bulk::Fill(..) => operands.push(store.args[2]),
+        Bulk::Move(..) => operands.extend([load.args[0], lowest(load.args[1])?]),
+    }
+    let results: Vec<_> =
+        counted.exit.args.iter().map(|&arg| at_last(counted.term(function, arg))).collect::<Option<_>>()?;
+    let is_idle = is_zeroed(function, site, store.value);
+    let least = MIN_BYTES / i64::from(bulk.element().size());
+    let is_tested = is_hot && !is_idle;
+    if (is_tested && count.as_constant().is_some_and(|count| count < least))
+        || !operands.iter().chain(&results).all(|&term| planner.admit(counted.context, term))
+    {
+        return None;
+    }
+    let mut conditions =
+        Vec::from_iter(is_tested.then(|| terms.compare(Compare::Le, terms.constant(Type::I32, least), count)));
+    if let (&[array, index, _, source, from], true) = (&operands[..], bulk.read() == Some(bulk.written())) {
+        let (behind, ahead) = if direction > 0 { (index, from) } else { (from, index) };
+        // Indices within arrays cannot differ by a wrap.
+        let lead = terms.sub(ahead, behind);
+        let follows = terms.compare(Compare::Le, terms.constant(Type::I32, 0), lead);
+        let is_safe = terms.binary(mxc_mir::Binary::Or, terms.compare(Compare::Ne, array, source), follows);
+        if is_safe.as_bool() == Some(false) {
+            return None;
+        }
+        conditions.push(is_safe);
+    }
+
+    let (start, mut entry) = counted.open(function, site, &planner);
+    for condition in conditions {
+        // A branch and not a guard, since neither way is cold.
+        let (condition, next) = (entry.value(function, condition), function.add_block(site.pos));
+        function[entry.block].terminator =
+            Terminator::Branch(condition, [Edge::new(next, &[]), site.entry_edge(function)]);
+        entry.block = next;
+    }
+    let (operands, results) = (entry.operands(function, operands), entry.operands(function, results));
+    let mut builder = entry.builder(function);
+    if !is_idle {
+        builder.inst(Op::Bulk(bulk), Type::Void, &operands);
+    }
+    builder.jump(counted.exit.block, &results);
+    function[site.preheader].terminator = Terminator::Jump(Edge::new(start, &[]));
+    if !is_tested {
+        function[site.header].role = Role::Settled;
+    }
+    let what = match bulk {
+        _ if is_idle => "removed the loop, as a new array holds zeros",
+        Bulk::Fill(..) => "filled the run at once",
+        Bulk::Move(..) => "moved the run at once",
+    };
+    Some(Verdict::Applied(what.into(), vec![]))
+}
+
+/// Whether the store writes zero to an array that nothing can have written since it was made.
+fn is_zeroed(function: &Function, site: &Site, store: Value) -> bool {
+    let store = &function[store];
+    let only_pred = |&block: &_| <[_; 1]>::try_from(site.cfg.preds(block)).ok().map(|[pred]| pred);
+    let blocks = std::iter::successors(Some(site.preheader), only_pred).take(MAX_SEARCH);
+    let may_write = |op: Op| op == store.op || matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_));
+    let earlier = blocks.flat_map(|block| function[block].insts.iter().rev()).take(MAX_SEARCH);
+    function.as_constant(store.args[2]) == Some(0)
+        && matches!(function[store.args[0]].op, Op::NewArray(_))
+        && earlier.take_while(|&&value| !may_write(function[value].op)).any(|&value| value == store.args[0])
+}

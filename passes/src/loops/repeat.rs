@@ -1,0 +1,172 @@
+//! Repeats the body of a tiny counted loop that has stayed scalar, and composes the steps of its linear recurrences.
+//!
+//! ```text
+//! do { h = 31 * h + a[i] } while (++i < n)
+//!   =>   do { h = 961 * h + (31 * a[i] + a[i + 1]); i += 2 } while two more remain; the original loop
+//! ```
+//!
+//! The copies run in order with their checks. Integers wrap, so composing is exact, and the next round waits for one
+//! multiplication and one addition however many copies there are.
+
+use mxc_mir::{Args, Binary, Block, Builder, Edge, Function, Inst, Op, Place, Role, Terminator, Value};
+use rustc_hash::FxHashMap;
+
+use super::lockstep::{Counted, Ends, install};
+use super::{Verdict, is_hot, rewrite_loops};
+use crate::context::Context;
+use crate::edit::Copies;
+use crate::transfer::site::Site;
+use crate::transfer::step::Scope;
+
+/// The most instructions in a body that is repeated only to save steps and tests.
+const MAX_TINY_SIZE: usize = 9;
+/// The most instructions in all copies together.
+const MAX_SIZE: usize = 64;
+const MAX_NEST_BLOCKS: usize = 32;
+
+/// A header parameter `x` whose next value is `factor * x + rest`.
+struct Recurrence {
+    /// Its position among the parameters.
+    index: usize,
+    factor: i64,
+    /// The instructions that are linear in `x`, in order.
+    chain: Vec<Value>,
+}
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    rewrite_loops(
+        function,
+        context,
+        |loops, id| loops[id].blocks.len() == 1,
+        |function, site, scope, context| {
+            let data = &function[site.header];
+            let back = data.terminator.edges().iter().find(|edge| edge.block == site.header);
+            let Some(back) = back.filter(|_| data.insts.len() <= MAX_SIZE / 2 && is_hot(site.loops, site.id, context))
+            else {
+                return Verdict::Passed;
+            };
+            let recurrences: Vec<_> =
+                (0..data.params.len()).filter_map(|index| recurrence(function, back, index)).collect();
+            if (recurrences.is_empty() && !is_tiny(function, site.header)) || sweeps_once(function, site, context) {
+                return Verdict::Passed;
+            }
+            repeat(function, site, scope, &recurrences).unwrap_or_else(|reason| Verdict::Missed(reason.into()))
+        },
+    )
+}
+
+/// Whether the step and the test are a large part of what the loop takes. They hide behind floats and divisions.
+fn is_tiny(function: &Function, block: Block) -> bool {
+    let is_quick = |inst: &Inst| !inst.ty.is_float() && !inst.ty.is_vector() && !inst.op.needs_divisor(inst.ty);
+    let insts = &function[block].insts;
+    let mut values = insts.iter().flat_map(|value| function[*value].args.iter().chain([value]));
+    insts.len() <= MAX_TINY_SIZE && values.all(|&value| is_quick(&function[value]))
+}
+
+/// Whether this is the inner loop of a small nest that runs once and visits each row once, as to set a matrix up.
+fn sweeps_once(function: &Function, site: &Site, context: &Context) -> bool {
+    let Some(outer) = site.loops[site.id].parent.filter(|&outer| !is_hot(site.loops, outer, context)) else {
+        return false;
+    };
+    let blocks = &site.loops[outer].blocks;
+    let is_per_row = |value: &Value| {
+        let defines = |&block: &Block| function[block].insts.contains(value) || function[block].params.contains(value);
+        blocks.iter().filter(|&&block| block != site.header).any(defines)
+    };
+    let mut accesses = function[site.header].insts.iter().map(|&value| &function[value]);
+    blocks.len() <= MAX_NEST_BLOCKS
+        && accesses.any(|access| {
+            matches!(access.op.place(), Some(Place::Element(..)))
+                && (is_per_row(&access.args[0]) || function[access.args[1]].args.iter().any(is_per_row))
+        })
+}
+
+fn recurrence(function: &Function, back: &Edge, index: usize) -> Option<Recurrence> {
+    let data = &function[back.block];
+    let param = Some(data.params[index]).filter(|&param| function[param].ty.is_int())?;
+    // For each value that depends on the parameter, its factor if it is linear.
+    let mut factors = FxHashMap::from_iter([(param, Some(1_i64))]);
+    let mut chain = Vec::new();
+    for &value in &data.insts {
+        let inst = &function[value];
+        if inst.args.iter().any(|arg| factors.contains_key(arg)) {
+            let of = |operand: usize| factors.get(&inst.args[operand]).copied().unwrap_or(Some(0));
+            let linear = || match inst.op {
+                Op::Binary(Binary::Add) => Some(of(0)?.wrapping_add(of(1)?)),
+                Op::Binary(Binary::Sub) => Some(of(0)?.wrapping_sub(of(1)?)),
+                Op::Binary(Binary::Mul) => Some(of(0)?.wrapping_mul(function.as_constant(inst.args[1])?)),
+                Op::Binary(Binary::Shl) => {
+                    Some(of(0)? << (function.as_constant(inst.args[1])? & i64::from(inst.ty.size() * 8 - 1)))
+                }
+                _ => None,
+            };
+            let factor = linear();
+            chain.extend(factor.map(|_| value));
+            factors.insert(value, factor);
+        }
+    }
+    let factor = (*factors.get(&back.args[index])?).filter(|factor| !matches!(factor, -1..=2))?;
+    Some(Recurrence { index, factor, chain })
+}
+
+fn repeat(
+    function: &mut Function,
+    site: &Site,
+    scope: &Scope,
+    recurrences: &[Recurrence],
+) -> Result<Verdict, &'static str> {
+    let (params, insts) = (function[site.header].params.clone(), function[site.header].insts.clone());
+    let times = if insts.len() * 4 <= MAX_SIZE { 4 } else { 2 };
+    let counted = Counted::new(function, site, scope)?;
+    let (planner, spans) = counted.planner(times)?;
+    let span = spans[0].as_ref().ok_or("its counter may wrap")?;
+    let (start, mut entry) = counted.open(function, site, &planner);
+
+    let header = function.add_block(site.pos);
+    function[header].role = Role::Settled;
+    let first: Args = params.iter().map(|&param| function.add_param_like(header, param)).collect();
+    // What each recurrence would be by now, had it started this round as zero.
+    let mut rests: Args = recurrences.iter().map(|r| function.constant(function[params[r.index]].ty, 0)).collect();
+    let (mut args, mut copies) = (first.clone(), Copies::default());
+    for _ in 0..times {
+        copies.values.extend(params.iter().copied().zip(args));
+        append(function, header, &insts, &mut copies);
+        args = counted.back.args.iter().map(|&arg| copies.value(arg)).collect();
+        for (recurrence, rest) in recurrences.iter().zip(&mut rests) {
+            let mut from_zero = Copies { values: copies.values.clone(), ..Copies::default() };
+            from_zero.values.insert(params[recurrence.index], *rest);
+            append(function, header, &recurrence.chain, &mut from_zero);
+            *rest = from_zero.value(counted.back.args[recurrence.index]);
+        }
+    }
+    for (&Recurrence { index, factor, .. }, rest) in recurrences.iter().zip(rests) {
+        let mut builder = Builder::at(function, header);
+        let scaled = builder.binary_with(Binary::Mul, first[index], factor.wrapping_pow(times));
+        args[index] = builder.binary(Binary::Add, scaled, rest);
+    }
+    let passed_on = |&arg: &Value| match counted.back.args.iter().position(|&next| next == arg) {
+        Some(index) => args[index],
+        None => copies.value(arg),
+    };
+    let ends = Ends {
+        latch: header,
+        counter: args[params.iter().position(|&param| param == counted.counter).unwrap_or(0)],
+        back: Edge::new(header, &args),
+        after: function.add_block(site.pos),
+        rest: Edge::new(site.header, &args),
+        exit: Edge { block: counted.exit.block, args: counted.exit.args.iter().map(passed_on).collect() },
+    };
+    counted.close(function, &mut entry, span, times, ends);
+    function[entry.block].terminator = Terminator::Jump(Edge { block: header, ..site.entry_edge(function) });
+    install(function, site, start);
+    let composed = if recurrences.is_empty() { "" } else { ", and composed the steps of a recurrence" };
+    Ok(Verdict::Applied(format!("repeated the body {times} times{composed}"), vec![header]))
+}
+
+fn append(function: &mut Function, block: Block, insts: &[Value], copies: &mut Copies) {
+    for &value in insts {
+        let args = function[value].args.iter().map(|&arg| copies.value(arg)).collect();
+        let copy = function.append(block, Inst { args, ..function[value] });
+        copies.values.insert(value, copy);
+    }
+}

@@ -1,0 +1,115 @@
+//! Replaces a short loop with a constant trip count by copies of its body.
+//!
+//! ```text
+//! for (d = -1; d <= 1; d++) s += a[i + d]     =>     s += a[i - 1]; s += a[i]; s += a[i + 1]
+//! ```
+//!
+//! It runs before the other loop passes, for which the loop around then is an innermost one. The body may branch, leave
+//! early, and hold further such loops.
+
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Binary, Block, Edge, Function, Op, Terminator, eval};
+
+use super::{Verdict, is_hot, is_tractable, rewrite_loops};
+use crate::context::Context;
+use crate::edit::copy_blocks;
+use crate::transfer::site::Site;
+
+const MAX_TRIPS: usize = 9;
+/// The most instructions that a nest may become.
+const MAX_SIZE: usize = 200;
+/// The most that the nests of one function may become together.
+const BUDGET: usize = 800;
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let cfg = Cfg::new(function);
+    let loops = Loops::new(&cfg);
+    let mut budget = BUDGET;
+    // Loops are named by their places, which their copies share.
+    let mut chosen = Vec::new();
+    for id in loops.iter().rev().filter(|&id| is_hot(&loops, id, context) && is_tractable(function, &loops, id)) {
+        let pos = |id: Loop| function[loops[id].header].pos;
+        if loops[id].parent.is_some_and(|parent| chosen.contains(&pos(parent))) {
+            chosen.push(pos(id));
+        } else if let Some(size) = unrolled_size(function, &cfg, &loops, id).filter(|&size| size <= budget) {
+            budget -= size;
+            chosen.push(pos(id));
+        }
+    }
+    !chosen.is_empty()
+        && rewrite_loops(
+            function,
+            context,
+            |_, _| true,
+            |function, site, _, _| {
+                let fits =
+                    chosen.contains(&site.pos) && unrolled_size(function, site.cfg, site.loops, site.id).is_some();
+                let Some(trips) = fits.then(|| trips(function, site.cfg, site.loops, site.id)).flatten() else {
+                    return Verdict::Passed;
+                };
+                unroll(function, site, trips);
+                Verdict::Applied(format!("replaced the loop by {trips} copies of its body"), vec![])
+            },
+        )
+}
+
+/// `None` unless the loop and all those within can be unrolled. A call would dwarf the gain.
+fn unrolled_size(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<usize> {
+    let trips = trips(function, cfg, loops, id)?;
+    let own = loops[id].blocks.iter().filter(|&&block| loops.innermost(block) == Some(id));
+    let own = own.flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
+    let own =
+        own.map(|op| (!op.is_allocation() && !matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_))).then_some(1));
+    let inner = loops[id].children.iter().map(|&child| unrolled_size(function, cfg, loops, child));
+    // The step and the test go.
+    let size = own.chain(inner).sum::<Option<usize>>()?.saturating_sub(2).max(1) * trips;
+    (size <= MAX_SIZE).then_some(size)
+}
+
+/// How often the latch is reached if no other exit is taken, found by running the counter.
+fn trips(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<usize> {
+    let (header, &[latch]) = (loops[id].header, &loops[id].latches[..]) else { return None };
+    let Terminator::Branch(test, edges) = &function[latch].terminator else { return None };
+    let stays = edges[0].block == header;
+    let (back, exit) = (&edges[usize::from(!stays)], &edges[usize::from(stays)]);
+    let (Op::Compare(compare), &[x, y], false) =
+        (function[*test].op, &function[*test].args[..], loops.contains(id, exit.block))
+    else {
+        return None;
+    };
+    let (next, bound) = [(x, y), (y, x)].into_iter().find_map(|(x, y)| Some((x, function.as_constant(y)?)))?;
+    let (index, ty) = (back.args.iter().position(|&arg| arg == next)?, function[next].ty);
+    let (Op::Binary(op @ (Binary::Add | Binary::Mul | Binary::Shl | Binary::Shr | Binary::UShr)), &[counter, step]) =
+        (function[next].op, &function[next].args[..])
+    else {
+        return None;
+    };
+    let step = function.as_constant(step).filter(|_| counter == function[header].params[index] && ty.is_int())?;
+    let outside = cfg.preds(header).iter().filter(|&&pred| pred != latch);
+    let mut entries = outside.flat_map(|&pred| function[pred].terminator.edges()).filter(|edge| edge.block == header);
+    let mut value = function.as_constant(entries.next().filter(|_| entries.next().is_none())?.args[index])?;
+    for trips in 1..=MAX_TRIPS {
+        value = eval::binary(op, ty, value, step)?;
+        let (x, y) = if next == x { (value, bound) } else { (bound, value) };
+        if eval::compare(compare, ty, x, y) != stays {
+            return Some(trips);
+        }
+    }
+    None
+}
+
+fn unroll(function: &mut Function, site: &Site, trips: usize) {
+    let latch = site.loops[site.id].latches[0];
+    let mut last: Block = site.preheader;
+    let mut onward = site.entry_edge(function);
+    for trip in 1..=trips {
+        let copies = copy_blocks(function, site.blocks());
+        let header = copies.block(site.header);
+        function[last].terminator = Terminator::Jump(Edge { block: header, ..onward });
+        last = copies.block(latch);
+        let edges = function[last].terminator.edges();
+        onward = edges[usize::from((edges[0].block == header) == (trip == trips))].clone();
+    }
+    function[last].terminator = Terminator::Jump(onward);
+}
