@@ -101,3 +101,33 @@ fn stages_are_interleaved_in_the_disassembly() {
     assert!(paired_multiplications("sd", &["--emit", "asm", "--disable", "vectorize"]) >= 8);
     assert!(paired_multiplications("pd", &["--emit", "asm"]) >= 8);
 }
+
+/// The operands are small integers and the divisor is a power of two, so no rounding tells the builds apart.
+#[test]
+fn fast_math_reorders_fuses_and_multiplies() {
+    let scratch = tempfile::tempdir().unwrap();
+    let program = scratch.path().join("program.mx");
+    let source = "
+        double work(double[] a, double d) {
+          double sum = 0.0;
+          for (int i = 0; i < a.size(); i++) a[i] = 1.0 - a[i] / d;
+          for (int i = 0; i < a.size(); i++) sum += a[i] * a[i];
+          return sum * d - 3.0;
+        }
+        int main() {
+          double[] a = new double[getInt()];
+          for (int i = 0; i < a.size(); i++) a[i] = double(4 * i);
+          println(toString(long(work(a, double(getInt())))));
+        }";
+    fs::write(&program, source).unwrap();
+    for (options, expected) in [
+        (&["--cpu=x86-64-v3"][..], [false, false, true]),
+        (&["--cpu=x86-64-v2", "--fast-math"], [false, false, false]),
+        (&["--cpu=x86-64-v3", "--fast-math"], [true, true, false]),
+    ] {
+        let mut command = mxc(["build", "--emit=asm", "--target=x86_64-unknown-linux-gnu"]);
+        let asm = run(command.args(options).arg(&program), "").stdout;
+        assert_eq!([asm.contains("fmadd"), asm.contains("fnmadd"), asm.contains("divpd")], expected, "{options:?}");
+    }
+    assert_eq!(run(mxc(["run", "--fast-math"]).arg(&program), "37 4").stdout, "59641\n");
+}

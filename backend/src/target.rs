@@ -81,6 +81,10 @@ impl Target {
         let presets = self.features.iter().filter(|setting| setting.kind == SettingKind::Preset);
         let mut choices: Vec<&str> = presets.map(|setting| setting.name).collect();
         if choices.contains(&cpu) {
+            // Cranelift's presets for these levels have AVX2 and FMA, but leave out the AVX that both need.
+            if matches!(cpu, "x86-64-v3" | "x86-64-v4") {
+                self.features.enable("has_avx").map_err(Error::internal)?;
+            }
             return self.features.enable(cpu).map_err(Error::internal);
         }
         choices.retain(|&name| name != self.baseline());
