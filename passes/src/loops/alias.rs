@@ -17,7 +17,7 @@ use mxc_mir::{Binary, Declarations, Function, Op, Place, Role, Type};
 use super::copy::{Changes, copy_loop, emit_guard};
 use super::emit::Emitter;
 use super::plan::{Planner, best_plan, hot_passages};
-use super::{Verdict, commit, count, forward, rewrite_loops, size};
+use super::{Verdict, commit, count, forward, rewrite_loops};
 use crate::context::Context;
 use crate::transfer::body::{Body, Passage};
 use crate::transfer::cycle::cycles;
@@ -31,7 +31,6 @@ use crate::transfer::term::{Head, Term};
 /// More locations than this would not fit the registers anyway.
 const MAX_HELD: usize = 12;
 const MAX_RECURRING: usize = 2;
-const MAX_RECURRING_SIZE: usize = 40;
 
 /// Holding one location can make another's address invariant. The search is repeated this often at most.
 const MAX_ROUNDS: usize = 4;
@@ -93,8 +92,6 @@ struct Plan<'s, 'a> {
     refused: Vec<Held<'a>>,
     recurring: Vec<Term<'a>>,
     saving: u64,
-    /// Whether a trip through memory would be much of an iteration. If not, a test in each is not worth a second block.
-    is_short: bool,
 }
 
 /// Plans until the locations that can be held are those that the body was composed with.
@@ -111,15 +108,7 @@ fn settle<'s, 'a>(
         let entry = site.entry(scope, function, facts, &assumed);
         let body = Body::walk(scope, site.extent(function), entry, &assumed, &mut |_, _, _| None);
         let planner = Planner::new(scope, facts, may_guard);
-        let mut plan = Plan {
-            planner,
-            body,
-            held: vec![],
-            refused: vec![],
-            recurring: vec![],
-            saving: 0,
-            is_short: size(function, site.blocks()) <= MAX_RECURRING_SIZE,
-        };
+        let mut plan = Plan { planner, body, held: vec![], refused: vec![], recurring: vec![], saving: 0 };
         plan.choose(function, site, scope);
         round += 1;
         if plan.held == assumed {
@@ -188,11 +177,8 @@ impl<'a> Plan<'_, 'a> {
     fn hold(&mut self, site: &Site, scope: &Scope<'a>, candidate: &Candidate<'a>, held: &Held<'a>) -> bool {
         let terms = &scope.terms;
         let header = &self.body.passages[0];
-        let may_recur = self.planner.guard.is_allowed()
-            && site.is_innermost()
-            && self.is_short
-            && held.mode == Mode::Sunk
-            && candidate.loads > 0;
+        let may_recur =
+            self.planner.guard.is_allowed() && site.is_innermost() && held.mode == Mode::Sunk && candidate.loads > 0;
         let (mut goals, mut recurring) = (Vec::new(), self.recurring.clone());
         let mut invariants =
             vec![held.location.contents(terms, held.ty, self.body.entry.state.heap.memory(terms, held.location.place))];
