@@ -34,7 +34,7 @@ enum Run {
 
 /// The passes in order. A pass that stands twice skips the functions that have not changed in between.
 pub const PASSES: &[Pass] = &[
-    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, ROTATE, SIMPLIFY,
+    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
     GLOBALS, UNROLL, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY,
     SELECT, DCE, RECIPROCAL, FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY,
@@ -74,6 +74,13 @@ const EVALUATE: Pass = Pass {
     level: 1,
     about: "Runs short pure calls with constant arguments at compile time",
     run: Run::Module(scalar::evaluate::run),
+};
+
+const RECURSION: Pass = Pass {
+    name: "recursion",
+    level: 2,
+    about: "Turns recursion into loops, inlines it into itself, and takes early exits before the call",
+    run: Run::Module(scalar::recursion::run),
 };
 
 const ROTATE: Pass = Pass {

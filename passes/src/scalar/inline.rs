@@ -72,7 +72,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
             let mut remarks = Remarks::new("inline", context.settings);
             let chosen = choose(module, &summaries, id, &function, &sites[id.as_u32() as usize], &mut remarks);
             let nesting = chosen.iter().map(|site| summaries[site.callee].nesting + 1).max().unwrap_or(0);
-            expand(module, &mut function, &chosen.iter().map(|site| site.call).collect());
+            expand(&mut function, &chosen.iter().map(|site| site.call).collect(), |callee| &module.functions[callee]);
             function.library &= chosen.iter().all(|site| module.functions[site.callee].library);
             simplify(&mut function, &module.decls, &GlobalFacts::new());
             function.compact();
@@ -203,7 +203,7 @@ fn choose<'s>(
     chosen
 }
 
-fn size(function: &Function) -> usize {
+pub(super) fn size(function: &Function) -> usize {
     let counts = |&&value: &&Value| function[value].op != Op::Copy;
     function.blocks.values().map(|data| 1 + data.insts.iter().filter(counts).count()).sum()
 }
@@ -215,7 +215,7 @@ fn is_plain(function: &Function) -> bool {
 }
 
 /// Splits the caller's blocks at the chosen calls, and puts a copy of the callee in each gap.
-fn expand(module: &Module, caller: &mut Function, chosen: &FxHashSet<Value>) {
+pub(super) fn expand<'f>(caller: &mut Function, chosen: &FxHashSet<Value>, body: impl Fn(Func) -> &'f Function) {
     for mut block in caller.blocks.keys() {
         if !caller[block].insts.iter().any(|value| chosen.contains(value)) {
             continue;
@@ -228,7 +228,7 @@ fn expand(module: &Module, caller: &mut Function, chosen: &FxHashSet<Value>) {
             };
             let pos = caller[value].pos;
             let after = caller.add_block(pos);
-            let start = copy_body(caller, &module.functions[callee], after, pos);
+            let start = copy_body(caller, body(callee), after, pos);
             let args = std::mem::take(&mut caller[value].args);
             caller[block].terminator = Terminator::Jump(Edge { block: start, args });
             caller[value].op = Op::Param;

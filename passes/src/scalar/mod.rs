@@ -10,6 +10,7 @@ pub(crate) mod inline;
 pub(crate) mod predicate;
 pub(crate) mod ranges;
 pub(crate) mod reciprocal;
+pub(crate) mod recursion;
 pub(crate) mod rotate;
 pub(crate) mod select;
 pub(crate) mod simplify;
