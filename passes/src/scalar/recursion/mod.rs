@@ -35,6 +35,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
 }
 
 fn improve(id: Func, function: &mut Function, decls: &mut Declarations, remarks: &mut Remarks) {
+    simplify(function, decls, &GlobalFacts::new());
     separate_returns(function);
     if !has_base_case(id, function) {
         return remarks.missed(function, function.pos, || "every path calls the function again".into());
@@ -46,7 +47,10 @@ fn improve(id: Func, function: &mut Function, decls: &mut Declarations, remarks:
 
     let body = function.clone();
     let mut levels = 0;
-    while !has_loop && levels < MAX_LEVELS && replace_calls(id, function, &body, MAX_UNROLLED.saturating_sub(size(function))) {
+    while !has_loop
+        && levels < MAX_LEVELS
+        && replace_calls(id, function, &body, MAX_UNROLLED.saturating_sub(size(function)))
+    {
         levels += 1;
     }
     if levels > 0 {
