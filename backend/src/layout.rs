@@ -96,9 +96,12 @@ impl Layout {
     }
 
     fn add_data(&mut self, decls: &Declarations, data: Data) {
-        // Even an empty array has an address of its own.
-        let bytes: &[u8] = if decls.data[data].is_empty() { &[0] } else { &decls.data[data] };
-        self.data.entry(data).or_insert_with(|| append(&mut self.constants, ARRAY_ALIGNMENT, bytes));
+        self.data.entry(data).or_insert_with(|| {
+            let offset = append(&mut self.constants, ARRAY_ALIGNMENT, &decls.data[data]);
+            // Zeros fill the last word, and give even an empty array an address of its own.
+            self.constants.resize((self.constants.len() | 7) + 1, 0);
+            offset
+        });
     }
 
     fn add_site(&mut self, decls: &Declarations, pos: Pos, fault: Fault) {

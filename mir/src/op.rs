@@ -157,6 +157,12 @@ named! {
         ParseF64 = "parse_f64",
         /// `bytes -> f32`: likewise for `f32`.
         ParseF32 = "parse_f32",
+        /// `bytes, index -> i64`: eight bytes of a `u8` array from the index on, the first as the most significant,
+        /// with zeros for those past the end. Precondition: the index is within the array, and a multiple of 8.
+        Word = "word",
+        /// `bytes, index, word: i64`: stores eight bytes in that order. Precondition: the index is within the array,
+        /// `index + 7 <= length | 15`, and the bytes that fall past the end are zero.
+        PutWord = "put_word",
     }
 }
 
@@ -296,16 +302,23 @@ impl Intrinsic {
             Intrinsic::FormatFloat => (&[Type::Array, Type::F64, Type::I32], Type::I32),
             Intrinsic::ParseF64 => (&[Type::Array], Type::F64),
             Intrinsic::ParseF32 => (&[Type::Array], Type::F32),
+            Intrinsic::Word => (&[Type::Array, Type::I32], Type::I64),
+            Intrinsic::PutWord => (&[Type::Array, Type::I32, Type::I64], Type::Void),
         }
+    }
+
+    /// Whether it is only a load or a store, and so needs no call.
+    pub fn is_access(self) -> bool {
+        matches!(self, Intrinsic::Word | Intrinsic::PutWord)
     }
 
     /// Whether it reads the elements of its first operand.
     pub fn reads_bytes(self) -> bool {
-        matches!(self, Intrinsic::Write | Intrinsic::ParseF64 | Intrinsic::ParseF32)
+        matches!(self, Intrinsic::Write | Intrinsic::ParseF64 | Intrinsic::ParseF32 | Intrinsic::Word)
     }
 
     /// Whether it writes the elements of its first operand.
     pub fn writes_bytes(self) -> bool {
-        matches!(self, Intrinsic::Read | Intrinsic::FormatFloat)
+        matches!(self, Intrinsic::Read | Intrinsic::FormatFloat | Intrinsic::PutWord)
     }
 }

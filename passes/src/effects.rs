@@ -96,6 +96,9 @@ impl Summary {
         match inst.op {
             Op::Load(place) => self.reads.insert_through(function, place, base(place)),
             Op::Store(place) => self.writes.insert_through(function, place, base(place)),
+            op @ Op::Intrinsic(intrinsic) if intrinsic.is_access() => {
+                self.add_call(function, &inst.args, &Summary { observable: false, ..Summary::of_op(op) })
+            }
             op if op.is_allocation() || matches!(op, Op::Intrinsic(_) | Op::Bulk(_)) => {
                 self.add_call(function, &inst.args, &Summary::of_op(op))
             }

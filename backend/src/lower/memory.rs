@@ -96,6 +96,20 @@ impl Lowering<'_, '_> {
         self.e.call(Symbol::C(name), &[target, source, bytes], &[]);
     }
 
+    /// Loads eight bytes, or stores them if they are given. The zeros that pad every array make up a short last word.
+    pub(super) fn word(&mut self, args: &[Value]) -> Parts {
+        let (address, offset) = self.element(Type::U8, args[0], args[1]);
+        let unaligned = MemFlagsData::new().with_notrap();
+        if let Some(&word) = args.get(2) {
+            let word = self.get(word);
+            let swapped = self.e.ins().bswap(word);
+            self.e.ins().store(unaligned, swapped, address, offset);
+            return smallvec![];
+        }
+        let swapped = self.e.ins().load(I64, unaligned, address, offset);
+        smallvec![Part::Value(self.e.ins().bswap(swapped))]
+    }
+
     pub(super) fn prefetch(&mut self, element: Type, array: Value, index: Value) {
         let (address, offset) = self.element(element, array, index);
         prefetch::emit(self.e, self.program.target, address, offset);

@@ -184,6 +184,7 @@ impl Lowering<'_, '_> {
                 smallvec![Part::Value(pointer), self.part(args[0], 0)]
             }
             Op::Call(callee) => self.call(Symbol::Function(callee), args, inst.ty),
+            Op::Intrinsic(intrinsic) if intrinsic.is_access() => self.word(args),
             Op::Intrinsic(intrinsic) => self.call(Routine::Intrinsic(intrinsic).into(), args, inst.ty),
         };
         self.define(value, parts);

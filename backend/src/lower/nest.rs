@@ -63,8 +63,11 @@ impl Nests {
 }
 
 fn is_call(inst: &Inst) -> bool {
-    matches!(inst.op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_) | Op::NewMatrix(_))
-        || library_function(inst.op, inst.ty).is_some()
+    match inst.op {
+        Op::Call(_) | Op::Bulk(_) | Op::NewMatrix(_) => true,
+        Op::Intrinsic(intrinsic) => !intrinsic.is_access(),
+        op => library_function(op, inst.ty).is_some(),
+    }
 }
 
 impl Lowering<'_, '_> {

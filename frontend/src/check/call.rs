@@ -30,6 +30,8 @@ const PRIVATE_FUNCTIONS: &[Fixed] = &[
     ("formatFloat", Builtin::Intrinsic(Intrinsic::FormatFloat), &[Ty::BYTES, Ty::DOUBLE, Ty::INT], Ty::INT),
     ("parseDouble", Builtin::Intrinsic(Intrinsic::ParseF64), &[Ty::BYTES], Ty::DOUBLE),
     ("parseFloat", Builtin::Intrinsic(Intrinsic::ParseF32), &[Ty::BYTES], Ty::FLOAT),
+    ("word", Builtin::Intrinsic(Intrinsic::Word), &[Ty::BYTES, Ty::INT], Ty::LONG),
+    ("putWord", Builtin::Intrinsic(Intrinsic::PutWord), &[Ty::BYTES, Ty::INT, Ty::LONG], Ty::VOID),
     ("bytesOf", Builtin::View, &[Ty::STRING], Ty::BYTES),
     ("stringOf", Builtin::View, &[Ty::BYTES], Ty::STRING),
     ("require", Builtin::Require, &[Ty::BOOL, Ty::STRING], Ty::VOID),

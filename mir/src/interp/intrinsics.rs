@@ -1,4 +1,4 @@
-//! Input, output and the conversion of floats to and from text.
+//! Input, output, words of bytes and the conversion of floats to and from text.
 
 use std::io::{self, BufWriter, Read, Write};
 
@@ -58,6 +58,20 @@ pub fn run(intrinsic: Intrinsic, [a, b, c]: [i64; 3], heap: &mut Heap, streams: 
         }
         Intrinsic::ParseF64 => Ok(leading_number(heap.bytes(a)?)?.parse::<f64>().unwrap_or(0.0).to_bits() as i64),
         Intrinsic::ParseF32 => Ok(leading_number(heap.bytes(a)?)?.parse::<f32>().unwrap_or(0.0).to_bits().into()),
+        Intrinsic::Word => {
+            let rest = heap.bytes(a)?.get(b as usize..).filter(|rest| !rest.is_empty() && b % 8 == 0);
+            let rest = rest.ok_or(Trap::Invalid("`word` needs a multiple of 8 within its array"))?;
+            Ok(i64::from_be_bytes(std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0))))
+        }
+        Intrinsic::PutWord => {
+            let (bytes, index, word) = (heap.bytes_mut(Type::U8, a)?, b as usize, c.to_be_bytes());
+            let (inside, outside) = word.split_at(bytes.len().saturating_sub(index).min(8));
+            if inside.is_empty() || index + 7 > bytes.len() | 15 || outside.iter().any(|&byte| byte != 0) {
+                return Err(Trap::Invalid("`put_word` is given a word that does not fit"));
+            }
+            bytes[index..][..inside.len()].copy_from_slice(inside);
+            Ok(0)
+        }
     }
 }
 
