@@ -114,6 +114,24 @@ impl Lowering<'_, '_> {
         }
     }
 
+    /// `cursor + (x < y)` as a choice, where the next access waits for it: that takes one cycle after the comparison,
+    /// and making a number of the flag and adding it takes three. The result is zero-extended.
+    pub(super) fn stepped(&mut self, sum: Value) -> Option<ir::Value> {
+        let function = self.function;
+        let &[left, right] = &function[sum].args[..] else { return None };
+        let (cursor, condition) = [(left, right), (right, left)].into_iter().find_map(|(cursor, step)| {
+            let condition = *function[step].args.first().filter(|_| function[step].op == Op::Convert)?;
+            let is_cursor = function[cursor].op == Op::Param && self.is_kept_wide(cursor);
+            (is_cursor && self.single_use[step] && matches!(function[condition].op, Op::Compare(_)))
+                .then_some((cursor, condition))
+        })?;
+        let here = self.get(cursor);
+        let next = self.e.ins().iadd_imm_s(here, 1);
+        let (here, next) = (self.widened(cursor), self.e.ins().uextend(I64, next));
+        let condition = self.condition(condition, true);
+        Some(self.e.ins().select(condition, next, here))
+    }
+
     fn float_binary(&mut self, op: Binary, x: ir::Value, y: ir::Value) -> ir::Value {
         let at = self.e.ins();
         match op {

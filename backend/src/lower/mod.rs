@@ -23,7 +23,7 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Block, Check, Func, Function, Op, Type, Value};
+use mxc_mir::{Binary, Block, Check, Func, Function, Op, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
 use crate::Program;
@@ -149,8 +149,15 @@ impl Lowering<'_, '_> {
             Op::Unary(op) => smallvec![Part::Value(self.unary(op, args[0]))],
             Op::Binary(_) | Op::Vector(_) if let Some(fused) = self.fused(value) => smallvec![Part::Value(fused)],
             Op::Select if let Some(blended) = self.blended(value) => smallvec![Part::Value(blended)],
+            Op::Binary(Binary::Add) if let Some(stepped) = self.stepped(value) => {
+                return self.define_wide(value, stepped);
+            }
             Op::Binary(op) => smallvec![Part::Value(self.binary(op, args[0], args[1]))],
             Op::Compare(op) => smallvec![Part::Value(self.compare(op, args[0], args[1], true))],
+            Op::Convert if self.is_kept_wide(value) && self.function[args[0]].ty.size() == 1 => {
+                let wide = self.widened(args[0]);
+                return self.define_wide(value, wide);
+            }
             Op::Convert => smallvec![Part::Value(self.convert(args[0], inst.ty))],
             Op::Select => {
                 let condition = self.condition(args[0], true);

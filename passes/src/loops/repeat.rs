@@ -29,8 +29,10 @@ struct Recurrence {
     /// Its position among the parameters.
     index: usize,
     factor: i64,
-    /// The instructions that are linear in `x`, in order.
+    /// The instructions that are linear in `x`, in order, up to its next value.
     chain: Vec<Value>,
+    /// Whether `rest` is a constant, so that every copy can start from the same `x` at no cost.
+    is_closed: bool,
 }
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
@@ -106,7 +108,10 @@ fn recurrence(function: &Function, back: &Edge, index: usize) -> Option<Recurren
         }
     }
     let factor = (*factors.get(&back.args[index])?).filter(|factor| !matches!(factor, -1..=2))?;
-    Some(Recurrence { index, factor, chain })
+    chain.truncate(chain.iter().position(|&value| value == back.args[index])? + 1);
+    let mut operands = chain.iter().flat_map(|&value| &function[value].args);
+    let is_closed = operands.all(|arg| factors.contains_key(arg) || function.as_constant(*arg).is_some());
+    Some(Recurrence { index, factor, chain, is_closed })
 }
 
 fn repeat(
@@ -128,33 +133,38 @@ fn repeat(
     // What each recurrence would be by now, had it started this round as zero.
     let mut rests: Args = recurrences.iter().map(|r| function.constant(function[params[r.index]].ty, 0)).collect();
     let (mut args, mut copies) = (first.clone(), Copies::default());
-    for _ in 0..times {
+    for time in 1..=times {
         copies.values.extend(params.iter().copied().zip(args));
-        append(function, header, &insts, &mut copies);
-        args = counted.back.args.iter().map(|&arg| copies.value(arg)).collect();
-        for (recurrence, rest) in recurrences.iter().zip(&mut rests) {
-            let mut from_zero = Copies { values: copies.values.clone(), ..Copies::default() };
-            from_zero.values.insert(params[recurrence.index], *rest);
-            append(function, header, &recurrence.chain, &mut from_zero);
-            *rest = from_zero.value(counted.back.args[recurrence.index]);
+        for &value in &insts {
+            append(function, header, &[value], &mut copies);
+            for (recurrence, rest) in recurrences.iter().zip(&mut rests) {
+                if counted.back.args[recurrence.index] != value {
+                    continue;
+                }
+                let mut from_zero = Copies { values: copies.values.clone(), ..Copies::default() };
+                from_zero.values.insert(params[recurrence.index], *rest);
+                append(function, header, &recurrence.chain, &mut from_zero);
+                *rest = from_zero.value(value);
+                if time == times || recurrence.is_closed {
+                    let mut builder = Builder::at(function, header);
+                    let factor = recurrence.factor.wrapping_pow(time);
+                    let scaled = builder.binary_with(Binary::Mul, first[recurrence.index], factor);
+                    copies.values.insert(value, builder.binary(Binary::Add, scaled, *rest));
+                }
+            }
         }
+        args = counted.back.args.iter().map(|&arg| copies.value(arg)).collect();
     }
-    for (&Recurrence { index, factor, .. }, rest) in recurrences.iter().zip(rests) {
-        let mut builder = Builder::at(function, header);
-        let scaled = builder.binary_with(Binary::Mul, first[index], factor.wrapping_pow(times));
-        args[index] = builder.binary(Binary::Add, scaled, rest);
-    }
-    let passed_on = |&arg: &Value| match counted.back.args.iter().position(|&next| next == arg) {
-        Some(index) => args[index],
-        None => copies.value(arg),
-    };
     let ends = Ends {
         latch: header,
         counter: args[params.iter().position(|&param| param == counted.counter).unwrap_or(0)],
         back: Edge::new(header, &args),
         after: function.add_block(site.pos),
         rest: Edge::new(site.header, &args),
-        exit: Edge { block: counted.exit.block, args: counted.exit.args.iter().map(passed_on).collect() },
+        exit: Edge {
+            block: counted.exit.block,
+            args: counted.exit.args.iter().map(|&arg| copies.value(arg)).collect(),
+        },
     };
     counted.close(function, &mut entry, span, times, ends);
     function[entry.block].terminator = Terminator::Jump(Edge { block: header, ..site.entry_edge(function) });
