@@ -120,6 +120,9 @@ fn prepare(
         let outcome = optimize(&mut module, ways[0].arch(), case.verify, |_, _| {}).map_err(failed(ways[0]))?;
         if ways[0] == case.ways[0] {
             let applied = outcome.remarks.iter().filter(|it| it.applied && it.pos.line as usize <= tested_lines);
+            // The clean-up after a pass reports under that pass's name, for the function as a whole.
+            let is_whole = |pos| source.functions.values().any(|function| function.pos == pos);
+            let applied = applied.filter(|it| it.pass == "recursion" || !is_whole(it.pos));
             verdict.fired.extend(applied.map(|remark| remark.pass));
         }
         verdict.proposed += outcome.proofs.proposed;

@@ -1,11 +1,14 @@
 //! The code around a kernel: it reads a round, makes and fills the data, calls the kernel, and prints a digest of
 //! every bit that the kernel could have changed.
+//!
+//! A function that may call itself is not inlined. The helpers use that to keep the harness quick to compile.
 
 use super::{Array, Generator, Round, Shape};
 use crate::tree::{HARNESS, Node, Program, Type};
 
 /// Numbers of every size, and often the neighbours of 2⁷, 2¹⁵, 2³¹ and 2⁶³. `tame` is 0, or 56 for small numbers.
 const WHOLE: &str = "long whole() {
+if (tame < 0) seed = whole();
 seed = seed * 6364136223846793005L + 1442695040888963407L;
 long edge = (128L << (seed >>> 37 & 56)) - (seed >>> 50 & 1);
 return (seed >>> 30 & 7) + tame == 0 ? edge : seed >> (seed >>> 20 & 63 | tame);
@@ -13,22 +16,23 @@ return (seed >>> 30 & 7) + tame == 0 ? edge : seed >> (seed >>> 20 & 63 | tame);
 
 /// Unless tame, one in eight is NaN, infinite, a signed zero or a unit.
 const REAL: &str = "double real() {
-long r = whole();
+long r = tame < 0 ? long(real()) : whole();
 return (seed >>> 44 & 7) + tame == 0 ? double(r % 2) / double(seed >> 63 | seed >>> 55 & 1 & r) : r / 97.0;
 }";
 
 /// Scaling by powers of two is exact, and leaves a whole number.
 const MIX_REAL: &str = "void mixReal(double x) {
 long code = x != x ? 1 : 1 / x < 0 ? 2 : 3;
-if (x != 0 && x - x == 0) {
-for (; abs(x) >= 4e18; code += 4) x /= 256;
-for (; abs(x) < 1e6; code -= 4096) x *= 4294967296.0;
-for (; abs(x) < 1e16; code -= 4) x *= 256;
+if (tame < 0) mixReal(x);
+while (x != 0 && x - x == 0 && (abs(x) < 1e16 || abs(x) >= 4e18)) {
+x *= abs(x) < 1e6 ? 4294967296.0 : abs(x) < 1e16 ? 256.0 : 0.00390625;
+code += 4;
 }
 mix(long(x) + code);
 }";
 
 const MIX: &str = "void mix(long x) {
+if (tame < 0) mix(x);
 digest = (digest ^ digest >>> 29) * 1000003 + x;
 }";
 
@@ -67,8 +71,8 @@ impl Generator {
 
         let locals = self.variables[..2].to_vec();
         let mut kernel = Vec::new();
-        // A function that may call itself is not inlined, and so knows nothing of its arguments.
-        if self.chance(60) {
+        // Out of line, the kernel knows nothing of its arguments.
+        if self.chance(75) {
             kernel.push(Node::line(format!("if (k-- < 0) kernel({});\nk++;", self.parameters(false))));
         }
         for local in &locals {

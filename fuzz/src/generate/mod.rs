@@ -127,13 +127,13 @@ impl Generator {
         use Theme::*;
         let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29));
         let themes = [
-            (3, Stream),
-            (2, Bytes),
-            (3, Conditional),
+            (2, Stream),
+            (3, Bytes),
+            (4, Conditional),
             (3, Chain),
-            (2, Idiom),
-            (7, Nest),
-            (3, Sums),
+            (3, Idiom),
+            (8, Nest),
+            (5, Sums),
             (1, Records),
             (3, Recursion),
         ];
@@ -189,7 +189,7 @@ impl Generator {
     }
 
     fn choose_rounds(&mut self) {
-        let count = if self.depth == 1 { 7 } else { 5 };
+        let count = if self.depth == 1 { 9 } else { 7 };
         let large = self.rng.usize(..count);
         for round in 0..count {
             let mut bounds = [0; 3].map(|_| match self.depth {
