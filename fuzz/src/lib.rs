@@ -35,8 +35,8 @@ pub struct Campaign {
     pub shrink: usize,
 }
 
-/// Runs a campaign, and calls `progress` after each batch.
-pub fn run(campaign: &Campaign, progress: impl Fn(&Summary) + Sync) -> io::Result<Summary> {
+/// Runs a campaign, and after each batch asks `progress` whether to go on.
+pub fn run(campaign: &Campaign, progress: impl Fn(&Summary) -> io::Result<bool> + Sync) -> io::Result<Summary> {
     let (next, summary) = (AtomicU64::new(0), Mutex::new(Summary::default()));
     let work = || loop {
         let first = next.fetch_add(BATCH, Ordering::Relaxed);
@@ -44,7 +44,9 @@ pub fn run(campaign: &Campaign, progress: impl Fn(&Summary) + Sync) -> io::Resul
             return Ok(());
         }
         run_batch(campaign, first..campaign.count.min(first + BATCH), &summary)?;
-        progress(&summary.lock().unwrap());
+        if !progress(&summary.lock().unwrap())? {
+            return Ok(());
+        }
     };
     // A pool of one keeps the compiler's own parallel loops on the worker's thread.
     let worker = || -> io::Result<()> {

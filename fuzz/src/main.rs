@@ -5,7 +5,7 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
-use std::{fs, thread};
+use std::{fs, panic, thread};
 
 use clap::Parser;
 use mxc_fuzz::Campaign;
@@ -22,6 +22,9 @@ struct Args {
     /// Also run the first N programs on aarch64
     #[arg(long, value_name = "N", default_value_t = 0)]
     aarch64: u64,
+    /// Start no more programs after this long
+    #[arg(long)]
+    seconds: Option<u64>,
     /// How many threads to use [default: all]
     #[arg(short, long)]
     jobs: Option<NonZero<usize>>,
@@ -51,19 +54,29 @@ fn run(args: &Args) -> io::Result<ExitCode> {
     fs::create_dir_all(&args.out).map_err(unwritable)?;
     let jobs = args.jobs.or(thread::available_parallelism().ok()).map_or(1, usize::from);
     let campaign = Campaign { seed: args.seed, count: args.count, aarch64: args.aarch64, jobs, shrink: args.shrink };
+    // The panic of a pass is caught and reported as a finding, and shrinking would repeat it many times.
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        if info.location().is_none_or(|place| place.file().starts_with("fuzz")) {
+            report(info);
+        }
+    }));
     let (start, is_watched) = (Instant::now(), io::stderr().is_terminal());
     let summary = mxc_fuzz::run(&campaign, |so_far| {
         if is_watched {
             eprint!("\r{} of {} programs, {} failing", so_far.programs, args.count, so_far.findings.len());
         }
+        // Written as they come, so that an interrupted campaign leaves them.
+        for finding in &so_far.findings {
+            let test = format!("{}// {}\n", finding.test, finding.what.replace('\n', " "));
+            fs::write(args.out.join(format!("seed_{}.mx", finding.seed)), test).map_err(unwritable)?;
+        }
+        Ok(args.seconds.is_none_or(|limit| start.elapsed().as_secs() < limit))
     })?;
     if is_watched {
         eprint!("\r\x1b[K");
     }
     writeln!(io::stdout(), "{summary}took {:.0?}", start.elapsed())?;
-    for finding in &summary.findings {
-        fs::write(args.out.join(format!("seed_{}.mx", finding.seed)), &finding.test).map_err(unwritable)?;
-    }
     if summary.findings.is_empty() {
         return Ok(ExitCode::SUCCESS);
     }
