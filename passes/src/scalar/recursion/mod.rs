@@ -11,7 +11,8 @@
 mod exits;
 mod tail;
 
-use mxc_mir::{Declarations, Func, Function, Module, Op, Terminator, Value};
+use mxc_mir::cfg::reverse_postorder;
+use mxc_mir::{Declarations, Edge, Func, Function, Module, Op, Terminator, Type, Value};
 use rustc_hash::FxHashSet;
 
 use super::inline::{expand, size};
@@ -65,7 +66,8 @@ fn improve(id: Func, function: &mut Function, decls: &mut Declarations, remarks:
 
 /// Gives each edge to a block that only returns its own return, and leaves the function compact.
 fn separate_returns(function: &mut Function) {
-    for block in function.blocks.keys() {
+    // Backwards, since one join may lead straight to another.
+    for block in reverse_postorder(function).into_iter().rev() {
         let mut terminator = function[block].terminator.clone();
         let jumps = matches!(terminator, Terminator::Jump(_));
         let mut own = None;
@@ -81,6 +83,16 @@ fn separate_returns(function: &mut Function) {
                 edge.args.clear();
                 function[edge.block].terminator = exit;
             }
+        }
+        // A last operand of `&&` or `||` arrives as a branch between `return true` and `return false`.
+        if let (Terminator::Branch(test, [yes, no]), Type::Bool) = (&terminator, function.result) {
+            let gives = |edge: &Edge, bits| match function[edge.block].terminator {
+                Terminator::Return(Some(x)) => {
+                    function[edge.block].insts.is_empty() && function.as_constant(x) == Some(bits)
+                }
+                _ => false,
+            };
+            own = (gives(yes, 1) && gives(no, 0)).then_some(Terminator::Return(Some(*test)));
         }
         function[block].terminator = own.unwrap_or(terminator);
     }
