@@ -16,7 +16,7 @@ mod split;
 mod width;
 mod write;
 
-use mxc_mir::{Binary, Block, Edge, Function, Op, Place, Role, Terminator, Type, Value};
+use mxc_mir::{Binary, Block, Compare, Edge, Function, Op, Place, Role, Terminator, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dependence::{Dependences, Turns};
@@ -28,7 +28,7 @@ use crate::transfer::cycle::Span;
 use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Visit};
-use crate::transfer::term::Term;
+use crate::transfer::term::{Head, Term};
 use reduction::Reduction;
 pub(super) use reduction::accumulation;
 
@@ -248,8 +248,16 @@ impl<'s, 'a> Plan<'s, 'a> {
         let locations =
             |stores: bool| visits.iter().filter(move |visit| visit.is_store() == stores).filter_map(Visit::location);
         let pairs = locations(true).flat_map(|store| locations(false).map(move |load| (store, load)));
-        let apart = pairs.map(|(store, load)| terms.not(Location { index: None, ..store }.shares(terms, load)));
-        // Of two rows that move, only the matrices can be compared before the loop.
+        // Two objects that both move may differ in each iteration and still meet across iterations. Rows of different
+        // matrices never do.
+        let matrix = |object: Term<'a>| matches!(object.head, Head::Op(Op::Row(_))).then(|| object.args[0]);
+        let apart = pairs.map(|(store, load)| match store.object.zip(load.object) {
+            Some((x, y)) if store.place == load.place && !x.is_invariant() && !y.is_invariant() => {
+                let matrices = matrix(x).zip(matrix(y)).filter(|(x, y)| x.is_invariant() && y.is_invariant());
+                matrices.map_or(terms.bool(false), |(x, y)| terms.compare(Compare::Ne, x, y))
+            }
+            _ => terms.not(Location { index: None, ..store }.shares(terms, load)),
+        });
         let invariant = |apart: Term<'a>| {
             apart
                 .leaves(Binary::Or)
