@@ -1,8 +1,11 @@
 //! Runs programs in every way, and compares each way with the interpreter on unoptimized MIR.
 
 use std::collections::BTreeSet;
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::{env, fmt, io};
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{env, fmt, io, process, thread};
 
 use mxc_backend::Target;
 use mxc_frontend::{Severity, Source};
@@ -15,6 +18,8 @@ use crate::tree::{HARNESS, Program};
 
 /// The most steps that a program may take before optimization.
 const FUEL: u64 = 10_000_000;
+/// How long one program may take to compile.
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A way to run a program after `-O2`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,6 +115,7 @@ fn prepare(
     mut enqueue: impl FnMut(Way, &Module) -> Result<(), String>,
 ) -> Result<(), Flaw> {
     let text = case.program.text();
+    let _watch = watch(text.clone());
     let source = lower(&text).map_err(|detail| Flaw { way: case.ways[0], kind: FlawKind::Refused, detail })?;
     let Ok(expected) = interpret(&source, input, FUEL) else { return Ok(()) };
     let expected = verdict.expected.insert(expected);
@@ -135,6 +141,18 @@ fn prepare(
         }
     }
     Ok(())
+}
+
+/// Ends the process, and shows the program, unless the result is dropped in time. A pass cannot be interrupted.
+fn watch(text: String) -> mpsc::Sender<()> {
+    let (sender, receiver) = mpsc::channel();
+    thread::spawn(move || {
+        if receiver.recv_timeout(PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
+            let _ = writeln!(io::stderr(), "\n{text}\nerror: this program is still compiling after {PATIENCE:?}");
+            process::exit(1);
+        }
+    });
+    sender
 }
 
 /// The first pass after which the interpreter no longer gives what is expected.

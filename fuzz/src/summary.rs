@@ -3,22 +3,24 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use mxc_passes::{Arch, PASSES};
+use mxc_passes::Arch;
 
 use crate::judge::{Case, Verdict, Way};
 
 /// The passes that the generator aims at.
-const LOOP_PASSES: [&str; 11] = [
+const LOOP_PASSES: &[&str] = &[
     "recursion",
+    "unroll",
     "alias",
     "invariant",
-    "idiom",
     "flatten",
     "nest",
     "jam",
+    "bulk",
     "vectorize",
     "pipeline",
-    "unroll",
+    "predicate",
+    "repeat",
     "address",
 ];
 
@@ -70,8 +72,7 @@ impl Summary {
 
     /// Each loop pass, with the percentage of programs in which it fired.
     pub fn loop_rates(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        let exists = |name: &&str| PASSES.iter().any(|pass| pass.name == *name);
-        LOOP_PASSES.into_iter().filter(exists).map(|pass| (pass, self.rate(pass)))
+        LOOP_PASSES.iter().map(|&pass| (pass, self.rate(pass)))
     }
 
     fn rate(&self, pass: &str) -> f64 {

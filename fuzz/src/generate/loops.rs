@@ -17,6 +17,9 @@ impl Generator {
             return self.recursion();
         }
         self.exits.push("goto done;");
+        if self.theme == Theme::Cursors {
+            return Node::statement("{\nint c = 0, d = 0;\n@mix(c * 1000 + d);\n}", [self.nest()]);
+        }
         let count = if self.chance(10) { 2 } else { 1 };
         Node::list((0..count).map(|_| self.nest()).collect())
     }
@@ -62,7 +65,8 @@ impl Generator {
         let (mut first, mut end) = (self.constant(start), self.bound(level));
         match weighted(&mut self.rng, &[(20, 0), (2, 1), (when(odd, 3), 2), (when(odd && level > 0, 8), 3)]) {
             0 => {}
-            1 => end = self.constant(if self.depth == 1 { small } else { small / 2 + 1 }),
+            1 if self.chance(25) => end = self.constant(small),
+            1 => end = self.constant(small / 3 + 2),
             2 => first = self.input("k", |round| round.k),
             _ if self.chance(50) => end = self.counters[level - 1].offset(small % 2),
             _ => first = self.counters[level - 1].offset(small % 2),

@@ -37,6 +37,10 @@ enum Theme {
     Idiom,
     /// A perfect nest.
     Nest,
+    /// A matrix times a vector or a matrix, in any order of loops.
+    Product,
+    /// Merging, filtering and partitioning.
+    Cursors,
     /// A nest whose inner loop sums into a variable.
     Sums,
     Records,
@@ -126,24 +130,30 @@ impl Generator {
     fn new(seed: u64) -> Generator {
         use Theme::*;
         let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29));
+        // Seeds take the themes in turn, so that even a short campaign has its share of each.
         let themes = [
             (2, Stream),
             (3, Bytes),
-            (4, Conditional),
-            (3, Chain),
-            (3, Idiom),
-            (8, Nest),
-            (5, Sums),
+            (5, Conditional),
+            (4, Chain),
+            (4, Idiom),
+            (4, Cursors),
+            (6, Nest),
+            (5, Product),
+            (3, Sums),
             (1, Records),
             (3, Recursion),
         ];
-        let theme = weighted(&mut rng, &themes);
+        let turns: Vec<Theme> = themes.into_iter().flat_map(|(turns, theme)| vec![theme; turns]).collect();
+        let theme = turns[(seed % turns.len() as u64) as usize];
         let depth = match theme {
             Nest | Sums => weighted(&mut rng, &[(3, 2), (1, 3)]),
-            Recursion => 1,
+            Product => rng.usize(2..=3),
+            Recursion | Cursors => 1,
+            Idiom | Chain | Conditional => weighted(&mut rng, &[(9, 1), (1, 2)]),
             _ => weighted(&mut rng, &[(5, 1), (1, 2)]),
         };
-        let boldness = weighted(&mut rng, &[(4, 1), (3, 2), (1, 5)]);
+        let boldness = weighted(&mut rng, &[(6, 1), (2, 2), (1, 5)]);
         let mut draw = |percent: u32| rng.u32(..100) < percent * boldness;
         let has = Features {
             mixed_types: draw(18),
@@ -193,6 +203,7 @@ impl Generator {
         let large = self.rng.usize(..count);
         for round in 0..count {
             let mut bounds = [0; 3].map(|_| match self.depth {
+                1 if round == large && self.theme == Theme::Idiom => self.rng.i64(250..300),
                 1 if round == large => self.rng.i64(60..140),
                 1 => self.pick(&[3, 10, 20, 40]) * self.rng.i64(0..=100) / 100,
                 2 => self.rng.i64(0..=11),
@@ -227,6 +238,18 @@ impl Generator {
                 shape: if is_line { Shape::Line } else { plane },
                 axes,
             });
+        }
+        if self.theme == Theme::Product {
+            let mut order: Vec<usize> = (0..self.depth).collect();
+            if self.chance(60) {
+                self.rng.shuffle(&mut order);
+            }
+            let (j, k, i) = (order[0], order[1], order[self.depth - 1]);
+            let side = if self.depth == 2 { Shape::Line } else { plane };
+            let factors = [("a0", side, [j, i]), ("a1", side, [k, i]), ("a2", plane, [j, k])];
+            self.arrays = factors
+                .map(|(name, shape, axes)| Array { name: name.into(), ty: self.some_type(), shape, axes })
+                .into();
         }
         let ty = self.some_type();
         self.values.push(Variable { name: "x".into(), ty });

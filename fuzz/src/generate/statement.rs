@@ -18,10 +18,13 @@ impl Generator {
             Theme::Chain if self.chance(50) => self.chain(),
             Theme::Chain => self.carried(),
             Theme::Idiom => self.idiom(),
+            Theme::Cursors => self.cursors(),
+            Theme::Product => self.product(),
             Theme::Nest | Theme::Bytes if self.chance(85) => self.store(),
             _ => self.statement(1),
         });
-        let more = if self.theme == Theme::Idiom { &[0, 0, 0, 0, 1][..] } else { &[0, 0, 0, 1, 1, 2] };
+        let is_delicate = matches!(theme, Theme::Idiom | Theme::Cursors | Theme::Product | Theme::Chain);
+        let more = if is_delicate { &[0, 0, 0, 0, 0, 0, 0, 1][..] } else { &[0, 0, 0, 0, 1, 1, 2] };
         for _ in 0..self.pick(more) {
             let statement = self.statement(1);
             body.insert(body.len() - self.rng.usize(..2), statement);
@@ -79,7 +82,7 @@ impl Generator {
             (1, "# = $(min(#, @));"),
             (1, "# = $(max(@, #));"),
             (1, "# = $(@ - #);"),
-            (1, "# = $(# * 3 + @);"),
+            (3, "# = $(# * 31 + @);"),
             (1, "# = @;"),
             (1, "{\n$ best = @;\nif (best > #) # = best;\n}"),
             (1, "{\n$ best = @;\n# = best <= # ? best : #;\n}"),
@@ -138,10 +141,39 @@ impl Generator {
         let (target, ty) = self.target();
         let value = match self.rng.u32(..6) {
             0 if ty != Type::Bool => Node::expression(ty, format!("{ty}({})", self.pick(&["0", "x"])), []),
+            0 | 1 if self.chance(70) && ty != Type::Bool => Node::expression(ty, format!("{ty}(0)"), []),
             0 | 1 => self.literal(ty),
             _ => self.load(ty),
         };
         Node::statement("@ = @;", [target, value])
+    }
+
+    fn product(&mut self) -> Node {
+        let arrays = self.arrays.clone();
+        let parts: Vec<_> = arrays.iter().map(|array| self.element(array)).collect();
+        let form = self.pick(&["@ += @ * @;", "@ += @ * @;", "@ -= @ * @;", "@ += min(@, @);", "@ *= @ + @;"]);
+        Node::statement(form, parts)
+    }
+
+    /// A branch on the order of the data that moves the cursor `c` or `d`. Neither gets ahead of the counter.
+    fn cursors(&mut self) -> Node {
+        let counter = self.counters[0].clone();
+        self.need(0, &counter);
+        let peers: Vec<_> = self.arrays.iter().filter(|array| array.ty == self.arrays[0].ty).cloned().collect();
+        let mut form = self
+            .pick(&[
+                "if (X[c] ~ Y[d]) Z[I] = X[c++];\nelse Z[I] = Y[d++];",
+                "if (X[c] ~ Y[d]) Z[c + d] = X[c++];\nelse d++;",
+                "if (X[I] ~ T(x)) Z[c++] = Y[I];",
+                "if (X[I] ~ Y[I]) Z[c++] = X[I];\nelse Y[d++] = T(x);",
+                "if (X[I] ~ T(x)) {\nX[c], X[I] = X[I], X[c];\nc++;\n}",
+                "if (X[c] ~ Y[d]) s += X[c++];\nelse t -= Y[d++];",
+            ])
+            .replace('~', self.pick(&["<", "<=", ">", ">="]));
+        for hole in ['X', 'Y', 'Z'] {
+            form = form.replace(hole, &self.pick(&peers).name);
+        }
+        Node::line(form.replace('I', &counter.text).replace('T', &peers[0].ty.to_string()))
     }
 
     /// A store that depends on one of the last few.
