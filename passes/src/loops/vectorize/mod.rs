@@ -59,6 +59,8 @@ struct Plan<'s, 'a> {
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let mut split = FxHashSet::default();
+    // The parts of a distributed loop are offered too, and must not be distributed again.
+    let first_new = function.blocks.next_key();
     rewrite_loops(
         function,
         context,
@@ -70,6 +72,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
             vectorize(function, site, scope, context.settings, &mut split).unwrap_or_else(|reason| {
                 let is_busy = || !pipeline::waits_on_recurrence(function, site, scope, context.settings);
                 if site.blocks().len() == 1
+                    && site.header < first_new
                     && function[site.header].insts.len() > distribute::MIN_WORK
                     && is_busy()
                     && distribute::run(function, site, scope)
