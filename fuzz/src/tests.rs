@@ -13,7 +13,7 @@ fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
 
 #[test]
 fn generated_programs_agree_and_reach_every_loop_pass() {
-    let summary = check(0, 240, 0);
+    let summary = check(0, 245, 0);
     assert!(summary.loop_rates().all(|(_, rate)| rate >= 5.0), "{summary}");
     assert!(summary.faulting >= 10, "{summary}");
 }

@@ -132,17 +132,17 @@ impl Generator {
         let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29));
         // Seeds take the themes in turn, so that even a short campaign has its share of each.
         let themes = [
-            (2, Stream),
+            (3, Stream),
             (3, Bytes),
-            (5, Conditional),
+            (7, Conditional),
             (4, Chain),
-            (4, Idiom),
-            (4, Cursors),
-            (6, Nest),
+            (6, Idiom),
+            (5, Cursors),
+            (8, Nest),
             (5, Product),
             (3, Sums),
             (1, Records),
-            (3, Recursion),
+            (4, Recursion),
         ];
         let turns: Vec<Theme> = themes.into_iter().flat_map(|(turns, theme)| vec![theme; turns]).collect();
         let theme = turns[(seed % turns.len() as u64) as usize];
@@ -156,7 +156,7 @@ impl Generator {
         let boldness = weighted(&mut rng, &[(6, 1), (2, 2), (1, 5)]);
         let mut draw = |percent: u32| rng.u32(..100) < percent * boldness;
         let has = Features {
-            mixed_types: draw(18),
+            mixed_types: draw(18) && theme != Idiom,
             branches: draw(8) || theme == Conditional,
             exits: draw(5),
             division: draw(5),

@@ -18,6 +18,7 @@ impl Generator {
             Theme::Chain if self.chance(50) => self.chain(),
             Theme::Chain => self.carried(),
             Theme::Idiom => self.idiom(),
+            Theme::Stream if matches!(self.variables[0].ty, Type::Int | Type::Long) && self.chance(70) => self.hash(),
             Theme::Cursors => self.cursors(),
             Theme::Product => self.product(),
             Theme::Nest | Theme::Bytes if self.chance(85) => self.store(),
@@ -139,13 +140,23 @@ impl Generator {
 
     fn idiom(&mut self) -> Node {
         let (target, ty) = self.target();
-        let value = match self.rng.u32(..6) {
-            0 if ty != Type::Bool => Node::expression(ty, format!("{ty}({})", self.pick(&["0", "x"])), []),
+        // A copy needs another array, or another place in this one.
+        let forms = if self.arrays.len() > 1 || self.has.offsets { 4 } else { 2 };
+        let value = match self.rng.u32(..forms) {
+            0 if ty == Type::Byte => Node::expression(ty, format!("{ty}({})", self.pick(&["0", "x"])), []),
             0 | 1 if self.chance(70) && ty != Type::Bool => Node::expression(ty, format!("{ty}(0)"), []),
             0 | 1 => self.literal(ty),
             _ => self.load(ty),
         };
         Node::statement("@ = @;", [target, value])
+    }
+
+    /// A linear recurrence on integers.
+    fn hash(&mut self) -> Node {
+        let (ty, factor) = (self.variables[0].ty, self.pick(&["31", "(-3)", "1664525", "256"]));
+        let form =
+            self.pick(&["s = s * # + @;", "s = (@ - s) * #;", "s = (s << 5) + s + @;", "t += s;\ns = s * # + @;"]);
+        Node::statement(form.replace('#', factor), [self.expression(ty, 0)])
     }
 
     fn product(&mut self) -> Node {
