@@ -83,6 +83,7 @@ impl Vector {
                 let applies = match op {
                     Binary::Add | Binary::Sub | Binary::Min | Binary::Max => true,
                     Binary::Mul => first != U8x16,
+                    Binary::MulHigh | Binary::UMulHigh => first == I32x4,
                     Binary::And | Binary::Or | Binary::Xor => is_int,
                     op => op == Binary::Div && !is_int,
                 };

@@ -93,6 +93,9 @@ impl Lowering<'_, '_> {
             let takes_y = self.vector_compare(Compare::Lt, ty, less, greater);
             return self.blend(takes_y, y, x);
         }
+        if matches!(op, Binary::MulHigh | Binary::UMulHigh) {
+            return self.high_products(op == Binary::MulHigh, x, y);
+        }
         let at = self.e.ins();
         match op {
             Binary::Add if is_float => at.fadd(x, y),
@@ -114,6 +117,21 @@ impl Lowering<'_, '_> {
             Binary::UShr => at.ushr(x, y),
             _ => unreachable!("{op:?} does not take vectors"),
         }
+    }
+
+    /// Both targets have an instruction for a product of two widened halves.
+    fn high_products(&mut self, is_signed: bool, x: ir::Value, y: ir::Value) -> ir::Value {
+        let [low, high] = [false, true].map(|is_high| {
+            let [x, y] = [x, y].map(|operand| match (is_signed, is_high) {
+                (true, false) => self.e.ins().swiden_low(operand),
+                (true, true) => self.e.ins().swiden_high(operand),
+                (false, false) => self.e.ins().uwiden_low(operand),
+                (false, true) => self.e.ins().uwiden_high(operand),
+            });
+            let products = self.e.ins().imul(x, y);
+            self.cast(I32X4, products)
+        });
+        self.shuffle(low, high, |index| 2 * index + 1)
     }
 
     fn vector_compare(&mut self, op: Compare, ty: Type, x: ir::Value, y: ir::Value) -> ir::Value {

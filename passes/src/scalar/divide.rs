@@ -77,7 +77,7 @@ fn shift_and_add(b: &mut Builder, x: Value, factor: u64) -> Option<Value> {
 
 /// The multiplier `m` and the least shift `s >= least` such that `x * m >> s` is `x / divisor` for all `x < 2^bits`.
 /// The divisor is below `2^63` and no power of two. The multiplier is below `2^(bits + 1)`.
-fn reciprocal(divisor: u64, bits: u32, least: u32) -> (u128, u32) {
+pub(crate) fn reciprocal(divisor: u64, bits: u32, least: u32) -> (u128, u32) {
     let divisor = u128::from(divisor);
     let mut shift = least;
     while divisor - (1 << shift) % divisor > 1 << (shift - bits) {

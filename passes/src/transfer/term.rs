@@ -156,6 +156,7 @@ fn bounds(head: Head, ty: Type, args: &[Term], coefficients: &[i64]) -> (i64, i6
             (Binary::Min, _) => (range(0).0.min(range(1).0), range(0).1.min(range(1).1)),
             (Binary::Max, _) => (range(0).0.max(range(1).0), range(0).1.max(range(1).1)),
             (Binary::Div, Some(c)) => (range(0).0 / c, range(0).1 / c),
+            (Binary::UDiv, Some(c)) if range(0).0 >= 0 => (range(0).0 / c, range(0).1 / c),
             (Binary::Rem, Some(c)) => (if range(0).0 >= 0 { 0 } else { 1 - c }, c - 1),
             (Binary::URem, Some(c)) => (0, c - 1),
             (Binary::Shr, Some(c @ ..32)) => (range(0).0 >> c, range(0).1 >> c),

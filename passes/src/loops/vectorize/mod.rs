@@ -10,6 +10,7 @@
 
 mod convert;
 mod distribute;
+mod divide;
 mod memory;
 mod reduction;
 mod split;

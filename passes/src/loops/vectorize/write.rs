@@ -5,7 +5,7 @@
 //! at the end of the block that defines it, so a uniform operand is spread over the lanes outside the inner loop.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Args, Binary, Block, Builder, Edge, Function, Inst, Op, Role, Terminator, Type, Unary, Value};
+use mxc_mir::{Args, Binary, Block, Builder, Compare, Edge, Function, Inst, Op, Role, Terminator, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 
 use super::Plan;
@@ -66,6 +66,9 @@ pub fn cost(function: &Function, blocks: &[Block]) -> f64 {
     let weight = |inst: &Inst| match (inst.op, inst.ty) {
         (Op::Vector(Vector::Bitcast), _) => 0.0,
         (Op::Vector(Vector::Binary(Binary::Mul)), Type::I64x2) => 7.0,
+        (Op::Vector(Vector::Binary(Binary::MulHigh | Binary::UMulHigh)), _) => 6.0,
+        (Op::Binary(Binary::Div | Binary::UDiv), Type::I32) => 4.0,
+        (Op::Binary(Binary::Rem | Binary::URem), Type::I32) => 6.0,
         (Op::Vector(Vector::Binary(Binary::Shr)), Type::I64x2)
         | (Op::Vector(Vector::Narrow | Vector::Convert), Type::I32x4) => 5.0,
         (
@@ -127,6 +130,9 @@ impl Writer<'_, '_, '_> {
                 Op::Store(_) => return self.store(value, ty),
                 Op::Load(_) => self.load(value, ty)?,
                 Op::Convert => self.convert(value, ty)?,
+                Op::Binary(op @ (Binary::Div | Binary::UDiv | Binary::Rem | Binary::URem)) if inst.ty.is_int() => {
+                    self.divide(value, &inst, op)?
+                }
                 _ => match self.masked(value, &inst, ty)? {
                     Some(parts) => parts,
                     None => self.operation(value, &inst, ty)?,
@@ -307,6 +313,20 @@ impl Writer<'_, '_, '_> {
             Edge { block: counted.exit.block, args: counted.exit.args.iter().map(&mut last).collect::<Outcome<_>>()? };
         let blocks: Vec<Block> = site.blocks().iter().map(|block| self.blocks[block]).collect();
         let (back, rest) = (Edge { block: blocks[0], args: back }, Edge { block: site.header, args: rest });
+        let doubted = reductions.iter().filter(|reduction| reduction.doubts_zero);
+        let doubted: Vec<Value> = doubted.filter_map(|reduction| totals.get(&reduction.next).copied()).collect();
+        let [rest, exit] =
+            [rest, exit].map(|edge| doubted.iter().fold(edge, |edge, &total| self.unless_zero(site, total, edge)));
         Ok(Written { blocks, initial, ends: Ends { latch, counter, back, after, rest, exit } })
+    }
+
+    /// An edge that goes on to `edge`, or to the start of the original loop if `total` is zero.
+    fn unless_zero(&mut self, site: &Site, total: Value, edge: Edge) -> Edge {
+        let (block, restart) = (self.function.add_block(site.pos), site.entry_edge(self.function));
+        let mut builder = Builder::at(self.function, block);
+        let zero = builder.constant(builder.ty(total), 0);
+        let is_settled = builder.compare(Compare::Ne, total, zero);
+        builder.terminate(Terminator::Guard(is_settled, [edge, restart]));
+        Edge::new(block, &[])
     }
 }
