@@ -62,16 +62,13 @@ impl Generator {
     fn header(&mut self, level: usize) -> String {
         let (i, odd) = (self.fresh("i"), self.has.odd_loops);
         let (start, small) = (if self.has.offsets { self.pick(&[0, 1, 1, 2]) } else { 0 }, self.rng.i64(1..18));
+        // A short constant loop is unrolled before the other passes see it.
+        let constant = match self.theme {
+            Theme::Idiom | Theme::Conditional | Theme::Chain | Theme::Nest | Theme::Product => 1,
+            _ => 6,
+        };
         let (mut first, mut end) = (self.constant(start), self.bound(level));
-        match weighted(
-            &mut self.rng,
-            &[
-                (20, 0),
-                (if self.theme == Theme::Idiom { 0 } else { 4 }, 1),
-                (when(odd, 3), 2),
-                (when(odd && level > 0, 8), 3),
-            ],
-        ) {
+        match weighted(&mut self.rng, &[(20, 0), (constant, 1), (when(odd, 3), 2), (when(odd && level > 0, 8), 3)]) {
             0 => {}
             1 if self.chance(25) => end = self.constant(small),
             1 => end = self.constant(small / 3 + 2),

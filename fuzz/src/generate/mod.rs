@@ -229,7 +229,7 @@ impl Generator {
         for number in 0..self.rng.usize(1..=3).max(self.rng.usize(1..=3)) {
             let is_line = self.depth == 1 || self.chance(if number == 0 { 12 } else { 25 });
             let ty = if self.has.mixed_types && number > 0 && self.chance(12) { Type::Bool } else { self.some_type() };
-            let along = self.rng.usize(..self.depth);
+            let along = if number == 0 && self.depth > 1 && self.chance(50) { 1 } else { self.rng.usize(..self.depth) };
             let axes = [along, (along + self.rng.usize(1..self.depth.max(2))) % self.depth];
             let axes = if matches!(self.theme, Theme::Nest | Theme::Sums) { axes } else { [0, 1] };
             self.arrays.push(Array {

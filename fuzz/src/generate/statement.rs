@@ -14,6 +14,11 @@ impl Generator {
         }
         let theme = self.theme;
         body.push(match theme {
+            Theme::Conditional if self.chance(60) => {
+                let flag = Node::expression(Type::Bool, "(@ > @)", [self.load(self.ty), self.load(self.ty)]);
+                let condition = if self.arrays.len() > 1 && self.chance(60) { flag } else { self.condition(0) };
+                Node::statement("if (@) {\n@}", [condition, self.store()])
+            }
             Theme::Conditional => self.branch(1),
             Theme::Chain if self.chance(50) => self.chain(),
             Theme::Chain => self.carried(),
@@ -24,7 +29,8 @@ impl Generator {
             Theme::Nest | Theme::Bytes if self.chance(85) => self.store(),
             _ => self.statement(1),
         });
-        let is_delicate = matches!(theme, Theme::Idiom | Theme::Cursors | Theme::Product | Theme::Chain);
+        let is_delicate =
+            matches!(theme, Theme::Idiom | Theme::Cursors | Theme::Product | Theme::Chain | Theme::Conditional);
         let more = if is_delicate { &[0, 0, 0, 0, 0, 0, 0, 1][..] } else { &[0, 0, 0, 0, 1, 1, 2] };
         for _ in 0..self.pick(more) {
             let statement = self.statement(1);
