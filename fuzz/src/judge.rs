@@ -155,6 +155,11 @@ fn watch(text: String) -> mpsc::Sender<()> {
     sender
 }
 
+/// How a program ends before optimization, unless it is invalid or takes too long.
+pub fn expected(program: &Program) -> Option<Ending> {
+    interpret(&lower(&program.text()).ok()?, &program.input(), FUEL).ok()
+}
+
 /// The first pass after which the interpreter no longer gives what is expected.
 pub fn culprit(program: &Program, way: Way, expected: &Ending) -> Option<&'static str> {
     let (mut module, input, mut culprit) = (lower(&program.text()).ok()?, program.input(), None);

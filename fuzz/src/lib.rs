@@ -63,10 +63,9 @@ pub fn run(campaign: &Campaign, progress: impl Fn(&Summary) -> io::Result<bool> 
 }
 
 /// The program of a seed, as a test.
-pub fn show(seed: u64) -> io::Result<String> {
+pub fn show(seed: u64) -> String {
     let program = generate::program(seed);
-    let verdicts = judge(&[Case { program: &program, ways: vec![Way::Interpreted(HOST)], verify: false }])?;
-    Ok(as_test(&program, verdicts[0].expected.as_ref()))
+    as_test(&program, judge::expected(&program).as_ref())
 }
 
 fn run_batch(campaign: &Campaign, numbers: std::ops::Range<u64>, summary: &Mutex<Summary>) -> io::Result<()> {

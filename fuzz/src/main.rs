@@ -48,7 +48,7 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> io::Result<ExitCode> {
     if args.show {
-        return io::stdout().write_all(mxc_fuzz::show(args.seed)?.as_bytes()).map(|()| ExitCode::SUCCESS);
+        return io::stdout().write_all(mxc_fuzz::show(args.seed).as_bytes()).map(|()| ExitCode::SUCCESS);
     }
     let unwritable = |cause| io::Error::other(format!("cannot write to {}: {cause}", args.out.display()));
     fs::create_dir_all(&args.out).map_err(unwritable)?;

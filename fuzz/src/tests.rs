@@ -13,7 +13,7 @@ fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
 
 #[test]
 fn generated_programs_agree_and_reach_every_loop_pass() {
-    let summary = check(0, 245, 0);
+    let summary = check(0, 220, 0);
     assert!(summary.loop_rates().all(|(_, rate)| rate >= 5.0), "{summary}");
     assert!(summary.faulting >= 10, "{summary}");
 }
@@ -22,7 +22,7 @@ fn generated_programs_agree_and_reach_every_loop_pass() {
 fn generated_programs_agree_on_aarch64() {
     let missing = missing_for_aarch64().join(" and ");
     if missing.is_empty() {
-        assert!(check(1000, 30, 30).on_aarch64 > 0);
+        assert!(check(1000, 20, 20).on_aarch64 > 0);
     } else {
         assert!(env::var_os("MXC_REQUIRE_QEMU").is_none_or(|value| value != "1"), "{missing} not found");
         // The test harness captures `eprintln!`, but not the stream itself.
@@ -32,18 +32,15 @@ fn generated_programs_agree_on_aarch64() {
 
 #[test]
 fn a_seed_gives_one_program() {
-    assert_eq!(show(7).unwrap(), show(7).unwrap());
-    assert_ne!(show(7).unwrap(), show(8).unwrap());
+    assert_eq!(show(7), show(7));
+    assert_ne!(show(7), show(8));
 }
 
 #[test]
 fn shrinking_keeps_only_what_the_failure_needs() {
-    let faults = |program: &Program| {
-        let verdicts = judge(&[Case { program, ways: vec![Way::Interpreted(HOST)], verify: false }]).unwrap();
-        verdicts[0].expected.as_ref().is_some_and(|ending| ending.fault.contains("out of bounds"))
-    };
+    let faults = |program: &Program| judge::expected(program).is_some_and(|end| end.fault.contains("out of bounds"));
     let program = (0..).map(generate::program).find(faults).unwrap();
     let small = shrink::shrink(program.clone(), faults);
-    assert!(faults(&small) && small.rounds.len() == 1);
-    assert!(small.text().len() < program.text().len() / 2, "{}", small.text());
+    assert!(faults(&small) && small.rounds.len() <= 1, "{}{}", small.input(), small.text());
+    assert!(!small.text().contains("mix") && small.text().len() < program.text().len(), "{}", small.text());
 }

@@ -20,8 +20,14 @@ impl Generator {
         if self.theme == Theme::Cursors {
             return Node::statement("{\nint c = 0, d = 0;\n@mix(c * 1000 + d);\n}", [self.nest()]);
         }
-        let count = if self.chance(10) { 2 } else { 1 };
-        Node::list((0..count).map(|_| self.nest()).collect())
+        let mut nests = vec![self.nest()];
+        if self.depth == 1 && self.chance(55) {
+            self.theme = self.pick(&[Theme::Conditional, Theme::Conditional, Theme::Idiom, Theme::Stream]);
+            nests.push(self.nest());
+        } else if self.chance(8) {
+            nests.push(self.nest());
+        }
+        Node::list(nests)
     }
 
     /// A loop at the next level, with all that is inside it.
@@ -64,7 +70,8 @@ impl Generator {
         let (start, small) = (if self.has.offsets { self.pick(&[0, 1, 1, 2]) } else { 0 }, self.rng.i64(1..18));
         // A short constant loop is unrolled before the other passes see it.
         let constant = match self.theme {
-            Theme::Idiom | Theme::Conditional | Theme::Chain | Theme::Nest | Theme::Product => 1,
+            Theme::Hash | Theme::Idiom | Theme::Conditional | Theme::Chain | Theme::Nest | Theme::Product => 1,
+            Theme::Stream => 12,
             _ => 6,
         };
         let (mut first, mut end) = (self.constant(start), self.bound(level));

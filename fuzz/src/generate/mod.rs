@@ -33,6 +33,8 @@ enum Theme {
     Conditional,
     /// Long chains, and loads of what an earlier iteration stored.
     Chain,
+    /// A linear recurrence on integers.
+    Hash,
     /// Fills and copies.
     Idiom,
     /// A perfect nest.
@@ -132,22 +134,23 @@ impl Generator {
         let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29));
         // Seeds take the themes in turn, so that even a short campaign has its share of each.
         let themes = [
-            (3, Stream),
+            (2, Stream),
+            (3, Hash),
             (3, Bytes),
-            (7, Conditional),
+            (5, Conditional),
             (4, Chain),
-            (6, Idiom),
+            (5, Idiom),
             (5, Cursors),
-            (8, Nest),
-            (5, Product),
-            (3, Sums),
+            (11, Nest),
+            (8, Product),
+            (4, Sums),
             (1, Records),
             (4, Recursion),
         ];
         let turns: Vec<Theme> = themes.into_iter().flat_map(|(turns, theme)| vec![theme; turns]).collect();
         let theme = turns[(seed % turns.len() as u64) as usize];
         let depth = match theme {
-            Nest | Sums => weighted(&mut rng, &[(3, 2), (1, 3)]),
+            Nest | Sums => weighted(&mut rng, &[(5, 2), (1, 3)]),
             Product => rng.usize(2..=3),
             Recursion | Cursors => 1,
             Idiom | Chain | Conditional => weighted(&mut rng, &[(9, 1), (1, 2)]),
@@ -227,9 +230,9 @@ impl Generator {
     fn choose_data(&mut self) {
         let plane = self.pick(&[Shape::Matrix, Shape::Matrix, Shape::Flat]);
         for number in 0..self.rng.usize(1..=3).max(self.rng.usize(1..=3)) {
-            let is_line = self.depth == 1 || self.chance(if number == 0 { 12 } else { 25 });
+            let is_line = self.depth == 1 || self.chance(if number == 0 { 5 } else { 25 });
             let ty = if self.has.mixed_types && number > 0 && self.chance(12) { Type::Bool } else { self.some_type() };
-            let along = if number == 0 && self.depth > 1 && self.chance(50) { 1 } else { self.rng.usize(..self.depth) };
+            let along = if number == 0 && self.depth > 1 && self.chance(70) { 1 } else { self.rng.usize(..self.depth) };
             let axes = [along, (along + self.rng.usize(1..self.depth.max(2))) % self.depth];
             let axes = if matches!(self.theme, Theme::Nest | Theme::Sums) { axes } else { [0, 1] };
             self.arrays.push(Array {
@@ -255,6 +258,7 @@ impl Generator {
         self.values.push(Variable { name: "x".into(), ty });
         for name in ["s", "t"] {
             let ty = if self.chance(85) { self.some_type().promoted() } else { self.pick(&NUMBERS) };
+            let ty = if self.theme == Theme::Hash { self.pick(&[Type::Int, Type::Long]) } else { ty };
             self.variables.push(Variable { name: name.into(), ty });
         }
     }

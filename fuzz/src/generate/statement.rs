@@ -23,7 +23,7 @@ impl Generator {
             Theme::Chain if self.chance(50) => self.chain(),
             Theme::Chain => self.carried(),
             Theme::Idiom => self.idiom(),
-            Theme::Stream if matches!(self.variables[0].ty, Type::Int | Type::Long) && self.chance(70) => self.hash(),
+            Theme::Hash => self.hash(),
             Theme::Cursors => self.cursors(),
             Theme::Product => self.product(),
             Theme::Nest | Theme::Bytes if self.chance(85) => self.store(),
@@ -31,7 +31,11 @@ impl Generator {
         });
         let is_delicate =
             matches!(theme, Theme::Idiom | Theme::Cursors | Theme::Product | Theme::Chain | Theme::Conditional);
-        let more = if is_delicate { &[0, 0, 0, 0, 0, 0, 0, 1][..] } else { &[0, 0, 0, 0, 1, 1, 2] };
+        let more = if is_delicate || (theme == Theme::Nest && self.chance(50)) {
+            &[0, 0, 0, 0, 0, 0, 0, 1][..]
+        } else {
+            &[0, 0, 0, 0, 1, 1, 2]
+        };
         for _ in 0..self.pick(more) {
             let statement = self.statement(1);
             body.insert(body.len() - self.rng.usize(..2), statement);
@@ -157,7 +161,6 @@ impl Generator {
         Node::statement("@ = @;", [target, value])
     }
 
-    /// A linear recurrence on integers.
     fn hash(&mut self) -> Node {
         let (ty, factor) = (self.variables[0].ty, self.pick(&["31", "(-3)", "1664525", "256"]));
         let form =
