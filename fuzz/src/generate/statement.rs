@@ -3,6 +3,8 @@
 use super::{Generator, Shape, Theme, Variable, pick, weighted, when};
 use crate::tree::{Node, Type};
 
+type Form = fn(&mut Generator) -> Node;
+
 impl Generator {
     /// The body of an innermost loop.
     pub(super) fn body(&mut self) -> Node {
@@ -46,7 +48,7 @@ impl Generator {
 
     pub(super) fn statement(&mut self, depth: u32) -> Node {
         let has = self.has;
-        let forms: [(u32, fn(&mut Generator) -> Node); 7] = [
+        let forms: [(u32, Form); 7] = [
             (10, Generator::store),
             (1 + when(has.reductions || has.memory, 9), Generator::accumulation),
             (when(has.recurrences, 4), Generator::assignment),
