@@ -28,5 +28,5 @@ fn only_useful_constants_get_a_copy() {
 
 #[test]
 fn a_brief_loop_gets_no_second_copy() {
-    check("alias", "inline,specialise,constants");
+    check("alias", "inline,specialise,constants,unroll");
 }
