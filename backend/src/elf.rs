@@ -7,7 +7,7 @@ use cranelift_object::{ObjectBuilder, ObjectModule};
 use rustc_hash::FxHashMap;
 
 use crate::machine::Code;
-use crate::runtime::{OUTPUT_CAPACITY, Routine};
+use crate::runtime::{OUTPUT_CAPACITY, Routine, heap};
 use crate::symbol::Symbol;
 use crate::{Error, Program};
 
@@ -42,6 +42,7 @@ fn declare(object: &mut ObjectModule, program: &Program, symbol: Symbol) -> Resu
         Symbol::State => contents.define(program.layout.state[..].into()),
         Symbol::Constants => contents.define(program.layout.constants[..].into()),
         Symbol::Output => contents.define_zeroinit(OUTPUT_CAPACITY as usize),
+        Symbol::Classes => contents.define_zeroinit(heap::CLASSES_SIZE as usize),
         Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) => {
             return declare_function(object, program, symbol).map(Into::into);
         }

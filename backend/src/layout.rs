@@ -4,8 +4,8 @@ use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_mir::{Check, Data, Declarations, Field, Func, Global, Module, Op, Place, Pos, Record, Type, cfg};
 use rustc_hash::FxHashMap;
 
-use crate::Error;
-use crate::runtime::{self, Fault};
+use crate::runtime::{self, Fault, heap};
+use crate::{Error, allocations};
 
 /// Every array starts at a multiple of this.
 pub const ARRAY_ALIGNMENT: u32 = 16;
@@ -15,6 +15,9 @@ pub struct Layout {
     /// The reached functions, in the order of the module.
     pub functions: Vec<Func>,
     pub record_sizes: SecondaryMap<Record, u32>,
+    /// The records that have a field of a reference or an array.
+    pub linking_records: EntitySet<Record>,
+    pub allocates_often: bool,
     pub fields: SecondaryMap<Field, i32>,
     /// Offsets into `state`.
     pub globals: FxHashMap<Global, i32>,
@@ -61,6 +64,7 @@ impl Layout {
             }
         }
         layout.functions.sort_unstable();
+        layout.allocates_often = allocations::are_many(module, &layout.functions);
         match i32::try_from(layout.constants.len() + layout.state.len()) {
             Ok(_) => Ok(layout),
             Err(_) => Err(Error::internal("the program has more than 2 GiB of data")),
@@ -82,6 +86,9 @@ impl Layout {
             for field in fields {
                 self.fields[field] = size as i32;
                 size += size_of(field);
+                if heap::is_reference(decls.fields[field].ty) {
+                    self.linking_records.insert(record);
+                }
             }
             self.record_sizes[record] = size.max(1).next_multiple_of(Type::Ref.size());
         }

@@ -4,6 +4,7 @@
 //! `lower` for MIR and by `runtime` for the run-time support, and `machine` has Cranelift compile it. Functions refer
 //! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
 
+mod allocations;
 mod elf;
 mod emitter;
 mod error;
@@ -38,6 +39,8 @@ pub struct Options {
     pub entry_name: Option<String>,
     /// Whether a float product and the sum that uses it may be rounded once.
     pub fast_math: bool,
+    /// Whether every allocation runs the collector, which tests it.
+    pub collect_always: bool,
 }
 
 /// An ELF object that defines C's `main` and needs only libc and libm.
@@ -71,6 +74,7 @@ struct Program<'a> {
     entry_name: Option<String>,
     /// Whether multiplications and additions are fused.
     fuses: bool,
+    collects_always: bool,
     layout: Layout,
 }
 
@@ -86,6 +90,7 @@ impl<'a> Program<'a> {
             has_avx,
             entry_name: options.entry_name.clone(),
             fuses,
+            collects_always: options.collect_always,
             layout: Layout::new(module)?,
         })
     }

@@ -16,6 +16,8 @@ pub enum Symbol {
     Constants,
     /// The buffer of standard output.
     Output,
+    /// The variables of the heap's classes.
+    Classes,
 }
 
 impl Symbol {
@@ -29,6 +31,7 @@ impl Symbol {
             Symbol::State => "mxrt.state".to_owned(),
             Symbol::Constants => "mxrt.constants".to_owned(),
             Symbol::Output => "mxrt.output".to_owned(),
+            Symbol::Classes => "mxrt.classes".to_owned(),
         }
     }
 }

@@ -59,7 +59,8 @@ pub fn run(jobs: &[Job], is_emulated: bool) -> io::Result<Vec<Ending>> {
         if env::var_os("QEMU_LD_PREFIX").is_none() {
             runner.args(["-L", "/usr/aarch64-linux-gnu"]);
         }
-        runner.arg("./runner");
+        // The emulator takes time for each page that a program maps, and a heap is as large as the address space allows.
+        runner.args(["-R", "256M", "./runner"]);
     }
     let read = |place, ending| fs::read(file(place, ending)).map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     let ending = |(place, status): (usize, &str)| {

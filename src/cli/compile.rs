@@ -61,6 +61,9 @@ pub struct Options {
     /// Verify the MIR after every pass, and Cranelift's input
     #[arg(long)]
     verify_each: bool,
+    /// Collect garbage at every allocation, which is slow and tests the collector
+    #[arg(long)]
+    collect_always: bool,
     /// How many threads to use [default: one for each core]
     #[arg(short = 'j', long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
@@ -136,7 +139,19 @@ impl Options {
 
     /// The arguments that give these options to another mxc process, which is to use one thread.
     pub fn to_args(&self) -> Vec<OsString> {
-        let Options { level, target, cpu, fast_math, linker, disable, passes, precision, verify_each, jobs: _ } = self;
+        let Options {
+            level,
+            target,
+            cpu,
+            fast_math,
+            linker,
+            disable,
+            passes,
+            precision,
+            verify_each,
+            collect_always,
+            jobs: _,
+        } = self;
         let mut args = vec![format!("-O{level}"), "-j1".to_owned(), format!("--disable={}", disable.join(","))];
         args.extend(target.iter().map(|target| format!("--target={target}")));
         args.extend(cpu.iter().map(|cpu| format!("--cpu={cpu}")));
@@ -144,6 +159,7 @@ impl Options {
         args.extend(precision.project.iter().map(|choice| format!("--project={choice}")));
         args.extend(fast_math.then(|| "--fast-math".to_owned()));
         args.extend(verify_each.then(|| "--verify-each".to_owned()));
+        args.extend(collect_always.then(|| "--collect-always".to_owned()));
         let linker = linker.iter().flat_map(|linker| ["--linker".into(), linker.clone()]);
         args.into_iter().map(OsString::from).chain(linker).collect()
     }
@@ -242,8 +258,8 @@ type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::
 impl Compilation<'_> {
     /// Runs one of the back end's entry points.
     pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
-        let (verify, fast_math) = (self.options.verify_each, self.options.fast_math);
-        let options = mxc_backend::Options { verify, fast_math, ..Default::default() };
+        let &Options { verify_each: verify, fast_math, collect_always, .. } = self.options;
+        let options = mxc_backend::Options { verify, fast_math, collect_always, ..Default::default() };
         Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
     }
 

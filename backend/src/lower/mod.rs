@@ -130,6 +130,10 @@ impl Lowering<'_, '_> {
         let inst = &self.function[value];
         let (args, layout) = (&inst.args[..], &self.program.layout);
         let site = || layout.site(inst.pos, Fault::OutOfMemory);
+        if inst.op.is_allocation() {
+            // An address that awaits a displacement may lie outside its array, where the collector would not count it.
+            self.addresses.forget_computed();
+        }
         let parts: Parts = match inst.op {
             Op::Param | Op::Const(_) | Op::Get(_) | Op::Set(_) => unreachable!("{:?} stands in a block", inst.op),
             Op::Data(data) => smallvec![
@@ -177,13 +181,12 @@ impl Lowering<'_, '_> {
             Op::Prefetch(element) => return self.prefetch(element, args[0], args[1]),
             Op::Check(check) => return self.check(value, check, args),
             Op::New(record) => {
-                let variables = self.variables();
-                smallvec![Part::Value(heap::record(self.e, variables, layout.record_sizes[record], site()))]
+                let has_references = layout.linking_records.contains(record);
+                smallvec![Part::Value(heap::record(self.e, layout.record_sizes[record], has_references, site()))]
             }
             Op::NewArray(element) => {
-                let (variables, length) = (self.variables(), self.get(args[0]));
-                let pointer = heap::array(self.e, variables, element, length, site());
-                smallvec![Part::Value(pointer), self.part(args[0], 0)]
+                let (length, known) = (self.get(args[0]), self.number(args[0]));
+                smallvec![Part::Value(heap::array(self.e, element, length, known, site())), self.part(args[0], 0)]
             }
             Op::NewMatrix(element) => {
                 let sizes = self.arguments(args);

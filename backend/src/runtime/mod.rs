@@ -8,8 +8,8 @@ pub mod heap;
 mod io;
 mod start;
 
+use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value, condcodes::IntCC};
 use mxc_mir::{Func, Intrinsic};
 
 pub use fault::{Fault, describe_site, raise};
@@ -31,21 +31,22 @@ pub enum Routine {
     Retry,
     Intrinsic(Intrinsic),
     Refill,
+    NewSpan,
+    Collect,
     NewMatrix,
 }
 
 /// The offsets of the run-time support's variables in [`Symbol::State`]. Each is an `i64` that starts as 0.
 pub mod state {
-    /// The free part of the current chunk of the heap.
-    pub const NEXT: i32 = 0;
-    pub const LIMIT: i32 = 8;
     /// The size asked of `Refill`, and then the address it found.
-    pub const REQUEST: i32 = 16;
-    /// The fault site of that request.
-    pub const SITE: i32 = 24;
-    /// The size of the next chunk.
-    pub const CHUNK: i32 = 32;
-    /// How far into its mapping the last big block started.
+    pub const REQUEST: i32 = 0;
+    /// The class and the fault site of that request.
+    pub const CLASS: i32 = 8;
+    pub const SITE: i32 = 16;
+    /// The bytes handed out since the last collection, and what that one added to the least allowance.
+    pub const SPENT: i32 = 24;
+    pub const ALLOWANCE: i32 = 32;
+    /// How far into its span the next first slot is moved.
     pub const STAGGER: i32 = 40;
     /// The count of bytes in the output buffer.
     pub const BUFFERED: i32 = 48;
@@ -53,7 +54,18 @@ pub mod state {
     pub const GUARD: i32 = 56;
     /// The five arguments of a fault's format.
     pub const REPORT: i32 = 64;
-    pub const SIZE: usize = 104;
+    /// The address above the stack.
+    pub const STACK: i32 = 104;
+    /// The heap's table, its first page, the end of the pages that were ever used, and its own end.
+    pub const TABLE: i32 = 112;
+    pub const PAGES: i32 = 120;
+    pub const TOP: i32 = 128;
+    pub const END: i32 = 136;
+    /// The page at which the next search starts.
+    pub const ROVER: i32 = 144;
+    /// The newest span.
+    pub const SPANS: i32 = 152;
+    pub const SIZE: usize = 160;
 }
 
 impl Routine {
@@ -68,6 +80,8 @@ impl Routine {
             Routine::Retry => "retry",
             Routine::Intrinsic(intrinsic) => intrinsic.name(),
             Routine::Refill => "refill",
+            Routine::NewSpan => "new_span",
+            Routine::Collect => "collect",
             Routine::NewMatrix => "new_matrix",
         }
     }
@@ -96,15 +110,9 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
             let params = lower::part_types(params.iter().copied());
             build(&params, &lower::part_types([result]), &|e, p| io::intrinsic(e, intrinsic, p))
         }
-        Routine::Refill => build(&[], &[], &|e, _| heap::refill(e)),
-        Routine::NewMatrix => build(&[I32, I32, I64, I64], &[I64], &|e, p| heap::new_matrix(e, p[0], p[1], p[2], p[3])),
+        Routine::Refill => build(&[], &[], &|e, _| heap::refill::refill(e, program)),
+        Routine::NewSpan => build(&[I64, I64], &[I64], &|e, p| heap::span::new(e, p[0], p[1])),
+        Routine::Collect => build(&[], &[], &|e, _| heap::collect::collect(e, program)),
+        Routine::NewMatrix => build(&[I32, I32, I64, I64, I64], &[I64], &heap::new_matrix),
     }
-}
-
-/// Maps `size` bytes of zeroed memory with these extra flags. Gives their address, and whether that failed.
-fn map(e: &mut Emitter, size: Value, flags: i64) -> (Value, Value) {
-    const READ_WRITE: i64 = 3;
-    const PRIVATE_ANONYMOUS: i64 = 0x22;
-    let address = e.c(I64, "mmap", &[&0, &size, &READ_WRITE, &(PRIVATE_ANONYMOUS | flags), &-1, &0]);
-    (address, e.ins().icmp_imm_s(IntCC::Equal, address, -1))
 }

@@ -1,43 +1,50 @@
 //! How a program starts: on a large stack of its own, with a guard that turns an overflow into a fault.
 //!
-//! One mapping holds, from low addresses to high: the guard, the stack, and the stack of the signal handler.
+//! One mapping holds, from low addresses to high: the guard, the stack, the stack of the signal handler, and the heap.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Func, Pos};
 
-use super::{Fault, Routine, map, raise, state};
+use super::{Fault, Routine, heap, raise, state};
 use crate::emitter::{Body, Emitter, Unit};
 use crate::symbol::Symbol;
 use crate::{Program, Target};
 
-const LARGEST_MAPPING: i64 = 512 << 20;
-const SMALLEST_MAPPING: i64 = 1 << 20;
+const LARGEST_STACK: i64 = 512 << 20;
+const SMALLEST_MAPPING: i64 = 4 << 20;
 /// Wide, because the frames of libc are not probed.
 const GUARD_SIZE: i64 = 128 << 10;
 const HANDLER_STACK_SIZE: i64 = 128 << 10;
 
 const RLIMIT_AS: i64 = 9;
-const MAP_NORESERVE_STACK: i64 = 0x24000;
+const SC_PAGESIZE: i64 = 30;
+const SC_PHYS_PAGES: i64 = 85;
+const PROT_READ_WRITE: i64 = 3;
+const MAP_PRIVATE_ANONYMOUS_NORESERVE: i64 = 0x4022;
 const SIGSEGV: i64 = 11;
 const SA_SIGINFO_ONSTACK_RESETHAND: i64 = 0x8800_0004;
 
 pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
-    // Under a limit on address space, most of it is left to the heap.
+    // The heap is no larger than the machine's memory, so that a larger object is a fault and not the kernel's to refuse.
+    let [pages, page_size] = [SC_PHYS_PAGES, SC_PAGESIZE].map(|name| e.c(I64, "sysconf", &[&name]));
+    let memory = e.ins().imul(pages, page_size);
+    let wanted = e.ins().iadd_imm_s(memory, LARGEST_STACK);
     let limits = e.scratch(16);
     e.store(-1, limits, 0);
     e.run(Symbol::C("getrlimit"), &[&RLIMIT_AS, &limits]);
     let limit = e.load(I64, limits, 0);
-    let (share, largest) = (e.ins().ushr_imm_u(limit, 2), e.int(I64, LARGEST_MAPPING));
-    let size = e.ins().umin(share, largest);
-    let size = e.ins().iadd_imm_s(size, SMALLEST_MAPPING - 1);
+    let for_libc = e.ins().ushr_imm_u(limit, 3);
+    let allowed = e.ins().isub(limit, for_libc);
+    let size = e.ins().umin(wanted, allowed);
 
     let (again, size) = e.repeat(&[size]);
     let size = e.ins().band_imm_s(size[0], -SMALLEST_MAPPING);
     let none = e.ins().icmp_imm_s(IntCC::Equal, size, 0);
     e.leave_if(none, |e| raise(e, program.layout.site(Pos::default(), Fault::OutOfMemory), &[]));
-    let (guard, failed) = map(e, size, MAP_NORESERVE_STACK);
+    let guard = e.c(I64, "mmap", &[&0, &size, &PROT_READ_WRITE, &MAP_PRIVATE_ANONYMOUS_NORESERVE, &-1, &0]);
+    let failed = e.ins().icmp_imm_s(IntCC::Equal, guard, -1);
     e.leave_if(failed, |e| {
         let half = e.ins().ushr_imm_u(size, 1);
         e.jump(again, &[half]);
@@ -45,8 +52,12 @@ pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
     e.run(Symbol::C("mprotect"), &[&guard, &GUARD_SIZE, &0]);
     let variables = e.address(Symbol::State, 0);
     e.store(guard, variables, state::GUARD);
-    let end = e.ins().iadd(guard, size);
-    let top = e.ins().iadd_imm_s(end, -HANDLER_STACK_SIZE);
+    let (quarter, largest) = (e.ins().ushr_imm_u(size, 2), e.int(I64, LARGEST_STACK));
+    let stack_size = e.ins().umin(quarter, largest);
+    let [stack_end, end] = [stack_size, size].map(|size| e.ins().iadd(guard, size));
+    heap::span::prepare(e, variables, stack_end, end);
+    let top = e.ins().iadd_imm_s(stack_end, -HANDLER_STACK_SIZE);
+    e.store(top, variables, state::STACK);
 
     // The zeroed stack serves as a `stack_t`, and below that as a `struct sigaction`.
     let description = e.ins().iadd_imm_s(top, -32);

@@ -54,8 +54,9 @@ fn check_in(script: &str, text: &str, expected: Outcome) {
 fn a_tight_address_space_is_shared_with_the_heap() {
     let limited = r#"ulimit -v 30000; exec "$@""#;
     check_in(limited, &main_with("a: array = new_array[u8] 10000000"), outcome(0, "!", ""));
-    let endless = "record R { x: i64 }\n".to_owned()
-        + &main_with("jump more\n more:\n r: ref = new[R] @2:3\n jump more\n never:");
+    let chain =
+        "jump more(null)\n more(last: ref):\n r: ref = new[R] @2:3\n store field[R.x] r, last\n jump more(r)\n never:";
+    let endless = "record R { x: ref }\n".to_owned() + &main_with(chain);
     check_in(limited, &endless, outcome(101, "!", "t.mx:2:3: out of memory\n"));
     let recursive = format!("{DESCEND}{}", main_with("r: i32 = call[descend] -1"));
     check_in(limited, &recursive, outcome(101, "!", "t.mx: stack overflow\n"));
