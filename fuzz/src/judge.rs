@@ -144,7 +144,7 @@ fn prepare(
 }
 
 /// Ends the process, and shows the program, unless the result is dropped in time. A pass cannot be interrupted.
-fn watch(text: String) -> mpsc::Sender<()> {
+pub fn watch(text: String) -> mpsc::Sender<()> {
     let (sender, receiver) = mpsc::channel();
     thread::spawn(move || {
         if receiver.recv_timeout(PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
@@ -171,7 +171,7 @@ pub fn culprit(program: &Program, way: Way, expected: &Ending) -> Option<&'stati
     culprit
 }
 
-fn lower(text: &str) -> Result<Module, String> {
+pub fn lower(text: &str) -> Result<Module, String> {
     let source = Source { name: "program.mx".to_owned(), text: text.to_owned() };
     let compiled = mxc_frontend::compile(&[source], &mxc_frontend::Options::default());
     let errors = compiled.diagnostics.iter().filter(|it| it.severity == Severity::Error);
@@ -179,7 +179,7 @@ fn lower(text: &str) -> Result<Module, String> {
     compiled.module.ok_or_else(|| errors.next().unwrap_or_default())
 }
 
-fn optimize(
+pub fn optimize(
     module: &mut Module,
     arch: Arch,
     verify_each: bool,

@@ -7,6 +7,7 @@ mod shrink;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod text;
 mod tree;
 
 use std::sync::Mutex;
@@ -17,6 +18,7 @@ use judge::{Case, Ending, Flaw, FlawKind, HOST, Way, judge};
 use mxc_passes::Arch;
 pub use native::missing_for_aarch64;
 pub use summary::{Finding, Summary};
+pub use text::{TextCampaign, TextKind, TextSummary, record_panics, run_texts};
 use tree::Program;
 
 /// The programs that share a link.

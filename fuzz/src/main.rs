@@ -4,11 +4,11 @@ use std::io::{self, IsTerminal, Write};
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{fs, panic, thread};
 
 use clap::Parser;
-use mxc_fuzz::Campaign;
+use mxc_fuzz::{Campaign, TextCampaign, TextKind};
 
 /// Compares mxc's optimized code with its interpreter, on generated programs
 #[derive(Parser)]
@@ -16,9 +16,9 @@ struct Args {
     /// The seed of the first program; the others follow it
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// How many programs to run
-    #[arg(long, default_value_t = 1000)]
-    count: u64,
+    /// How many programs to run [default: 1000, or no limit with --text and --seconds]
+    #[arg(long)]
+    count: Option<u64>,
     /// Also run the first N programs on aarch64
     #[arg(long, value_name = "N", default_value_t = 0)]
     aarch64: u64,
@@ -37,6 +37,12 @@ struct Args {
     /// Only print the program of the seed
     #[arg(long)]
     show: bool,
+    /// Look for crashes on damaged texts instead, on one thread
+    #[arg(long, value_name = "KIND", conflicts_with_all = ["show", "aarch64", "jobs", "shrink"])]
+    text: Option<TextKind>,
+    /// Files and directories of more texts to damage; each is first tried as it is
+    #[arg(requires = "text")]
+    corpus: Vec<PathBuf>,
 }
 
 fn main() -> ExitCode {
@@ -52,8 +58,12 @@ fn run(args: &Args) -> io::Result<ExitCode> {
     }
     let unwritable = |cause| io::Error::other(format!("cannot write to {}: {cause}", args.out.display()));
     fs::create_dir_all(&args.out).map_err(unwritable)?;
+    let count = args.count.unwrap_or(if args.text.is_some() && args.seconds.is_some() { u64::MAX } else { 1000 });
+    if let Some(kind) = args.text {
+        return run_texts(args, kind, count);
+    }
     let jobs = args.jobs.or(thread::available_parallelism().ok()).map_or(1, usize::from);
-    let campaign = Campaign { seed: args.seed, count: args.count, aarch64: args.aarch64, jobs, shrink: args.shrink };
+    let campaign = Campaign { seed: args.seed, count, aarch64: args.aarch64, jobs, shrink: args.shrink };
     // The panic of a pass is caught and reported as a finding, and shrinking would repeat it many times.
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
@@ -64,7 +74,7 @@ fn run(args: &Args) -> io::Result<ExitCode> {
     let (start, is_watched) = (Instant::now(), io::stderr().is_terminal());
     let summary = mxc_fuzz::run(&campaign, |so_far| {
         if is_watched {
-            eprint!("\r{} of {} programs, {} failing", so_far.programs, args.count, so_far.findings.len());
+            eprint!("\r{} of {} programs, {} failing", so_far.programs, count, so_far.findings.len());
         }
         // Written as they come, so that an interrupted campaign leaves them.
         for finding in &so_far.findings {
@@ -82,4 +92,13 @@ fn run(args: &Args) -> io::Result<ExitCode> {
     }
     writeln!(io::stdout(), "the failing programs are in {}", args.out.display())?;
     Ok(ExitCode::FAILURE)
+}
+
+fn run_texts(args: &Args, kind: TextKind, count: u64) -> io::Result<ExitCode> {
+    let (start, time) = (Instant::now(), args.seconds.map_or(Duration::MAX, Duration::from_secs));
+    let (corpus, out) = (args.corpus.clone(), args.out.clone());
+    mxc_fuzz::record_panics();
+    let summary = mxc_fuzz::run_texts(&TextCampaign { kind, seed: args.seed, count, time, corpus, out })?;
+    writeln!(io::stdout(), "{summary}took {:.0?}", start.elapsed())?;
+    Ok(if summary.faults.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -1,5 +1,6 @@
 use std::env;
 use std::io::Write;
+use std::time::Duration;
 
 use super::*;
 
@@ -43,4 +44,15 @@ fn shrinking_keeps_only_what_the_failure_needs() {
     let small = shrink::shrink(program.clone(), faults);
     assert!(faults(&small) && small.rounds.len() <= 1, "{}{}", small.input(), small.text());
     assert!(!small.text().contains("mix") && small.text().len() < program.text().len(), "{}", small.text());
+}
+
+#[test]
+fn damaged_texts_are_refused_or_give_valid_mir() {
+    let out = tempfile::tempdir().unwrap();
+    for kind in [TextKind::Mx, TextKind::Checker, TextKind::Mir] {
+        let (corpus, out) = (vec![concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/programs").into()], out.path().into());
+        let summary = run_texts(&TextCampaign { kind, seed: 0, count: 500, time: Duration::MAX, corpus, out }).unwrap();
+        assert!(summary.faults.is_empty(), "{kind:?}: {summary}");
+        assert!((10..450).contains(&summary.accepted), "{kind:?}: {summary}");
+    }
 }
