@@ -188,8 +188,14 @@ fn sources_and_earlier_outputs_survive() {
     let sandbox = Sandbox::new();
     sandbox.write("bare", ECHO).write("out", "earlier");
     std::os::unix::fs::symlink("echo.mx", sandbox.path("link")).unwrap();
-    for line in ["echo.mx -o ./echo.mx", "echo.mx -c -o link", "echo.mx -o fault.mx", "bare"] {
+    fs::hard_link(sandbox.path("echo.mx"), sandbox.path("twin")).unwrap();
+    let links = ["echo.mx -c -o link", "fault.mx -c -o link", "echo.mx -o twin"];
+    for line in ["echo.mx -o ./echo.mx", "echo.mx -o fault.mx", "bare"].into_iter().chain(links) {
         sandbox.check(&format!("build {line}"), 2, &["would overwrite"]);
+    }
+    for (line, status) in [("build - -c -o bare", 2), ("build - -c -o other", 0)] {
+        let ending = sandbox.command(line).stdin(File::open(sandbox.path("bare")).unwrap()).output().unwrap();
+        assert_eq!(ending.status.code(), Some(status), "{line}");
     }
     for line in ["wrong.mx", "wrong.mx -c", "echo.mx --linker false"] {
         sandbox.check(&format!("build {line} -o out"), 1, &[]);
@@ -232,11 +238,19 @@ fn other_reports() {
 }
 
 #[test]
-fn the_thread_count_does_not_change_the_object() {
-    let sandbox = Sandbox::new();
+fn neither_threads_nor_the_directory_change_the_object() {
+    let (sandbox, elsewhere) = (Sandbox::new(), Sandbox::new());
     sandbox.check("build fault.mx -c -j 1 -o one", 0, &[]);
-    sandbox.check("build fault.mx -c -j 5 -o five", 0, &[]);
-    assert_eq!(sandbox.read("one"), sandbox.read("five"));
+    elsewhere.check("build fault.mx -c -j 5 -o five", 0, &[]);
+    assert_eq!(sandbox.read("one"), elsewhere.read("five"));
+}
+
+#[test]
+fn any_file_name_reaches_the_linker_whole() {
+    let sandbox = Sandbox::new();
+    let (source, output) = ("a b/目录/$(é);.mx", "a b/'$(x)\";*");
+    expect(run(sandbox.write(source, ECHO).command("build").args([source, "-o", output]), INPUT), 0, &[]);
+    sandbox.check_executable(output, 7, &["8\n"]);
 }
 
 #[test]

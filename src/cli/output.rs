@@ -33,13 +33,15 @@ pub fn is_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-/// Refuses an output that is one of the sources under any name, or an existing file that is named like a source.
+/// Refuses an output that is one of the sources under any name, or that leads to a file named like a source.
 pub fn protect_sources(output: &Path, sources: &[PathBuf]) -> Result<()> {
     let identity =
         |path: &Path| fs::metadata(path).ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()));
     let Some(existing) = identity(output) else { return Ok(()) };
-    let named_so = output.extension().is_some_and(|extension| extension == "mx" || extension == "mir");
-    if named_so || sources.iter().any(|source| identity(source) == Some(existing)) {
+    let is_named_so = |path: &Path| path.extension().is_some_and(|extension| extension == "mx" || extension == "mir");
+    let named_so = is_named_so(output) || fs::canonicalize(output).is_ok_and(|target| is_named_so(&target));
+    let mut sources = sources.iter().map(|source| if is_stream(source) { Path::new("/dev/stdin") } else { source });
+    if named_so || sources.any(|source| identity(source) == Some(existing)) {
         return Err(Error::usage(format!(
             "the output would overwrite the source {}; choose another with -o",
             output.display()
