@@ -40,6 +40,10 @@ pub enum Vector {
     Evens,
     /// `x, y`: the even lanes of `x`, then the odd lanes of `y`.
     EvensOdds,
+    /// `x, y`: every third lane of `x` and then of `y`, as far as they go, and after that the lanes of `x`.
+    Thirds,
+    /// `x, y`: `x`, but the lanes that `Thirds` left are every third lane of `y`, ending with its last.
+    LastThirds,
 }
 
 /// The operations that have no parameter, with their spellings.
@@ -56,6 +60,8 @@ pub const PLAIN: &[(Vector, &str)] = &[
     (Vector::ZipHigh, "zip_high"),
     (Vector::Evens, "evens"),
     (Vector::EvensOdds, "evens_odds"),
+    (Vector::Thirds, "thirds"),
+    (Vector::LastThirds, "last_thirds"),
 ];
 
 impl Vector {
@@ -105,7 +111,12 @@ impl Vector {
             ),
             Vector::Bitcast => (first.is_vector() && result.is_vector(), smallvec![first]),
             Vector::Reverse => (is_same, smallvec![first]),
-            Vector::ZipLow | Vector::ZipHigh | Vector::Evens | Vector::EvensOdds => (is_same, smallvec![first, first]),
+            Vector::ZipLow
+            | Vector::ZipHigh
+            | Vector::Evens
+            | Vector::EvensOdds
+            | Vector::Thirds
+            | Vector::LastThirds => (is_same, smallvec![first, first]),
         };
         is_valid.then_some(operands)
     }
@@ -119,6 +130,9 @@ impl Vector {
             Vector::ZipHigh => index / 2 + index % 2 * count + count / 2,
             Vector::Evens => 2 * index,
             Vector::EvensOdds => 2 * index + u32::from(index >= count / 2),
+            Vector::Thirds if 3 * index < 2 * count => 3 * index,
+            Vector::LastThirds if 3 * index >= 2 * count => 3 * index + 2 - count,
+            Vector::Thirds | Vector::LastThirds => index,
             _ => return None,
         })
     }

@@ -112,7 +112,7 @@ impl Generator {
             1 => counter.plus(&k),
             2 => self.bound(level).offset(-1).minus(&counter),
             3 => {
-                let (stride, by) = (self.pick(&[2, 2, 2, 3]), self.rng.i64(0..2));
+                let (stride, by) = (self.pick(&[2, 2, 2, 3, 3, 4]), self.rng.i64(0..2));
                 self.constant(stride).times(&counter).offset(by)
             }
             4 => k,

@@ -38,6 +38,16 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
         if cost(function, condition, &arms).is_none_or(|cost| cost > BUDGET) {
             continue;
         }
+        if arms[0]
+            .exit
+            .args
+            .iter()
+            .zip(&arms[1].exit.args)
+            .any(|(&x, &y)| x != y && keeps_best(function, condition, [x, y]))
+        {
+            context.remarks.missed(function, function[condition].pos, || "it keeps a running best".into());
+            continue;
+        }
         context.remarks.applied(function, function[condition].pos, || "replaced a branch by a select".into());
         let join = arms[0].exit.block;
         convert(function, block, condition, arms);
@@ -84,6 +94,18 @@ fn cost(function: &Function, condition: Value, [first, second]: &[Arm; 2]) -> Op
         _ => Some(2),
     });
     first.insts.iter().chain(&second.insts).map(|&value| speculation_cost(function, value)).chain(selects).sum()
+}
+
+/// Whether this is `if (a[i] > a[best]) best = i`. That branch is seldom taken, and as a select it would make each
+/// iteration wait for a load through the last one's result.
+fn keeps_best(function: &Function, condition: Value, indices: [Value; 2]) -> bool {
+    fn loads_through(function: &Function, value: Value, index: Value, depth: u32) -> bool {
+        let inst = &function[value];
+        let is_access = matches!(inst.op, Op::Load(_) | Op::Row(_));
+        (is_access && inst.args.contains(&index))
+            || (depth > 0 && inst.args.iter().any(|&arg| loads_through(function, arg, index, depth - 1)))
+    }
+    indices.iter().all(|&index| function[index].op == Op::Param && loads_through(function, condition, index, 3))
 }
 
 pub(super) fn speculation_cost(function: &Function, value: Value) -> Option<usize> {

@@ -1,7 +1,7 @@
 //! The loads and stores of the vector loop. None touches an element outside those that its lanes span.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Op, Place, Type, Value};
+use mxc_mir::{Binary, Builder, Op, Place, Type, Value};
 
 use super::write::{Outcome, Writer};
 
@@ -44,11 +44,8 @@ impl Writer<'_, '_, '_> {
                     let backwards = builder.load(ty, place, &[array, index]);
                     builder.inst(Op::Vector(Vector::Reverse), ty, &[backwards])
                 }
-                // The second half starts one element early, so as to end at the last lane's.
-                Some(2) => {
-                    let second = builder.binary_with(Binary::Add, index, i64::from(lanes - 1));
-                    let halves = [index, second].map(|index| builder.load(ty, place, &[array, index]));
-                    builder.inst(Op::Vector(Vector::EvensOdds), ty, &halves)
+                Some(stride @ 2..=4) if stride == 2 || lanes >= 4 => {
+                    strided(&mut builder, ty, place, [array, index], stride)
                 }
                 _ => self.gather(load, ty, first)?,
             });
@@ -129,4 +126,24 @@ impl Writer<'_, '_, '_> {
             parts
         })
     }
+}
+
+/// Loads every second, third or fourth element. The last load starts early, so as to end at the last lane's element.
+fn strided(builder: &mut Builder, ty: Type, place: Place, [array, index]: [Value; 2], stride: i64) -> Value {
+    let lanes = i64::from(ty.lanes());
+    let part = |builder: &mut Builder, offset: i64| {
+        let index = if offset == 0 { index } else { builder.binary_with(Binary::Add, index, offset) };
+        if stride == 4 {
+            strided(builder, ty, place, [array, index], 2)
+        } else {
+            builder.load(ty, place, &[array, index])
+        }
+    };
+    let (first, last) = (part(builder, 0), part(builder, (lanes - 1) * if stride == 2 { 1 } else { 2 }));
+    if stride != 3 {
+        return builder.inst(Op::Vector(Vector::EvensOdds), ty, &[first, last]);
+    }
+    let middle = part(builder, lanes);
+    let most = builder.inst(Op::Vector(Vector::Thirds), ty, &[first, middle]);
+    builder.inst(Op::Vector(Vector::LastThirds), ty, &[most, last])
 }
