@@ -27,17 +27,16 @@ const SIGSEGV: i64 = 11;
 const SA_SIGINFO_ONSTACK_RESETHAND: i64 = 0x8800_0004;
 
 pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
-    // The heap is no larger than the machine's memory, so that a larger object is a fault and not the kernel's to refuse.
+    // The heap stays within the machine's memory, so that running out is a fault and not the kernel's to deal with.
     let [pages, page_size] = [SC_PHYS_PAGES, SC_PAGESIZE].map(|name| e.c(I64, "sysconf", &[&name]));
     let memory = e.ins().imul(pages, page_size);
-    let wanted = e.ins().iadd_imm_s(memory, LARGEST_STACK);
     let limits = e.scratch(16);
     e.store(-1, limits, 0);
     e.run(Symbol::C("getrlimit"), &[&RLIMIT_AS, &limits]);
     let limit = e.load(I64, limits, 0);
-    let for_libc = e.ins().ushr_imm_u(limit, 3);
-    let allowed = e.ins().isub(limit, for_libc);
-    let size = e.ins().umin(wanted, allowed);
+    let most = e.ins().umin(memory, limit);
+    let for_others = e.ins().ushr_imm_u(most, 3);
+    let size = e.ins().isub(most, for_others);
 
     let (again, size) = e.repeat(&[size]);
     let size = e.ins().band_imm_s(size[0], -SMALLEST_MAPPING);
