@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use mxc_frontend::{Diagnostic, Severity};
+use mxc_frontend::{Compiled, Severity};
 use mxc_mir::Pos;
 
 use crate::source::Source;
@@ -36,7 +36,8 @@ struct Located {
 }
 
 impl Diagnostics {
-    pub fn new(sources: &[Source], diagnostics: &[Diagnostic]) -> Diagnostics {
+    pub fn new(sources: &[Source], compiled: &Compiled) -> Diagnostics {
+        let diagnostics = &compiled.diagnostics;
         let mut chosen: Vec<usize> = (0..diagnostics.len()).collect();
         chosen.sort_by_key(|&index| diagnostics[index].severity != Severity::Error);
         chosen.truncate(MAX_SHOWN);
@@ -44,7 +45,7 @@ impl Diagnostics {
         let shown = chosen.iter().map(|&index| &diagnostics[index]).map(|found| {
             locate(&sources[found.file], found.span.clone(), found.severity, &found.message, found.help.as_deref())
         });
-        Diagnostics { shown: shown.collect(), left_out: diagnostics.len() - chosen.len() }
+        Diagnostics { shown: shown.collect(), left_out: compiled.left_out + diagnostics.len() - chosen.len() }
     }
 
     pub fn error_at(source: &Source, offset: usize, message: &str) -> Diagnostics {

@@ -42,7 +42,7 @@ pub fn lower(sources: &[Source], options: &mxc_frontend::Options) -> Result<(Mod
                 .map(|source| mxc_frontend::Source { name: source.name().to_owned(), text: source.text().to_owned() })
                 .collect();
             let compiled = mxc_frontend::compile(&inputs, options);
-            let diagnostics = Diagnostics::new(sources, &compiled.diagnostics);
+            let diagnostics = Diagnostics::new(sources, &compiled);
             match compiled.module {
                 Some(module) => Ok((module, diagnostics)),
                 None => Err(diagnostics.into()),

@@ -150,6 +150,7 @@ fn diagnostics_stay_short() {
     let uses: String = (0..5000).map(|index| format!("x{index};\n")).collect();
     sandbox.write("many.mx", format!("int main() {{\n{uses}}}"));
     assert!(sandbox.check("check many.mx", 1, &["many.mx:2:1"]).stderr.lines().count() < 500);
+    sandbox.write("junk.mx", "#".repeat(30_000)).check("check junk.mx", 1, &["junk.mx:1:1", "and 29950 more"]);
 }
 
 #[test]

@@ -31,7 +31,13 @@ pub(crate) struct Span {
 pub(crate) struct Reporter {
     diagnostics: Vec<Diagnostic>,
     errors: usize,
+    warnings: usize,
+    /// The latest of the diagnostics that are only counted.
+    dropped: Option<Diagnostic>,
 }
+
+/// How many errors are kept, and how many warnings. A file of junk has one in every byte.
+const MAX_KEPT: usize = 10_000;
 
 /// A suggestion looks at every name in scope, so only the first errors get one.
 const ERRORS_WITH_SUGGESTIONS: usize = 100;
@@ -65,6 +71,7 @@ impl Reporter {
     }
 
     pub fn warning(&mut self, span: Span, message: impl Into<String>) -> &mut Diagnostic {
+        self.warnings += 1;
         self.report(Severity::Warning, span, message.into())
     }
 
@@ -78,6 +85,10 @@ impl Reporter {
         self.errors > 0
     }
 
+    pub fn left_out(&self) -> usize {
+        self.errors + self.warnings - self.diagnostics.len()
+    }
+
     pub fn finish(mut self) -> Vec<Diagnostic> {
         self.diagnostics.sort_by_key(|diagnostic| (diagnostic.file, diagnostic.span.start));
         self.diagnostics
@@ -85,7 +96,12 @@ impl Reporter {
 
     fn report(&mut self, severity: Severity, span: Span, message: String) -> &mut Diagnostic {
         let file = span.file as usize;
-        self.diagnostics.push(Diagnostic { severity, message, file, span: span.range(), help: None });
+        let diagnostic = Diagnostic { severity, message, file, span: span.range(), help: None };
+        let count = if severity == Severity::Error { self.errors } else { self.warnings };
+        if count > MAX_KEPT {
+            return self.dropped.insert(diagnostic);
+        }
+        self.diagnostics.push(diagnostic);
         self.diagnostics.last_mut().expect("one was just pushed")
     }
 }

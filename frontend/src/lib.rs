@@ -43,6 +43,8 @@ pub struct Compiled {
     pub module: Option<Module>,
     /// In source order.
     pub diagnostics: Vec<Diagnostic>,
+    /// How many more there were, past the first 10,000 errors and the first 10,000 warnings.
+    pub left_out: usize,
 }
 
 /// Compiles the sources as one program.
@@ -53,5 +55,5 @@ pub fn compile(sources: &[Source], options: &Options) -> Compiled {
         let checked = check::program(&items, options, &arena, &mut reporter);
         (!reporter.has_errors()).then(|| lower::module(&checked, sources, options, &arena))
     });
-    Compiled { module, diagnostics: reporter.finish() }
+    Compiled { module, left_out: reporter.left_out(), diagnostics: reporter.finish() }
 }

@@ -65,3 +65,11 @@ fn nesting_is_limited() {
         }
     }
 }
+
+#[test]
+fn a_flood_of_errors_is_counted_and_not_kept() {
+    for (errors, kept, left_out) in [(10_000, 10_000, 0), (30_000, 10_000, 20_000)] {
+        let compiled = compile(&[&"#".repeat(errors)], &Options::default());
+        assert_eq!((compiled.diagnostics.len(), compiled.left_out), (kept, left_out));
+    }
+}
