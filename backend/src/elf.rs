@@ -1,73 +1,14 @@
-//! Puts the compiled functions and the data into an ELF object.
+//! Writes the ELF object.
 
-use cranelift_codegen::ir::Signature;
-use cranelift_codegen::isa::CallConv;
-use cranelift_module::{DataDescription, Linkage, Module, ModuleReloc, ModuleRelocTarget, default_libcall_names};
+use cranelift_module::default_libcall_names;
 use cranelift_object::{ObjectBuilder, ObjectModule};
-use rustc_hash::FxHashMap;
 
 use crate::machine::Code;
-use crate::runtime::{OUTPUT_CAPACITY, Routine, heap};
-use crate::symbol::Symbol;
-use crate::{Error, Program};
-
-/// Functions and data start on a cache line, so that the speed of one function does not depend on the size of another.
-const ALIGNMENT: u64 = 64;
+use crate::{Error, Program, define};
 
 pub fn write(program: &Program, functions: &[Code]) -> Result<Vec<u8>, Error> {
     let builder = ObjectBuilder::new(program.isa.clone(), "mx", default_libcall_names()).map_err(Error::internal)?;
     let mut object = ObjectModule::new(builder);
-    let mut declared = FxHashMap::<Symbol, ModuleRelocTarget>::default();
-    for code in functions {
-        let mut relocations = Vec::with_capacity(code.relocations.len());
-        for reloc in &code.relocations {
-            let name = match declared.get(&reloc.symbol) {
-                Some(name) => name.clone(),
-                None => declare(&mut object, program, reloc.symbol)?,
-            };
-            declared.entry(reloc.symbol).or_insert_with(|| name.clone());
-            relocations.push(ModuleReloc { offset: reloc.offset, kind: reloc.kind, name, addend: reloc.addend });
-        }
-        let id = declare_function(&mut object, program, code.symbol)?;
-        object.define_function_bytes(id, ALIGNMENT, &code.bytes, &relocations).map_err(Error::internal)?;
-    }
+    define::all(&mut object, program, functions)?;
     object.finish().emit().map_err(Error::internal)
-}
-
-/// Declares a symbol that code refers to, and defines it if it is data.
-fn declare(object: &mut ObjectModule, program: &Program, symbol: Symbol) -> Result<ModuleRelocTarget, Error> {
-    let mut contents = DataDescription::new();
-    contents.set_align(ALIGNMENT);
-    match symbol {
-        Symbol::State => contents.define(program.layout.state[..].into()),
-        Symbol::Constants => contents.define(program.layout.constants[..].into()),
-        Symbol::Output => contents.define_zeroinit(OUTPUT_CAPACITY as usize),
-        Symbol::Classes => contents.define_zeroinit(heap::CLASSES_SIZE as usize),
-        Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) => {
-            return declare_function(object, program, symbol).map(Into::into);
-        }
-    }
-    let (name, writable) = (symbol.name(program.module), symbol != Symbol::Constants);
-    let id = object.declare_data(&name, Linkage::Local, writable, false).map_err(Error::internal)?;
-    object.define_data(id, &contents).map_err(Error::internal)?;
-    Ok(id.into())
-}
-
-fn declare_function(
-    object: &mut ObjectModule,
-    program: &Program,
-    symbol: Symbol,
-) -> Result<cranelift_module::FuncId, Error> {
-    let linkage = match symbol {
-        Symbol::C(_) => Linkage::Import,
-        Symbol::Routine(Routine::Main(_)) => Linkage::Export,
-        _ => Linkage::Local,
-    };
-    // An object records no signatures.
-    let signature = Signature::new(CallConv::SystemV);
-    let name = match (symbol, &program.entry_name) {
-        (Symbol::Routine(Routine::Main(_)), Some(name)) => name.clone(),
-        _ => symbol.name(program.module),
-    };
-    object.declare_function(&name, linkage, &signature).map_err(Error::internal)
 }

@@ -5,6 +5,7 @@
 //! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
 
 mod allocations;
+mod define;
 mod elf;
 mod emitter;
 mod error;
@@ -41,6 +42,8 @@ pub struct Options {
     pub fast_math: bool,
     /// Whether every allocation runs the collector, which tests it.
     pub collect_always: bool,
+    /// Whether the object gets line tables and unwind data.
+    pub debug: bool,
 }
 
 /// An ELF object that defines C's `main` and needs only libc and libm.

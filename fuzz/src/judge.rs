@@ -195,7 +195,7 @@ pub fn optimize(
 fn compile(module: &Module, way: Way, verify: bool, place: usize) -> Result<Vec<u8>, String> {
     let triple = (way.arch() != HOST).then_some("aarch64-unknown-linux-gnu");
     let (entry_name, collect_always) = (Some(native::entry_name(place)), way == Way::Native);
-    let options = mxc_backend::Options { verify, entry_name, collect_always, fast_math: false };
+    let options = mxc_backend::Options { verify, entry_name, collect_always, ..Default::default() };
     let object = catch_unwind(AssertUnwindSafe(|| {
         mxc_backend::object(module, &Target::new(triple, (way == Way::Native).then_some("native"))?, &options)
     }));

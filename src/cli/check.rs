@@ -18,7 +18,7 @@ pub fn run(args: &Args) -> Result<u8> {
     let module = args.inputs.lower_sources(&sources, &options)?;
     if is_analysed {
         let warnings = Diagnostics::warnings_at(&sources, &mxc_passes::report::warnings(&module));
-        output::eprint(&warnings.render(output::colour()));
+        output::warn(&warnings);
     }
     Ok(0)
 }

@@ -47,6 +47,9 @@ pub struct Options {
     /// Let float arithmetic be reordered and fused, which changes its rounding
     #[arg(long)]
     fast_math: bool,
+    /// Add line tables and unwind data, for debuggers and profilers
+    #[arg(short = 'g')]
+    debug: bool,
     /// The C driver that links [default: $CC, or the usual one for the target]
     #[arg(long, value_name = "PROGRAM")]
     linker: Option<OsString>,
@@ -117,7 +120,7 @@ impl Inputs {
     pub fn lower_sources(&self, sources: &[Source], options: &mxc_frontend::Options) -> Result<Module> {
         let (module, warnings) = stages::lower(sources, options)?;
         if !self.no_warnings {
-            output::eprint(&warnings.render(output::colour()));
+            output::warn(&warnings);
         }
         Ok(module)
     }
@@ -144,6 +147,7 @@ impl Options {
             target,
             cpu,
             fast_math,
+            debug,
             linker,
             disable,
             passes,
@@ -158,6 +162,7 @@ impl Options {
         args.extend(passes.iter().map(|passes| format!("--passes={}", passes.join(","))));
         args.extend(precision.project.iter().map(|choice| format!("--project={choice}")));
         args.extend(fast_math.then(|| "--fast-math".to_owned()));
+        args.extend(debug.then(|| "-g".to_owned()));
         args.extend(verify_each.then(|| "--verify-each".to_owned()));
         args.extend(collect_always.then(|| "--collect-always".to_owned()));
         let linker = linker.iter().flat_map(|linker| ["--linker".into(), linker.clone()]);
@@ -258,8 +263,8 @@ type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::
 impl Compilation<'_> {
     /// Runs one of the back end's entry points.
     pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
-        let &Options { verify_each: verify, fast_math, collect_always, .. } = self.options;
-        let options = mxc_backend::Options { verify, fast_math, collect_always, ..Default::default() };
+        let &Options { verify_each: verify, fast_math, collect_always, debug, .. } = self.options;
+        let options = mxc_backend::Options { verify, fast_math, collect_always, debug, ..Default::default() };
         Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
     }
 

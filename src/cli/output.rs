@@ -7,6 +7,7 @@ use std::path::{self, Path, PathBuf};
 
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 
+use crate::diagnostics::Diagnostics;
 use crate::error::{Error, Result};
 
 /// A closed pipe is no error: the command goes on, so that its files and its status stay right.
@@ -21,6 +22,10 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 /// A failure is dropped, as there is nowhere left to report it.
 pub fn eprint(text: &str) {
     _ = io::stderr().write_all(text.as_bytes());
+}
+
+pub fn warn(warnings: &Diagnostics) {
+    eprint(&warnings.render(colour()));
 }
 
 /// Whether standard error takes colour: it is a terminal, and `NO_COLOR` and its kin agree.

@@ -1,0 +1,69 @@
+//! Gives the compiled functions and the data to a Cranelift module, which makes an object of them or loads them.
+
+use cranelift_codegen::ir::Signature;
+use cranelift_codegen::isa::CallConv;
+use cranelift_module::{DataDescription, FuncId, Linkage, Module, ModuleReloc, ModuleRelocTarget};
+use rustc_hash::FxHashMap;
+
+use crate::machine::Code;
+use crate::runtime::{OUTPUT_CAPACITY, Routine, heap};
+use crate::symbol::Symbol;
+use crate::{Error, Program};
+
+/// Functions and data start on a cache line, so that the speed of one function does not depend on the size of another.
+const ALIGNMENT: u64 = 64;
+
+/// Gives the handle of each function, in order.
+pub fn all(object: &mut dyn Module, program: &Program, functions: &[Code]) -> Result<Vec<FuncId>, Error> {
+    let mut ids = Vec::with_capacity(functions.len());
+    let mut declared = FxHashMap::<Symbol, ModuleRelocTarget>::default();
+    for code in functions {
+        let mut relocations = Vec::with_capacity(code.relocations.len());
+        for reloc in &code.relocations {
+            let name = match declared.get(&reloc.symbol) {
+                Some(name) => name.clone(),
+                None => declare(object, program, reloc.symbol)?,
+            };
+            declared.entry(reloc.symbol).or_insert_with(|| name.clone());
+            relocations.push(ModuleReloc { offset: reloc.offset, kind: reloc.kind, name, addend: reloc.addend });
+        }
+        let id = declare_function(object, program, code.symbol)?;
+        object.define_function_bytes(id, ALIGNMENT, &code.bytes, &relocations).map_err(Error::internal)?;
+        ids.push(id);
+    }
+    Ok(ids)
+}
+
+/// Declares a symbol that code refers to, and defines it if it is data.
+fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result<ModuleRelocTarget, Error> {
+    let mut contents = DataDescription::new();
+    contents.set_align(ALIGNMENT);
+    match symbol {
+        Symbol::State => contents.define(program.layout.state[..].into()),
+        Symbol::Constants => contents.define(program.layout.constants[..].into()),
+        Symbol::Output => contents.define_zeroinit(OUTPUT_CAPACITY as usize),
+        Symbol::Classes => contents.define_zeroinit(heap::CLASSES_SIZE as usize),
+        Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) => {
+            return declare_function(object, program, symbol).map(Into::into);
+        }
+    }
+    let (name, writable) = (symbol.name(program.module), symbol != Symbol::Constants);
+    let id = object.declare_data(&name, Linkage::Local, writable, false).map_err(Error::internal)?;
+    object.define_data(id, &contents).map_err(Error::internal)?;
+    Ok(id.into())
+}
+
+fn declare_function(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result<FuncId, Error> {
+    let linkage = match symbol {
+        Symbol::C(_) => Linkage::Import,
+        Symbol::Routine(Routine::Main(_)) => Linkage::Export,
+        _ => Linkage::Local,
+    };
+    // An object records no signatures.
+    let signature = Signature::new(CallConv::SystemV);
+    let name = match (symbol, &program.entry_name) {
+        (Symbol::Routine(Routine::Main(_)), Some(name)) => name.clone(),
+        _ => symbol.name(program.module),
+    };
+    object.declare_function(&name, linkage, &signature).map_err(Error::internal)
+}
