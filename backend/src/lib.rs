@@ -5,6 +5,7 @@
 //! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
 
 mod allocations;
+mod debug;
 mod define;
 mod elf;
 mod emitter;
@@ -78,6 +79,7 @@ struct Program<'a> {
     /// Whether multiplications and additions are fused.
     fuses: bool,
     collects_always: bool,
+    debug: bool,
     layout: Layout,
 }
 
@@ -94,6 +96,7 @@ impl<'a> Program<'a> {
             entry_name: options.entry_name.clone(),
             fuses,
             collects_always: options.collect_always,
+            debug: options.debug,
             layout: Layout::new(module)?,
         })
     }

@@ -55,7 +55,7 @@ impl Target {
             // The middle-end has chosen the order of instructions, which Cranelift's optimizer would discard.
             ("opt_level", "none"),
             ("enable_verifier", if options.verify { "true" } else { "false" }),
-            ("unwind_info", "false"),
+            ("unwind_info", if options.debug { "true" } else { "false" }),
             // A frame larger than a page must not step over the guard of the stack.
             ("enable_probestack", "true"),
             ("probestack_strategy", "inline"),
