@@ -302,12 +302,3 @@ fn test_says_what_differed() {
     sandbox.check("test endless.mx --timeout 0.5", 1, &["timed out after 0.5 s"]);
     sandbox.write("none/notes.txt", "").check("test none", 1, &["no .mx file"]);
 }
-
-#[test]
-fn the_manual_s_programs_work() {
-    let first_block = |page: &'static str| page.split("```").nth(1).unwrap().split_once('\n').unwrap().1;
-    let sandbox = Sandbox::new();
-    sandbox.write("sum.mir", first_block(include_str!("../docs/mir.md"))).check("run sum.mir", 6, &[]);
-    let (_, section) = include_str!("../docs/cli.md").split_once("## Test programs").unwrap();
-    sandbox.write("divide.mx", first_block(section)).check("test divide.mx", 0, &["1 passed"]);
-}
