@@ -2,14 +2,15 @@
 
 use std::fmt;
 
-use mxc_passes::Failure;
+use mxc_frontend::Diagnostic;
+use mxc_passes::{Failure, PASSES};
 
-use crate::diagnostics::{Diagnostics, headline};
+use crate::diagnostics::{Diagnostics, Message, headline};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// The exit status after a bug in mxc.
-pub const INTERNAL_STATUS: u8 = 70;
+const INTERNAL_STATUS: u8 = 70;
 
 /// Why compiling, linking or interpreting failed. It displays as the command prints it.
 #[derive(Debug)]
@@ -27,6 +28,8 @@ pub enum Kind {
     Fault(String),
     /// Nobody reads the interpreted program's output any more.
     ClosedPipe,
+    /// An error that has no place, and advice on it.
+    Helped(Box<Error>, String),
 }
 
 impl Error {
@@ -43,8 +46,13 @@ impl Error {
         move |cause| Error::input(format!("cannot {verb} {what}: {cause}"))
     }
 
+    pub(crate) fn with_help(self, help: Option<String>) -> Error {
+        help.into_iter().fold(self, |error, help| Error(Kind::Helped(Box::new(error), help)))
+    }
+
     pub(crate) fn status(&self) -> u8 {
-        match self.0 {
+        match &self.0 {
+            Kind::Helped(error, _) => error.status(),
             Kind::Source(_) | Kind::Input(_) => 1,
             Kind::Usage(_) => 2,
             Kind::Internal(_) => INTERNAL_STATUS,
@@ -57,9 +65,26 @@ impl Error {
     pub(crate) fn render(&self, colour: bool) -> String {
         match &self.0 {
             Kind::Source(diagnostics) => diagnostics.render(colour),
-            Kind::Input(message) | Kind::Usage(message) | Kind::Internal(message) => headline(message, colour),
             Kind::Fault(report) => format!("{report}\n"),
-            Kind::ClosedPipe => headline("the output is closed", colour),
+            _ => headline(&self.message(), colour),
+        }
+    }
+
+    /// A line for each error and warning.
+    pub(crate) fn json(&self) -> String {
+        match &self.0 {
+            Kind::Source(diagnostics) => diagnostics.json(),
+            _ => format!("{}\n", self.message().json()),
+        }
+    }
+
+    fn message(&self) -> Message {
+        match &self.0 {
+            Kind::Source(_) => Message::new("error", &self.to_string()),
+            Kind::Input(text) | Kind::Usage(text) | Kind::Internal(text) => Message::new("error", text),
+            Kind::Fault(report) => Message::fault(report),
+            Kind::ClosedPipe => Message::new("error", "the output is closed"),
+            Kind::Helped(error, help) => Message { help: Some(help.clone()), ..error.message() },
         }
     }
 }
@@ -82,11 +107,15 @@ impl From<Diagnostics> for Error {
 #[doc(hidden)]
 impl From<mxc_backend::Error> for Error {
     fn from(error: mxc_backend::Error) -> Error {
-        Error(match error {
-            mxc_backend::Error::Target(_) | mxc_backend::Error::Cpu { .. } => Kind::Usage(error.to_string()),
-            mxc_backend::Error::Internal(_) => Kind::Internal(error.to_string()),
-            _ => Kind::Input(error.to_string()),
-        })
+        let text = error.to_string();
+        match error {
+            mxc_backend::Error::Target(_) => Error::usage(text),
+            mxc_backend::Error::Cpu { name, choices, .. } => {
+                Error::usage(text).with_help(Diagnostic::suggestion(&name, choices))
+            }
+            mxc_backend::Error::Internal(_) => Error(Kind::Internal(text)),
+            _ => Error::input(text),
+        }
     }
 }
 
@@ -94,7 +123,8 @@ impl From<mxc_backend::Error> for Error {
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Error {
         match failure {
-            Failure::UnknownPass(name) => Error::usage(format!("there is no pass `{name}`; `mxc passes` lists them")),
+            Failure::UnknownPass(name) => Error::usage(format!("there is no pass `{name}`; `mxc passes` lists them"))
+                .with_help(Diagnostic::suggestion(&name, PASSES.iter().map(|pass| pass.name))),
             Failure::Internal { pass, function, cause } => {
                 let place = function.map_or_else(String::new, |name| format!(" in function `{name}`"));
                 Error(Kind::Internal(format!(

@@ -1,5 +1,7 @@
 //! The behaviour of the command: files, streams, statuses and messages.
 
+#[path = "cli/messages.rs"]
+mod messages;
 mod support;
 
 use std::fs::{self, File};

@@ -111,6 +111,7 @@ fn check_excerpt(text: &str, path: &str) -> Verdict {
 
 fn check_given_to_rustdoc(page: &str) -> Verdict {
     let ending = format!("../{page}\")");
-    let is_given = files(&root().join("src"), "rs").iter().any(|path| fs::read_to_string(path).unwrap().contains(&ending));
+    let is_given =
+        files(&root().join("src"), "rs").iter().any(|path| fs::read_to_string(path).unwrap().contains(&ending));
     is_given.then_some(()).ok_or(format!("src/ needs `#[cfg(doctest)] #[doc = include_str!(\"{ending}]`"))
 }

@@ -199,3 +199,11 @@ impl CpuChoice {
         }
     }
 }
+
+#[test]
+fn the_commands_in_the_manual_parse() {
+    let page = std::fs::read_to_string(tools::workspace().join("docs/benchmarks.md")).unwrap();
+    let calls: Vec<_> = page.lines().filter_map(|line| Some(line.split_once("-p mxc-benchmarks --")?.1)).collect();
+    assert!(!calls.is_empty());
+    calls.iter().for_each(|call| assert!(Cli::try_parse_from(call.split(' ')).is_ok(), "{call}"));
+}

@@ -2,6 +2,7 @@
 
 use crate::Bench;
 use crate::process::run;
+use crate::progress::Progress;
 use crate::report::{Column, Report, Unit};
 use crate::tools::Cpu;
 use mxc_benchmarks::Result;
@@ -31,12 +32,15 @@ pub fn precision(bench: &Bench, cpu: Cpu, lines: u32) -> Result<Report> {
         Column::new("unknown", Unit::Count),
     ];
     let source = bench.scratch.path().join("generated.mx");
-    for (group, shape) in [("many functions", Shape::ManyFunctions), ("one function", Shape::OneFunction)] {
+    let shapes = [("many functions", Shape::ManyFunctions), ("one function", Shape::OneFunction)];
+    let progress = Progress::new("analysing", shapes.len() * (PROJECTIONS.len() + 1));
+    for (group, shape) in shapes {
         for (size, projections) in [(lines as usize, &PROJECTIONS[..]), (10 * lines as usize, &PROJECTIONS[1..2])] {
             crate::write(&source, &generate(shape, size))?;
             for (name, choices) in projections {
-                let figures = figures(bench, cpu, &source, choices, projections.len() > 1);
-                report.add(group, &format!("{size} lines, {name}"), figures);
+                let row = format!("{size} lines, {name}");
+                progress.start(&format!("{group}, {row}"));
+                report.add(group, &row, figures(bench, cpu, &source, choices, projections.len() > 1));
             }
         }
     }

@@ -1,33 +1,21 @@
-//! A counter on the last line of the terminal. It shows nothing when standard error is not a terminal.
+//! A bar on the last line of the terminal. It shows nothing when standard error is not a terminal.
 
-use std::io::{IsTerminal, stderr};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-pub struct Progress {
-    activity: &'static str,
-    total: usize,
-    started: AtomicUsize,
-}
+const TEMPLATE: &str = "{prefix} [{bar:24}] {pos}/{len} {elapsed} {wide_msg}";
+
+/// It is drawn only between items, so that it takes no time from one that is measured, and wiped when it is dropped.
+pub struct Progress(ProgressBar);
 
 impl Progress {
     pub fn new(activity: &'static str, total: usize) -> Progress {
-        Progress { activity, total, started: AtomicUsize::new(0) }
+        let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid").progress_chars("=> ");
+        let bar = ProgressBar::new(total as u64).with_style(style);
+        Progress(bar.with_prefix(activity).with_finish(ProgressFinish::AndClear))
     }
 
     pub fn start(&self, item: &str) {
-        let number = self.started.fetch_add(1, Ordering::Relaxed) + 1;
-        show(&format!("{} {number}/{}: {item}", self.activity, self.total));
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        show("");
-    }
-}
-
-fn show(line: &str) {
-    if stderr().is_terminal() {
-        eprint!("\r\x1b[K{line}");
+        self.0.inc(1);
+        self.0.set_message(item.to_owned());
     }
 }

@@ -84,7 +84,9 @@ fn fill(report: &mut Report, bench: &Bench, cpu: Cpu, variants: &[Variant], rati
         });
         Entry { name: program.id(), input: &program.full_input, variants: commands.collect() }
     });
-    for (program, costs) in bench.programs.iter().zip(race(bench, entries.collect())) {
+    let entries = entries.collect();
+    drop(progress);
+    for (program, costs) in bench.programs.iter().zip(race(bench, entries)) {
         let values = costs.map(|costs| {
             let times: Vec<f64> = costs.iter().map(|cost| cost.milliseconds).collect();
             times.iter().copied().chain(ratios(&times)).map(Some).collect()

@@ -43,6 +43,11 @@ const MAX_KEPT: usize = 10_000;
 const ERRORS_WITH_SUGGESTIONS: usize = 100;
 
 impl Diagnostic {
+    /// The help for a name that is unknown, if one of the `known` names is near it.
+    pub fn suggestion<'n>(name: &str, known: impl IntoIterator<Item = &'n str>) -> Option<String> {
+        nearest(name, known.into_iter()).map(|nearest| format!("did you mean `{nearest}`?"))
+    }
+
     pub(crate) fn help(&mut self, help: impl Into<String>) {
         self.help = Some(help.into());
     }
@@ -77,8 +82,8 @@ impl Reporter {
 
     /// Reports that `name` is unknown, and suggests the nearest of the `known` names.
     pub fn unknown<'n>(&mut self, span: Span, message: String, name: &str, known: impl Iterator<Item = &'n str>) {
-        let nearest = if self.errors < ERRORS_WITH_SUGGESTIONS { nearest(name, known) } else { None };
-        self.error(span, message).help = nearest.map(|nearest| format!("did you mean `{nearest}`?"));
+        let help = if self.errors < ERRORS_WITH_SUGGESTIONS { Diagnostic::suggestion(name, known) } else { None };
+        self.error(span, message).help = help;
     }
 
     pub fn has_errors(&self) -> bool {

@@ -1,6 +1,6 @@
 //! The command line of the fuzzer.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use std::{fs, panic, thread};
 
 use clap::Parser;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mxc_fuzz::{Campaign, TextCampaign, TextKind};
 
 /// Compares mxc's optimized code with its interpreter, on generated programs
@@ -71,11 +72,10 @@ fn run(args: &Args) -> io::Result<ExitCode> {
             report(info);
         }
     }));
-    let (start, is_watched) = (Instant::now(), io::stderr().is_terminal());
+    let (start, bar) = (Instant::now(), progress(count));
     let summary = mxc_fuzz::run(&campaign, |so_far| {
-        if is_watched {
-            eprint!("\r{} of {} programs, {} failing", so_far.programs, count, so_far.findings.len());
-        }
+        bar.set_position(so_far.programs);
+        bar.set_message(format!("{} failing", so_far.findings.len()));
         // Written as they come, so that an interrupted campaign leaves them.
         for finding in &so_far.findings {
             let test = format!("{}// {}\n", finding.test, finding.what.replace('\n', " "));
@@ -83,9 +83,7 @@ fn run(args: &Args) -> io::Result<ExitCode> {
         }
         Ok(args.seconds.is_none_or(|limit| start.elapsed().as_secs() < limit))
     })?;
-    if is_watched {
-        eprint!("\r\x1b[K");
-    }
+    bar.finish_and_clear();
     writeln!(io::stdout(), "{summary}took {:.0?}", start.elapsed())?;
     if summary.findings.is_empty() {
         return Ok(ExitCode::SUCCESS);
@@ -98,7 +96,30 @@ fn run_texts(args: &Args, kind: TextKind, count: u64) -> io::Result<ExitCode> {
     let (start, time) = (Instant::now(), args.seconds.map_or(Duration::MAX, Duration::from_secs));
     let (corpus, out) = (args.corpus.clone(), args.out.clone());
     mxc_fuzz::record_panics();
-    let summary = mxc_fuzz::run_texts(&TextCampaign { kind, seed: args.seed, count, time, corpus, out })?;
+    let bar = progress(count);
+    let summary = mxc_fuzz::run_texts(&TextCampaign { kind, seed: args.seed, count, time, corpus, out }, |so_far| {
+        bar.set_position(so_far.inputs);
+        bar.set_message(format!("{} faults", so_far.faults.len()));
+    })?;
+    bar.finish_and_clear();
     writeln!(io::stdout(), "{summary}took {:.0?}", start.elapsed())?;
     Ok(if summary.faults.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// A bar on standard error, if that is a terminal. Without a limit it is a counter.
+fn progress(count: u64) -> ProgressBar {
+    let position = if count == u64::MAX { "{pos}" } else { "[{bar:24}] {pos}/{len}" };
+    let style = ProgressStyle::with_template(&format!("fuzzing {position} {{elapsed}} {{wide_msg}}"));
+    let style = style.expect("the template is valid").progress_chars("=> ");
+    let bar = ProgressBar::new(count).with_style(style).with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(500));
+    bar
+}
+
+#[test]
+fn the_commands_in_the_manual_parse() {
+    let page = fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/testing.md")).unwrap();
+    let calls: Vec<_> = page.lines().filter_map(|line| Some(line.split_once("--bin mxc-fuzz --")?.1)).collect();
+    assert!(!calls.is_empty());
+    calls.iter().for_each(|call| assert!(Args::try_parse_from(call.split(' ')).is_ok(), "{call}"));
 }

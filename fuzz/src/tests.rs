@@ -25,7 +25,8 @@ fn generated_programs_agree_on_aarch64() {
     if missing.is_empty() {
         assert!(check(1000, 20, 20).on_aarch64 > 0);
     } else {
-        assert!(env::var_os("MXC_REQUIRE_QEMU").is_none_or(|value| value != "1"), "{missing} not found");
+        let is_set = |name| env::var_os(name).is_some_and(|value| value == "1");
+        assert!(!is_set("MXC_REQUIRE_TOOLS") && !is_set("MXC_REQUIRE_QEMU"), "{missing} not found");
         // The test harness captures `eprintln!`, but not the stream itself.
         writeln!(io::stderr(), "\nSKIPPED the generated programs on aarch64: {missing} not found").unwrap();
     }
@@ -51,7 +52,8 @@ fn damaged_texts_are_refused_or_give_valid_mir() {
     let out = tempfile::tempdir().unwrap();
     for kind in [TextKind::Mx, TextKind::Checker, TextKind::Mir] {
         let (corpus, out) = (vec![concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/programs").into()], out.path().into());
-        let summary = run_texts(&TextCampaign { kind, seed: 0, count: 500, time: Duration::MAX, corpus, out }).unwrap();
+        let summary =
+            run_texts(&TextCampaign { kind, seed: 0, count: 500, time: Duration::MAX, corpus, out }, |_| {}).unwrap();
         assert!(summary.faults.is_empty(), "{kind:?}: {summary}");
         assert!((10..450).contains(&summary.accepted), "{kind:?}: {summary}");
     }

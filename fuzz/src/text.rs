@@ -51,7 +51,8 @@ pub struct TextSummary {
     pub faults: BTreeMap<String, PathBuf>,
 }
 
-pub fn run_texts(campaign: &TextCampaign) -> io::Result<TextSummary> {
+/// Runs a campaign, and tells `progress` after the inputs from each text.
+pub fn run_texts(campaign: &TextCampaign, progress: impl Fn(&TextSummary) + Sync) -> io::Result<TextSummary> {
     // The front end needs a large stack, and a pool of one keeps the passes on this thread.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(256 << 20).build();
     pool.map_err(io::Error::other)?.install(|| {
@@ -67,6 +68,7 @@ pub fn run_texts(campaign: &TextCampaign) -> io::Result<TextSummary> {
             for _ in 0..ROUNDS.min(campaign.count - summary.inputs) {
                 try_input(campaign, &mutate::mutant(campaign.kind, &tokens, &mut rng), &mut summary)?;
             }
+            progress(&summary);
         }
         Ok(summary)
     })

@@ -1,12 +1,14 @@
 //! `mxc analyze`.
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
+use mxc_frontend::Diagnostic;
 use mxc_mir::{Func, Module};
 use mxc_passes::analysis::Projection;
 use mxc_passes::report::ANALYSES;
 
 use super::compile::{Inputs, Precision};
 use super::output;
+use super::style::Format;
 use crate::error::{Error, Result};
 
 /// An error lists at most this many of the functions that there are.
@@ -27,12 +29,6 @@ pub struct Args {
     format: Format,
     #[command(flatten)]
     precision: Precision,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Text,
-    Json,
 }
 
 pub fn run(args: &Args) -> Result<u8> {
@@ -57,10 +53,12 @@ pub fn find(module: &Module, name: &str) -> Result<Func> {
     module.find(name).filter(|&func| !module.functions[func].library).ok_or_else(|| {
         let written = module.functions.values().filter(|function| !function.library);
         let mut names: Vec<&str> = written.map(|function| &*function.name).collect();
+        let method = names.iter().find(|other| other.split_once('.').is_some_and(|(_, method)| method == name));
+        let help = Diagnostic::suggestion(method.unwrap_or(&name), names.iter().copied());
         if names.len() > MAX_LISTED {
             names.splice(MAX_LISTED.., ["…"]);
         }
         let others = if names.is_empty() { "none".into() } else { names.join(", ") };
-        Error::input(format!("there is no function `{name}`; the program has {others}"))
+        Error::input(format!("there is no function `{name}`; the program has {others}")).with_help(help)
     })
 }

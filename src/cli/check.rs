@@ -2,6 +2,7 @@
 
 use super::compile::Inputs;
 use super::output;
+use super::style::Format;
 use crate::diagnostics::Diagnostics;
 use crate::error::Result;
 
@@ -9,9 +10,13 @@ use crate::error::Result;
 pub struct Args {
     #[command(flatten)]
     inputs: Inputs,
+    /// The same as --message-format
+    #[arg(long)]
+    format: Option<Format>,
 }
 
 pub fn run(args: &Args) -> Result<u8> {
+    args.format.unwrap_or_default().apply();
     let sources = args.inputs.read()?;
     let is_analysed = !args.inputs.no_warnings && !sources.iter().any(|source| source.is_mir());
     let options = mxc_frontend::Options { assignments: is_analysed, ..Default::default() };

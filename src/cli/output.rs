@@ -3,12 +3,16 @@
 use std::fs::{self, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::panic;
 use std::path::{self, Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 
-use crate::diagnostics::Diagnostics;
+use crate::diagnostics::{Diagnostics, Message};
 use crate::error::{Error, Result};
+
+static IS_JSON: AtomicBool = AtomicBool::new(false);
 
 /// A closed pipe is no error: the command goes on, so that its files and its status stay right.
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
@@ -19,17 +23,37 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
     }
 }
 
-/// A failure is dropped, as there is nowhere left to report it.
+/// From now on standard error has only lines of JSON, even after a panic.
+pub fn use_json() {
+    IS_JSON.store(true, Ordering::Relaxed);
+    panic::set_hook(Box::new(|info| eprint(&info.to_string())));
+}
+
+pub fn is_json() -> bool {
+    IS_JSON.load(Ordering::Relaxed)
+}
+
+/// Lines for standard error. In JSON each is a note.
 pub fn eprint(text: &str) {
-    _ = io::stderr().write_all(text.as_bytes());
+    let note = |line: &str| format!("{}\n", Message::new("note", line.strip_prefix("note: ").unwrap_or(line)).json());
+    to_stderr(&if is_json() { text.lines().map(note).collect() } else { text.to_owned() });
 }
 
 pub fn warn(warnings: &Diagnostics) {
-    eprint(&warnings.render(colour()));
+    to_stderr(&if is_json() { warnings.json() } else { warnings.render(colour()) });
 }
 
-/// Whether standard error takes colour: it is a terminal, and `NO_COLOR` and its kin agree.
-pub fn colour() -> bool {
+pub fn error(error: &Error) {
+    to_stderr(&if is_json() { error.json() } else { error.render(colour()) });
+}
+
+/// A failure is dropped, as there is nowhere left to report it.
+fn to_stderr(text: &str) {
+    _ = io::stderr().write_all(text.as_bytes());
+}
+
+/// Whether standard error takes colour: `--color` says so, or it is a terminal and `NO_COLOR` and its kin agree.
+fn colour() -> bool {
     anstream::AutoStream::choice(&io::stderr()) != anstream::ColorChoice::Never
 }
 

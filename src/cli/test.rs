@@ -5,6 +5,7 @@
 
 mod expectation;
 mod process;
+mod progress;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -60,20 +61,24 @@ pub fn run(args: &Args) -> Result<u8> {
     let files = find_tests(&args.paths)?;
     let jobs = args.options.jobs.or(thread::available_parallelism().ok()).map_or(1, usize::from);
     let mut failed = 0;
-    in_parallel(
-        &files,
-        jobs,
-        |file| harness.test(file),
-        |file, verdict| match verdict {
-            Ok(()) if args.verbose => output::print(format!("ok   {}\n", file.display())),
-            Ok(()) => Ok(()),
-            Err(why) => {
-                failed += 1;
-                let why: String = why.trim_end().lines().map(|line| format!("    {line}\n")).collect();
-                output::print(format!("FAIL {}\n{why}", file.display()))
-            }
-        },
-    )?;
+    let bar = progress::bar(files.len());
+    let print = |text: String| bar.suspend(|| output::print(text));
+    let test = |file: &Path| {
+        bar.set_message(file.display().to_string());
+        let verdict = harness.test(file);
+        bar.inc(1);
+        verdict
+    };
+    in_parallel(&files, jobs, test, |file, verdict| match verdict {
+        Ok(()) if args.verbose => print(format!("ok   {}\n", file.display())),
+        Ok(()) => Ok(()),
+        Err(why) => {
+            failed += 1;
+            let why: String = why.trim_end().lines().map(|line| format!("    {line}\n")).collect();
+            print(format!("FAIL {}\n{why}", file.display()))
+        }
+    })?;
+    bar.finish_and_clear();
     output::print(format!("{} passed, {failed} failed\n", files.len() - failed))?;
     Ok((failed > 0).into())
 }

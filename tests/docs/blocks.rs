@@ -45,7 +45,9 @@ fn attributes(info: &str) -> Result<Block<'_>, String> {
             Some(("file", name)) => block.file = Some(name),
             Some(("excerpt", path)) => block.excerpt = Some(path),
             Some(("needs", tools)) => block.needs.extend(tools.split(',')),
-            Some(("status", status)) => block.status = status.parse().map_err(|_| format!("`{word}` needs a number"))?,
+            Some(("status", status)) => {
+                block.status = status.parse().map_err(|_| format!("`{word}` needs a number"))?
+            }
             Some(("skip", _reason)) => block.is_skipped = true,
             _ => return Err(format!("unknown attribute `{word}`")),
         }
@@ -56,7 +58,7 @@ fn attributes(info: &str) -> Result<Block<'_>, String> {
 /// Whether `text` is `pattern`, in which `...` stands for anything.
 pub fn matches(pattern: &str, text: &str) -> bool {
     let pattern = pattern.replace("\n...\n", "\n...");
-    let mut parts = pattern.split("...");
+    let mut parts = pattern.split("...").collect::<Vec<_>>().into_iter();
     let Some(rest) = parts.next().and_then(|first| text.strip_prefix(first)) else { return false };
     let Some(last) = parts.next_back() else { return rest.is_empty() };
     parts.try_fold(rest, |rest, part| Some(rest.split_once(part)?.1)).is_some_and(|rest| rest.ends_with(last))

@@ -20,7 +20,9 @@ pub struct Shell {
 impl Shell {
     pub fn new() -> Shell {
         let directory = tempfile::tempdir().unwrap();
-        assert!(Command::new("cp").arg("-R").arg(root().join("examples")).arg(directory.path()).status().unwrap().success());
+        assert!(
+            Command::new("cp").arg("-R").arg(root().join("examples")).arg(directory.path()).status().unwrap().success()
+        );
         for name in ["benchmarks", "tests"] {
             symlink(root().join(name), directory.path().join(name)).unwrap();
         }
@@ -33,7 +35,9 @@ impl Shell {
     pub fn provide(&mut self, place: &str, need: &str) -> bool {
         match need {
             "aarch64" => can_run_aarch64(place),
-            "numpy" => python_with_numpy(place).map(|python| self.path.insert(1, python.parent().unwrap().into())).is_some(),
+            "numpy" => {
+                python_with_numpy(place).map(|python| self.path.insert(1, python.parent().unwrap().into())).is_some()
+            }
             tool => has_tools(place, &[tool]),
         }
     }
@@ -53,7 +57,8 @@ impl Shell {
     pub fn session(&self, text: &str, status: i32) -> Verdict {
         let steps = steps(text)?;
         let report = format!("status=$?; printf '{MARK}%d{MARK}' $status; (exit $status)");
-        let printed = self.bash(&steps.iter().map(|(command, _)| format!("{command}{report}\n")).collect::<String>()).stdout;
+        let printed =
+            self.bash(&steps.iter().map(|(command, _)| format!("{command}{report}\n")).collect::<String>()).stdout;
         let mut parts = printed.split(MARK);
         for (index, (command, expected)) in steps.iter().enumerate() {
             let (command, output) = (command.trim_end(), parts.next().unwrap_or_default());

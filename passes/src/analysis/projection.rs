@@ -30,19 +30,20 @@ impl Projection {
     /// Applies a choice of the form `DOMAIN=N`.
     pub fn choose(&mut self, choice: &str) -> Result<(), String> {
         let (domain, size) = choice.split_once('=').unwrap_or((choice, ""));
-        let (field, least) = match domain {
-            "ints" => (&mut self.ints, 1),
-            "sites" => (&mut self.sites, 0),
-            "calls" => (&mut self.calls, 0),
-            "iterations" => (&mut self.iterations, 0),
-            _ => {
-                return Err(format!(
-                    "there is no domain `{domain}`; the domains are ints, sites, calls and iterations"
-                ));
-            }
+        let mut domains = [
+            ("ints", &mut self.ints, 1),
+            ("sites", &mut self.sites, 0),
+            ("calls", &mut self.calls, 0),
+            ("iterations", &mut self.iterations, 0),
+        ];
+        let Some((_, field, least)) = domains.iter_mut().find(|row| row.0 == domain) else {
+            let names = domains.map(|row| row.0);
+            let near = names.iter().find(|name| strsim::osa_distance(name, &domain.to_lowercase()) <= name.len() / 3);
+            let hint = near.map_or_else(String::new, |name| format!("; did you mean `{name}`?"));
+            return Err(format!("there is no domain `{domain}` among {}{hint}", names.join(", ")));
         };
-        let size = size.parse().ok().filter(|size| (least..=MAX_SIZE).contains(size));
-        *field = size.ok_or_else(|| format!("expected `{domain}=N`, with N from {least} to {MAX_SIZE}"))?;
+        let size = size.parse().ok().filter(|size| (*least..=MAX_SIZE).contains(size));
+        **field = size.ok_or_else(|| format!("expected `{domain}=N`, with N from {least} to {MAX_SIZE}"))?;
         Ok(())
     }
 }

@@ -1,0 +1,36 @@
+//! `mxc completions`.
+
+use clap::{Arg, CommandFactory};
+use clap_complete::Shell;
+use mxc_passes::PASSES;
+
+use super::{Cli, output};
+use crate::error::Result;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The shell that is to read the script
+    shell: Shell,
+}
+
+pub fn run(args: &Args) -> Result<u8> {
+    let mut command = Cli::command().mut_subcommands(|command| command.mut_args(with_choices));
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut command, "mxc", &mut script);
+    output::print(script).map(|()| 0)
+}
+
+/// Lists the values of the options that the parser leaves for later stages to judge.
+fn with_choices(arg: Arg) -> Arg {
+    let mut passes: Vec<&str> = PASSES.iter().map(|pass| pass.name).collect();
+    passes.sort_unstable();
+    passes.dedup();
+    let choices = match arg.get_long() {
+        Some("disable" | "passes" | "remarks") => passes,
+        Some("emit-ir") => [vec!["final", "lower", "all"], passes].concat(),
+        Some("target") => vec!["x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"],
+        Some("cpu") => vec!["native", "x86-64", "x86-64-v2", "x86-64-v3", "x86-64-v4", "armv8-a"],
+        _ => return arg,
+    };
+    arg.value_parser(choices)
+}
