@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use mxc_mir::{Block, Declarations, Function, Pos};
+use mxc_mir::{Block, Declarations, Function, Module, Pos};
 
 use crate::analysis::Projection;
 use crate::effects::Summaries;
+use crate::report::Rewrite;
 
 /// The choices that passes consult.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +19,8 @@ pub struct Settings {
     pub fast_math: bool,
     /// Whether to collect [`Remark`]s.
     pub remarks: bool,
+    /// Whether to collect a [`Rewrite`] for each proposal to the prover. It never affects the code.
+    pub rewrites: bool,
     pub auditor: Option<Arc<dyn Auditor>>,
     pub projection: Projection,
 }
@@ -56,7 +59,7 @@ pub struct Remark {
 
 /// Collects the remarks of one pass.
 pub(crate) struct Remarks {
-    pass: &'static str,
+    pub pass: &'static str,
     enabled: bool,
     pub list: Vec<Remark>,
 }
@@ -70,6 +73,9 @@ pub(crate) struct Context<'a> {
     pub is_entry: bool,
     pub remarks: Remarks,
     pub proofs: Proofs,
+    /// If rewrites are collected, an earlier copy of the module, for the names of its functions.
+    pub outline: Option<&'a Module>,
+    pub rewrites: Vec<Rewrite>,
 }
 
 pub(crate) struct ModuleContext<'a> {

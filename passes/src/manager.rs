@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::context::{Context, ModuleContext, Proofs, Remark, Remarks, Settings};
 use crate::effects::{Summaries, summarize};
+use crate::report::Rewrite;
 use crate::{PASSES, Pass, Run};
 
 #[derive(Clone, Debug, Default)]
@@ -28,6 +29,8 @@ pub struct Outcome {
     /// One entry for each row that ran.
     pub times: Vec<(&'static str, Duration)>,
     pub proofs: Proofs,
+    /// In the order in which they were proposed, if the settings ask for them.
+    pub rewrites: Vec<Rewrite>,
 }
 
 #[derive(Debug)]
@@ -51,7 +54,7 @@ pub fn optimize(
     // For each function, the passes that have run on it since it last changed.
     let mut settled: Vec<Vec<&'static str>> = vec![Vec::new(); module.functions.len()];
     // A pass on one function adds no effect, so these stay true until a pass changes the whole module.
-    let mut summaries = None;
+    let (mut summaries, mut outline) = (None, None);
     for pass in select(options)? {
         let start = Instant::now();
         match pass.run {
@@ -67,11 +70,15 @@ pub fn optimize(
             Run::Function(run) => {
                 if pass.level > 1 && summaries.is_none() {
                     summaries = Some(summarize(module));
+                    outline = options.settings.rewrites.then(|| module.clone());
                 }
                 let none = Summaries::new();
-                let shared = (&options.settings, summaries.as_ref().unwrap_or(&none));
-                for (remarks, proofs) in run_on_functions(pass, run, module, shared, &mut settled)? {
+                let shared = (&options.settings, summaries.as_ref().unwrap_or(&none), outline.as_ref());
+                for Outcome { remarks, proofs, rewrites, .. } in
+                    run_on_functions(pass, run, module, shared, &mut settled)?
+                {
                     outcome.remarks.extend(remarks);
+                    outcome.rewrites.extend(rewrites);
                     outcome.proofs.proposed += proofs.proposed;
                     outcome.proofs.proved += proofs.proved;
                 }
@@ -108,9 +115,9 @@ fn run_on_functions(
     pass: &Pass,
     run: fn(&mut Function, &mut Context) -> bool,
     module: &mut Module,
-    (settings, summaries): (&Settings, &Summaries),
+    (settings, summaries, outline): (&Settings, &Summaries, Option<&Module>),
     settled: &mut [Vec<&'static str>],
-) -> Result<Vec<(Vec<Remark>, Proofs)>, Failure> {
+) -> Result<Vec<Outcome>, Failure> {
     let (decls, entry) = (&module.decls, module.entry);
     let work: Vec<_> =
         module.functions.iter_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
@@ -119,13 +126,16 @@ fn run_on_functions(
         .map(|((id, function), settled)| {
             let is_entry = entry == Some(id);
             let remarks = Remarks::new(pass.name, settings);
-            let mut context = Context { decls, settings, summaries, is_entry, remarks, proofs: Proofs::default() };
+            let (proofs, rewrites) = Default::default();
+            let outline = outline.filter(|_| !function.library);
+            let mut context = Context { decls, settings, summaries, is_entry, remarks, proofs, outline, rewrites };
             let name = function.name.clone();
             if contain(pass, Some(name), || run(function, &mut context))? {
                 settled.clear();
             }
             settled.push(pass.name);
-            Ok((context.remarks.list, context.proofs))
+            let Context { remarks, proofs, rewrites, .. } = context;
+            Ok(Outcome { remarks: remarks.list, proofs, rewrites, times: Vec::new() })
         })
         .collect();
     results.into_iter().collect()

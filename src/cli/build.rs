@@ -1,8 +1,10 @@
 //! `mxc build`.
 
+mod html;
+
 use std::path::{Path, PathBuf};
 
-use super::compile::{Inputs, Options, Reports, compile};
+use super::compile::{Inputs, Observer, Options, Reports, compile_observed};
 use super::output;
 use crate::error::{Error, Result};
 
@@ -31,6 +33,8 @@ enum Emit {
     Clif,
     /// The disassembly
     Asm,
+    /// A page that shows the remarks, the MIR after each pass, the loops' proofs and the sharing cases
+    Html,
 }
 
 pub fn run(args: &Args) -> Result<u8> {
@@ -38,11 +42,15 @@ pub fn run(args: &Args) -> Result<u8> {
     if let Some(path) = &destination {
         output::protect_sources(path, &args.inputs.files)?;
     }
-    let mut compilation = compile(&args.inputs, &args.options, &args.reports, args.options.target(false)?)?;
+    let mut page = html::Page::default();
+    let observer = matches!(args.emit, Some(Emit::Html)).then_some(&mut page as &mut dyn Observer);
+    let mut compilation =
+        compile_observed(&args.inputs, &args.options, &args.reports, args.options.target(false)?, observer)?;
     if let Some(path) = &destination {
         match args.emit {
             Some(Emit::Clif) => output::write(path, compilation.generate(mxc_backend::clif)?.as_bytes())?,
             Some(Emit::Asm) => output::write(path, compilation.generate(mxc_backend::assembly)?.as_bytes())?,
+            Some(Emit::Html) => output::write(path, page.render()?.as_bytes())?,
             None if args.object => output::write(path, &compilation.generate(mxc_backend::object)?)?,
             None => compilation.link(path)?,
         }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use mxc_backend::Target;
 use mxc_mir::{Module, text, verify};
 use mxc_passes::analysis::Projection;
-use mxc_passes::{Failure, PASSES, Proofs, Remark};
+use mxc_passes::{Failure, Outcome, PASSES, Proofs, Remark};
 
 use super::output;
 use crate::error::{Error, Kind, Result};
@@ -205,6 +205,14 @@ pub struct Compilation<'a> {
     proofs: Proofs,
 }
 
+/// Follows a compilation.
+pub trait Observer {
+    /// Sees the MIR after `lower` and after each pass.
+    fn stage(&mut self, name: &'static str, module: &Module);
+    /// Takes the sources, and the remarks and rewrites of the passes.
+    fn finish(&mut self, sources: Vec<Source>, outcome: Outcome);
+}
+
 /// Lowers and optimizes, printing what `reports` asks for.
 pub fn compile<'a>(
     inputs: &Inputs,
@@ -212,13 +220,24 @@ pub fn compile<'a>(
     reports: &Reports,
     target: Target,
 ) -> Result<Compilation<'a>> {
+    compile_observed(inputs, options, reports, target, None)
+}
+
+pub fn compile_observed<'a>(
+    inputs: &Inputs,
+    options: &'a Options,
+    reports: &Reports,
+    target: Target,
+    mut observer: Option<&mut dyn Observer>,
+) -> Result<Compilation<'a>> {
     options.check_pass_names()?;
     check_pass_names(reports.remarks.iter().flatten(), &[])?;
     check_pass_names(&reports.emit_ir, &["final", "lower", "all"])?;
     options.start_threads()?;
 
     let start = Instant::now();
-    let mut module = inputs.lower(&mxc_frontend::Options::default())?;
+    let sources = inputs.read()?;
+    let mut module = inputs.lower_sources(&sources, &mxc_frontend::Options::default())?;
     let mut times = vec![("front end", start.elapsed())];
     if options.verify_each {
         let blame = |error| Error(Kind::Internal(format!("the front end made invalid MIR: {error}")));
@@ -231,10 +250,15 @@ pub fn compile<'a>(
             printed = output::print(format!("; pass: {stage}\n{}", text::print(module)));
         }
     };
-    dump("lower", &module);
     let mut passes = options.for_passes(&target);
-    passes.settings.remarks = reports.remarks.is_some();
-    let outcome = mxc_passes::optimize(&mut module, &passes, &mut dump)?;
+    passes.settings.rewrites = observer.is_some();
+    passes.settings.remarks = observer.is_some() || reports.remarks.is_some();
+    let mut after = |stage, module: &Module| {
+        dump(stage, module);
+        observer.iter_mut().for_each(|observer| observer.stage(stage, module));
+    };
+    after("lower", &module);
+    let outcome = mxc_passes::optimize(&mut module, &passes, after)?;
     dump("final", &module);
     printed?;
 
@@ -246,8 +270,12 @@ pub fn compile<'a>(
     if let Some(chosen) = &reports.remarks {
         print_remarks(&module, &outcome.remarks, chosen);
     }
-    times.extend(outcome.times);
-    Ok(Compilation { module, target, options, times: reports.time_passes.then_some(times), proofs: outcome.proofs })
+    times.extend(&outcome.times);
+    let proofs = outcome.proofs;
+    if let Some(observer) = observer {
+        observer.finish(sources, outcome);
+    }
+    Ok(Compilation { module, target, options, times: reports.time_passes.then_some(times), proofs })
 }
 
 fn print_remarks(module: &Module, remarks: &[Remark], chosen: &[String]) {

@@ -23,7 +23,7 @@ use crate::transfer::body::{Body, Passage};
 use crate::transfer::cycle::cycles;
 use crate::transfer::facts::Facts;
 use crate::transfer::heap::Location;
-use crate::transfer::prove::{Invariant, Proposal, prove_invariant};
+use crate::transfer::prove::{Invariant, Proposal, Witness};
 use crate::transfer::site::Site;
 use crate::transfer::step::{Held, Mode, Scope, precondition};
 use crate::transfer::term::{Head, Term};
@@ -80,8 +80,7 @@ fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context:
     let mut witness = Invariant { held: plan.held, ..Invariant::default() };
     let changes = Changes { recurring: plan.recurring, ..Changes::default() };
     let header = copy_loop(function, site, entry, &plan.body, &changes, &mut witness);
-    let prove = |function: &Function| prove_invariant(scope, function, site, proposal, &witness);
-    commit(function, site, context, (proposal, Role::Fallback), prove)
+    commit(function, site, scope, context, (proposal, Role::Fallback), Witness::Invariant(&witness))
         .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, vec![header]))
 }
 

@@ -23,7 +23,7 @@ use crate::context::Context;
 use crate::transfer::body::Body;
 use crate::transfer::cycle::cycles;
 use crate::transfer::facts::{Facts, Source};
-use crate::transfer::prove::{Invariant, Proposal, prove_invariant};
+use crate::transfer::prove::{Invariant, Proposal, Witness};
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Visit};
 use crate::transfer::term::Term;
@@ -231,8 +231,7 @@ fn hoist<'a>(
     }
     let mut witness = Invariant::default();
     let header = copy_loop(function, site, entry, &plan.body, &plan.changes, &mut witness);
-    let prove = |function: &Function| prove_invariant(scope, function, site, proposal, &witness);
-    commit(function, site, context, (proposal, Role::Fallback), prove)
+    commit(function, site, scope, context, (proposal, Role::Fallback), Witness::Invariant(&witness))
         .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, vec![header]))
 }
 
@@ -291,8 +290,7 @@ fn unswitch<'a>(
         edge
     });
     function[entry.block].terminator = Terminator::Branch(condition, edges);
-    let prove = |function: &Function| prove_invariant(scope, function, site, proposal, &witness);
     let what = format!("unswitched on the condition at line {line}");
-    commit(function, site, context, (proposal, Role::Fallback), prove)
+    commit(function, site, scope, context, (proposal, Role::Fallback), Witness::Invariant(&witness))
         .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, Vec::new()))
 }

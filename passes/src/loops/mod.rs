@@ -30,8 +30,9 @@ use mxc_mir::{Block, Edge, Function, Role, Terminator};
 use rustc_hash::FxHashSet;
 
 use crate::context::Context;
+use crate::report::Rewrite;
 use crate::transfer::body::tangled_blocks;
-use crate::transfer::prove::{Proposal, Refusal};
+use crate::transfer::prove::{Proposal, Transcript, Witness, prove_invariant, prove_shift};
 use crate::transfer::site::Site;
 use crate::transfer::step::Scope;
 
@@ -96,6 +97,7 @@ fn rewrite_loops_up_to(
             let role_of = |id: Loop| function[loops[id].header].role;
             let is_plain = role_of(id) <= role && loops.ancestors(id).all(|id| role_of(id) != Role::Fallback);
             let Some(site) = Site::new(function, &cfg, &loops, id).filter(|_| is_plain) else { continue };
+            let proposed = context.rewrites.len();
             let verdict = if !is_tractable(function, &loops, id) {
                 Verdict::Missed("the loop is too large".into())
             } else if !tangled_blocks(site.extent(function)).is_empty() {
@@ -104,6 +106,11 @@ fn rewrite_loops_up_to(
                 arena.reset();
                 rewrite(function, &site, &Scope::new(&arena, context.summaries), context)
             };
+            if let (Verdict::Applied(text, _) | Verdict::Missed(text), Some(rewrite)) =
+                (&verdict, context.rewrites.get_mut(proposed))
+            {
+                rewrite.summary.clone_from(text);
+            }
             match verdict {
                 Verdict::Missed(reason) => context.remarks.missed(function, site.pos, || reason),
                 Verdict::Passed => {}
@@ -150,17 +157,27 @@ fn is_tractable(function: &Function, loops: &Loops, id: Loop) -> bool {
 }
 
 /// Puts a proposal to the prover and, if it holds, sends the preheader there. What is left of the old loop takes `role`.
-fn commit(
+fn commit<'a>(
     function: &mut Function,
     site: &Site,
+    scope: &Scope<'a>,
     context: &mut Context,
     (proposal, role): (Proposal, Role),
-    prove: impl FnOnce(&Function) -> Result<(), Refusal>,
+    witness: Witness<'_, 'a>,
 ) -> Result<(), String> {
+    let mut transcript = Transcript { is_kept: context.outline.is_some(), ..Transcript::default() };
+    let mut prove = |function: &Function| match witness {
+        Witness::Shift(shift) => prove_shift(scope, function, site, proposal, shift, &mut transcript),
+        Witness::Invariant(invariant) => prove_invariant(scope, function, site, proposal, invariant, &mut transcript),
+    };
     let verdict = match &context.settings.auditor {
         Some(auditor) => auditor.audit(function, proposal.entry, Box::new(prove)),
         None => prove(function),
     };
+    if let Some(module) = context.outline {
+        let rewrite = Rewrite::new((module, function, site), scope, witness, &transcript, verdict);
+        context.rewrites.push(Rewrite { pass: context.remarks.pass, ..rewrite });
+    }
     context.proofs.proposed += 1;
     verdict.map_err(|equation| format!("the prover refused the rewrite ({equation})"))?;
     context.proofs.proved += 1;

@@ -1,16 +1,20 @@
 //! What `mxc analyze` and `mxc prove` show. An analysis is a row of [`ANALYSES`] and a file here.
 //!
 //! Reports are made from lowered MIR, whose values still have their names, and each comes as text and as JSON.
+//! `rewrite`, `survey` and `heap` give the data of the page that `--emit html` writes.
 
 mod alias;
 mod calls;
 mod constants;
 mod cost;
 mod deps;
+mod heap;
 mod live;
 mod points_to;
 mod prove;
 mod ranges;
+mod rewrite;
+mod survey;
 mod table;
 mod traces;
 mod warnings;
@@ -20,7 +24,11 @@ use serde_json::{Value, json};
 
 use crate::analysis::Projection;
 
+pub use heap::{Cell, Contents, Heap, Object};
 pub use prove::{Verdict, prove};
+pub use rewrite::{Equation, Operation, Rewrite, Timetable};
+pub use survey::{Segment, Sharing, Start, segments, sharing};
+pub use table::Line;
 pub use warnings::warnings;
 
 pub struct Report {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::Report;
 use crate::effects::summarize;
 use crate::transfer::case::{End, Transfer};
-use crate::transfer::case_minimal::minimize;
+use crate::transfer::case_minimal::{Row, minimize};
 use crate::transfer::show::Names;
 use crate::transfer::trace::Tracer;
 
@@ -17,7 +17,7 @@ const MAX_COLUMN: usize = 60;
 /// A case in the words of the source.
 pub struct Line {
     ending: Ending,
-    conditions: Vec<String>,
+    pub conditions: Vec<String>,
     effects: Vec<String>,
     updates: Vec<String>,
 }
@@ -39,8 +39,27 @@ pub fn for_each(module: &Module, funcs: &[Func], report: fn(&Tracer, Func) -> Re
 /// The shortest form of a transfer function that starts at `label`.
 pub fn lines<'a>(tracer: &Tracer<'a>, func: Func, label: Block, transfer: &Transfer<'a>) -> Vec<Line> {
     let names = Names::new(tracer.module, func, tracer.identity(func, label).variables());
-    let rows = minimize(tracer.terms(), transfer).into_iter();
-    rows.map(|row| {
+    minimize(tracer.terms(), transfer).iter().map(|row| Line::new(tracer, func, &names, row)).collect()
+}
+
+/// Adds a table under a heading to `text`, unless it is empty, and gives it as JSON.
+pub fn section<'l>(text: &mut String, heading: &str, lines: impl IntoIterator<Item = &'l Line>) -> Value {
+    let lines: Vec<&Line> = lines.into_iter().collect();
+    let cells: Vec<(String, String)> = lines.iter().map(|line| (line.when(), line.then())).collect();
+    let widths = cells.iter().map(|cell| cell.0.chars().count());
+    let width = widths.filter(|&width| width <= MAX_COLUMN).max().unwrap_or(0);
+    if !lines.is_empty() {
+        *text += &format!("  {heading}:\n");
+    }
+    for (when, then) in cells {
+        let gap = if when.chars().count() > width { format!("\n    {:width$}", "") } else { String::new() };
+        *text += &format!("    {when:width$}{gap}  ⇒  {then}\n");
+    }
+    lines.iter().map(|line| line.json()).collect()
+}
+
+impl Line {
+    pub(super) fn new(tracer: &Tracer, func: Func, names: &Names, row: &Row) -> Line {
         let outcome = &row.outcome;
         let variables = outcome.variables().iter().map(|&(variable, value)| (names.term(variable), names.term(value)));
         let mut updates: Vec<String> =
@@ -67,27 +86,8 @@ pub fn lines<'a>(tracer: &Tracer<'a>, func: Func, label: Block, transfer: &Trans
             effects: outcome.effects.iter().map(|&effect| names.effect(effect)).collect(),
             updates,
         }
-    })
-    .collect()
-}
-
-/// Adds a table under a heading to `text`, unless it is empty, and gives it as JSON.
-pub fn section<'l>(text: &mut String, heading: &str, lines: impl IntoIterator<Item = &'l Line>) -> Value {
-    let lines: Vec<&Line> = lines.into_iter().collect();
-    let cells: Vec<(String, String)> = lines.iter().map(|line| (line.when(), line.then())).collect();
-    let widths = cells.iter().map(|cell| cell.0.chars().count());
-    let width = widths.filter(|&width| width <= MAX_COLUMN).max().unwrap_or(0);
-    if !lines.is_empty() {
-        *text += &format!("  {heading}:\n");
     }
-    for (when, then) in cells {
-        let gap = if when.chars().count() > width { format!("\n    {:width$}", "") } else { String::new() };
-        *text += &format!("    {when:width$}{gap}  ⇒  {then}\n");
-    }
-    lines.iter().map(|line| line.json()).collect()
-}
 
-impl Line {
     pub fn is_fault(&self) -> bool {
         matches!(self.ending, Ending::Fault(..))
     }
@@ -107,13 +107,23 @@ impl Line {
     fn then(&self) -> String {
         let mut parts = self.effects.clone();
         parts.extend((!self.updates.is_empty()).then(|| self.updates.join(", ")));
-        parts.extend(match &self.ending {
+        parts.extend(self.end());
+        if parts.is_empty() { "nothing changes".into() } else { parts.join("; ") }
+    }
+
+    /// Its effects, then its updates.
+    pub fn steps(&self) -> impl Iterator<Item = &String> {
+        self.effects.iter().chain(&self.updates)
+    }
+
+    /// How it ends, unless it just returns.
+    pub fn end(&self) -> Option<String> {
+        match &self.ending {
             Ending::Loop(_, line) => Some(format!("go to the loop at line {line}")),
             Ending::Return(result) => result.as_ref().map(|result| format!("return {result}")),
             Ending::Fault(line, message) => Some(format!("line {line}: {message}")),
             Ending::Unknown => Some("there are too many cases to list".into()),
-        });
-        if parts.is_empty() { "nothing changes".into() } else { parts.join("; ") }
+        }
     }
 
     fn json(&self) -> Value {

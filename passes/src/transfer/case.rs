@@ -22,6 +22,8 @@ pub const FUEL: usize = 800_000;
 pub struct Transfer<'a> {
     /// If the last one ends in [`End::Unknown`], it stands for all the states that the others leave.
     pub cases: Vec<Case<'a>>,
+    /// The steps that it took to find them.
+    pub work: usize,
 }
 
 #[derive(Clone)]
@@ -175,8 +177,8 @@ impl<'a> Substitution<'a> {
 impl<'a> Transfer<'a> {
     /// The function whose cases are the runs of `run`.
     pub fn of(start: &Outcome<'a>, terms: &Terms<'a>, run: impl FnMut(&mut Path<'a>) -> Outcome<'a>) -> Self {
-        let (mut cases, mut has_gap) = (Vec::new(), false);
-        let is_whole = explore(terms, &mut FUEL.clone(), run, |conditions, outcome| {
+        let (mut cases, mut has_gap, mut fuel) = (Vec::new(), false, FUEL);
+        let is_whole = explore(terms, &mut fuel, run, |conditions, outcome| {
             let sharing = conditions.iter().filter(|condition| condition.1 == Source::Sharing).count();
             match outcome.end {
                 End::Unknown => has_gap = true,
@@ -187,7 +189,7 @@ impl<'a> Transfer<'a> {
         if has_gap || !is_whole {
             cases.push(Case { conditions: Vec::new(), outcome: Outcome { end: End::Unknown, ..start.clone() } });
         }
-        Transfer { cases }
+        Transfer { cases, work: FUEL - fuel }
     }
 
     pub fn is_exact(&self) -> bool {

@@ -4,6 +4,7 @@
 //! the parameter `n` had at the call, where a loop has since changed `n`.
 
 use mxc_mir::{Binary, Check, Compare, Func, Intrinsic, Module, Op, Place, Type, Unary, eval};
+use rustc_hash::FxHashMap;
 
 use super::heap::{Location, stored, unwritten, writes};
 use super::term::{Head, Term};
@@ -24,14 +25,21 @@ pub struct Names<'m> {
     func: Func,
     /// The names of the variables at the label where the terms start.
     variables: Vec<String>,
+    /// Names for unknowns, which go before any other.
+    pub given: FxHashMap<Head, String>,
     room: std::cell::Cell<usize>,
 }
 
 impl<'m> Names<'m> {
     pub fn new(module: &'m Module, func: Func, variables: &[(Term, Term)]) -> Self {
-        let mut names = Names { module, func, variables: Vec::new(), room: 0.into() };
+        let mut names = Names { func, ..Names::of_given(module) };
         names.variables = variables.iter().map(|variable| names.term(variable.0)).collect();
         names
+    }
+
+    /// For terms whose unknowns will all be `given`.
+    pub fn of_given(module: &'m Module) -> Self {
+        Names { module, func: Func::from_u32(0), variables: Vec::new(), given: FxHashMap::default(), room: 0.into() }
     }
 
     pub fn term(&self, term: Term) -> String {
@@ -105,6 +113,7 @@ impl<'m> Names<'m> {
 
     fn form(&self, term: Term) -> (String, u8) {
         let atom = match term.head {
+            head if let Some(name) = self.given.get(&head) => name.clone(),
             Head::Const(bits) => constant(term.ty, bits),
             Head::Argument(index) => {
                 let (function, index) = (&self.module.functions[self.func], index.as_u32() as usize);
@@ -117,7 +126,7 @@ impl<'m> Names<'m> {
                 self.module.functions[owner].name_of(value).map_or_else(|| format!("${value}"), str::to_owned)
             }
             Head::Read(place) => {
-                let text = self.place(Location::new(place, &term.args[1..]));
+                let text = self.place(Location::new(place, &term.args[1..]).holding(term.ty));
                 match (term.args[0].head, term.args[0].age) {
                     (Head::Write(_), _) => format!("{text}@later"),
                     (_, 0) => text,
@@ -172,6 +181,8 @@ impl<'m> Names<'m> {
             Op::Intrinsic(Intrinsic::WriteByte) => "writeByte",
             Op::Intrinsic(intrinsic) => intrinsic.name(),
             Op::Bulk(bulk) => bulk.read().map_or("fill", |_| "move"),
+            Op::Row(_) => "row",
+            Op::Vector(op) => &format!("{op:?}").to_lowercase(),
             Op::Unary(op) => op.name(),
             Op::Binary(op) => op.name(),
             _ => "?",
@@ -235,6 +246,9 @@ impl<'m> Names<'m> {
         match location.place {
             Place::Global(global) => decls.globals[global].name.clone(),
             Place::Field(field, _) => format!("{}.{}", operand(location.object, ATOM), decls.fields[field].name),
+            Place::Element(..) if location.width > 1 => {
+                format!("{}[{} :{}]", operand(location.object, ATOM), operand(location.index, CHOICE), location.width)
+            }
             Place::Element(..) => format!("{}[{}]", operand(location.object, ATOM), operand(location.index, CHOICE)),
         }
     }

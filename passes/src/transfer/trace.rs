@@ -69,6 +69,11 @@ impl<'a> Tracer<'a> {
         self.labels[&func].iter().map(|label| label.0)
     }
 
+    /// The steps that its segments have taken so far.
+    pub fn work(&self) -> usize {
+        self.segments.borrow().values().map(|segment| segment.work).sum()
+    }
+
     /// The identity **I** at a label.
     pub fn identity(&self, func: Func, label: Block) -> Outcome<'a> {
         let mut state = self.scope.initial(Facts::default(), self.classes.iter().copied());
@@ -209,10 +214,13 @@ impl<'a> Tracer<'a> {
     }
 }
 
+/// The blocks that an edge goes back to.
+pub fn headers(cfg: &Cfg) -> impl Iterator<Item = Block> {
+    cfg.order.iter().copied().filter(|&block| cfg.preds(block).iter().any(|&pred| cfg.rank(pred) >= cfg.rank(block)))
+}
+
 fn find_labels(function: &Function, cfg: &Cfg) -> Labels {
-    let is_label = |&block: &Block| cfg.preds(block).iter().any(|&pred| cfg.rank(pred) >= cfg.rank(block));
-    let mut labels: Labels =
-        cfg.order.iter().copied().filter(is_label).map(|b| (b, function[b].params.clone())).collect();
+    let mut labels: Labels = headers(cfg).map(|header| (header, function[header].params.clone())).collect();
     if labels.is_empty() {
         return labels;
     }

@@ -19,6 +19,7 @@ mod kernel;
 mod machine;
 mod rotating;
 mod schedule;
+mod timetable;
 
 use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type};
 
@@ -29,7 +30,7 @@ use crate::context::{Context, Settings};
 use crate::transfer::body::Body;
 use crate::transfer::cycle::{Limit, cycles};
 use crate::transfer::facts::Facts;
-use crate::transfer::prove::{Proposal, Shift, prove_shift};
+use crate::transfer::prove::{Proposal, Shift, Witness};
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Values};
 use crate::transfer::term::{Head, Term};
@@ -62,6 +63,9 @@ struct Design<'a> {
     lead: u32,
 }
 
+/// A new loop's witness and remark, and its design with the terms of one old iteration.
+type Written<'a> = (Shift, String, Option<(Design<'a>, Values<'a>)>);
+
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     rewrite_loops(
         function,
@@ -84,14 +88,20 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
             }
             function[proposal.entry].terminator = Terminator::Jump(Edge { block: start, ..site.entry_edge(function) });
 
-            let written = pipeline(function, site, Machine::of(context.settings.arch), delta).or_else(|reason| {
+            let machine = Machine::of(context.settings.arch);
+            let written = pipeline(function, site, machine, delta).or_else(|reason| {
                 let period = rotating::period(function, site.header).ok_or(reason)?;
                 let what = format!("1 stage, unrolled {period} times so that its variables need no moves");
-                Ok((rotating::write(function, site.header, start, period), what))
+                Ok((rotating::write(function, site.header, start, period), what, None))
             });
-            let committed = written.and_then(|(shift, what)| {
-                let prove = |function: &Function| prove_shift(scope, function, site, proposal, &shift);
-                commit(function, site, context, (proposal, Role::Settled), prove).map(|()| what)
+            let committed = written.and_then(|(shift, what, design)| {
+                let verdict = commit(function, site, scope, context, (proposal, Role::Settled), Witness::Shift(&shift));
+                if let (Some(module), Some(rewrite), Some(design)) =
+                    (context.outline, context.rewrites.last_mut(), design)
+                {
+                    rewrite.timetable = Some(timetable::timetable((module, function, site), scope, machine, &design));
+                }
+                verdict.map(|()| what)
             });
             committed.map_or_else(Verdict::Missed, |what| Verdict::Applied(what, Vec::new()))
         },
@@ -103,7 +113,7 @@ fn pipeline<'a>(
     site: &Site,
     machine: &Machine,
     delta: Emitter<'_, 'a>,
-) -> Result<(Shift, String), String> {
+) -> Result<Written<'a>, String> {
     let scope: &Scope<'a> = delta.scope;
     let facts = site.context(scope, function);
     let mut entry = site.entry(scope, function, facts, &[]);
@@ -132,7 +142,8 @@ fn pipeline<'a>(
         !enough.subterms(|_| true).iter().any(|part| matches!(part.head, Head::Read(_) | Head::Op(Op::Binary(_))));
     guard.sort_by_key(|&condition| condition != enough || !is_unconditional);
     let what = describe(&design, machine);
-    Ok((kernel::write(function, &subject, &design, (&guard, continuation), delta), what))
+    let shift = kernel::write(function, &subject, &design, (&guard, continuation), delta);
+    Ok((shift, what, Some((design, body.values))))
 }
 
 /// Whether a one-block loop spends its time waiting for a value from the iteration before.

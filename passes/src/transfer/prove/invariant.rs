@@ -9,10 +9,12 @@
 //!   no other access may share a held location. Δ's values are invariant terms, so Δ ∘ loop₂ ∘ Δ = loop₂ ∘ Δ.
 //! - *exit*: both leave to the same block with the same values and the same memory.
 
+use std::collections::BTreeMap;
+
 use mxc_mir::{Block, Function, Terminator};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Proposal, Refusal, require, run_block, same_event, ways_out};
+use super::{Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out};
 use crate::transfer::body::{Arrival, Body, Passage, follow};
 use crate::transfer::cycle::cycles;
 use crate::transfer::facts::{Facts, Source};
@@ -37,7 +39,9 @@ pub fn prove_invariant<'a>(
     site: &Site,
     proposal: Proposal,
     witness: &Invariant<'a>,
+    transcript: &mut Transcript<'a>,
 ) -> Result<(), Refusal> {
+    transcript.part = Part::Stable;
     require(witness.held.iter().all(|held| held.location.is_invariant()), "a held location varies")?;
     let old_entry = site.entry(scope, function, site.context(scope, function), &[]);
     let mut solver = Solver::new(&scope.terms);
@@ -46,6 +50,7 @@ pub fn prove_invariant<'a>(
     let mut work =
         vec![(Arrival { block: proposal.entry, args: TermList::new(), ..old_entry.clone() }, Early::default())];
     while let Some((arrival, mut early)) = work.pop() {
+        transcript.part = Part::Entry;
         if !proposal.contains(arrival.block) {
             let is_old_loop = arrival.block == site.header && arrival.args == old_entry.args;
             let is_fallback = site.fallback(function).is_some_and(|edge| {
@@ -64,6 +69,7 @@ pub fn prove_invariant<'a>(
             for cycle in cycles(&scope.terms, &old) {
                 cycle.teach(&mut solver, None);
             }
+            transcript.note(|| hoisted(function, proposal, arrival.block, &values, &old));
             let (values, recurring, repaid) = (&mut values, Vec::new(), 0);
             Lockstep {
                 scope,
@@ -77,6 +83,7 @@ pub fn prove_invariant<'a>(
                 early,
                 repaid,
                 recurring,
+                transcript,
             }
             .run(arrival)?;
             continue;
@@ -92,11 +99,34 @@ pub fn prove_invariant<'a>(
             early.is_empty() || terminator.edges().len() == 1,
             "entry: a call or an unguarded access precedes a test",
         )?;
+        transcript.note(|| test_of(scope, function, &values, terminator));
         work.extend(
             ways_out(scope, function, &values, terminator, &state)?.into_iter().map(|way| (way, early.clone())),
         );
     }
     Ok(())
+}
+
+/// The values of Δ that the new loop at `header` uses. `values` has none of that loop's own yet.
+fn hoisted<'a>(
+    function: &Function,
+    proposal: Proposal,
+    header: Block,
+    values: &Values<'a>,
+    old: &Body<'a>,
+) -> Vec<Claim<'a>> {
+    let (mut work, mut seen, mut used) = (vec![header], FxHashSet::default(), BTreeMap::new());
+    while let Some(block) = work.pop() {
+        if proposal.contains(block) && seen.insert(block) {
+            used.extend(uses(function, block).filter_map(|value| Some((value, *values.0.get(&value)?))));
+            work.extend(function[block].terminator.edges().iter().map(|edge| edge.block));
+        }
+    }
+    let namesake = |term| {
+        let same = old.values.0.iter().filter(|&(&value, &other)| other == term && function.name_of(value).is_some());
+        same.map(|(&value, _)| value).min()
+    };
+    used.into_iter().map(|(value, term)| Claim::Delta(value, term, namesake(term))).collect()
 }
 
 /// What Δ does on the strength of the old loop's beginning with it.
@@ -134,6 +164,7 @@ struct Lockstep<'p, 'a> {
     owed: Vec<Term<'a>>,
     /// What the new loop tests at the top of every iteration, before it does any work.
     recurring: Vec<Term<'a>>,
+    transcript: &'p mut Transcript<'a>,
 }
 
 /// Where the two loops stand.
@@ -153,15 +184,20 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         let mut seen = FxHashSet::default();
         while let Some(mut pair) = work.pop() {
             if !self.proposal.contains(pair.new.block) {
+                self.transcript.part = Part::Exit;
                 let (new, old) = (&pair.new, pair.old);
                 require(new.block == old.block && new.args == old.args, "exit: the values differ")?;
                 require(same_memory(new, old) && new.state.held == old.state.held, "exit: memory differs")?;
                 require(self.is_repaid(), "exit: Δ does what the loop may not")?;
+                self.transcript.note(|| [Claim::Agree(old.clone())]);
                 continue;
             }
+            self.transcript.part = if landings.is_empty() { Part::Entry } else { Part::Loop };
             let passage = self.old.passage(pair.old.block);
             if let Some(passage) = passage.filter(|passage| passage.cut.is_some() && !pair.landed) {
                 self.check_edge(&pair)?;
+                self.transcript.note(|| [Claim::Agree(pair.old.clone())]);
+                self.transcript.part = Part::Loop;
                 if let Some(block) = landings.insert(passage.block, pair.new.block) {
                     require(block == pair.new.block, "loop: the control flow differs")?;
                     require(self.is_repaid(), "loop: Δ does what the loop may not")?;
@@ -177,6 +213,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 _ => self.pass_through(pair, &mut work)?,
             }
         }
+        self.transcript.part = Part::Loop;
         self.check_sharing()
     }
 
@@ -236,6 +273,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         if std::ptr::eq(passage, &self.old.passages[0]) {
             let tests = new.state.facts.iter().filter(|fact| !passage.start.state.facts.contains(fact.condition));
             self.recurring = tests.map(|fact| fact.condition).collect();
+            self.transcript.note(|| self.recurring.iter().rev().map(|&test| Claim::Recurring(test)));
         }
         let terminator = &function[new.block].terminator;
         let (visits, state) = run_block(scope, function, self.values, new, &self.witness.held, &mut |_| None);
@@ -284,6 +322,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 common += 1;
             } else if let Some(passes) = visit.passes(terms) {
                 require(self.solver.proves(visit.facts, passes), "loop: a removed check may fail")?;
+                self.transcript.note(|| [Claim::Passes(self.function[visit.value].pos, passes)]);
             } else if !self.early.calls[..self.repaid].iter().any(|call| call.term == visit.term) {
                 let is_next =
                     self.early.calls.get(self.repaid).is_some_and(|call| same_event(self.function, visit, call));
@@ -321,6 +360,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 .iter()
                 .fold(visit.facts, |facts, &known| facts.with(&self.scope.terms, known, Source::Given));
             require(self.solver.proves(facts, constraint), "loop: another access may share a held location")?;
+            self.transcript.note(|| constraint.as_bool().is_none().then_some(Claim::Apart(constraint)));
         }
         Ok(())
     }

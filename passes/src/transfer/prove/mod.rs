@@ -9,11 +9,14 @@ pub mod functions;
 pub mod functions_guess;
 mod invariant;
 mod shift;
+pub mod spell;
+mod transcript;
 
-use mxc_mir::{Block, Function, Terminator};
+use mxc_mir::{Block, Function, Terminator, Value};
 
 pub use invariant::{Invariant, prove_invariant};
 pub use shift::{Shift, prove_shift};
+pub use transcript::{Claim, Part, Transcript};
 
 use super::body::{Arrival, follow};
 use super::heap::Oracle;
@@ -21,6 +24,12 @@ use super::step::{Held, Scope, State, Values, Visit};
 
 /// The equation that failed.
 pub type Refusal = &'static str;
+
+#[derive(Clone, Copy)]
+pub enum Witness<'w, 'a> {
+    Shift(&'w Shift),
+    Invariant(&'w Invariant<'a>),
+}
 
 /// The blocks that a pass has added: `entry` and all blocks after it. The preheader is to jump to `entry`.
 #[derive(Clone, Copy)]
@@ -66,6 +75,23 @@ fn ways_out<'a>(
     let condition = terminator.operand().map(|condition| values.get(scope, function, condition));
     let indices = (0..terminator.edges().len()).rev();
     Ok(indices.map(|index| follow(scope, function, values, terminator, index, state, condition)).collect())
+}
+
+/// What a block of the entry code tests, once it has been run.
+fn test_of<'a>(
+    scope: &Scope<'a>,
+    function: &Function,
+    values: &Values<'a>,
+    terminator: &Terminator,
+) -> Option<Claim<'a>> {
+    let condition = values.get(scope, function, terminator.operand()?);
+    Some(if matches!(terminator, Terminator::Guard(..)) { Claim::Test(condition) } else { Claim::Switch(condition) })
+}
+
+/// The operands of a block's instructions and terminator.
+fn uses(function: &Function, block: Block) -> impl Iterator<Item = Value> {
+    let operands = function[block].insts.iter().flat_map(|&value| function[value].args.iter().copied());
+    operands.chain(function[block].terminator.uses())
 }
 
 /// Whether two events are the same, and would report a fault at the same place.

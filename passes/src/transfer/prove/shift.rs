@@ -12,7 +12,7 @@
 use mxc_mir::{Binary, Block, Function, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Proposal, Refusal, require, run_block, same_event, ways_out};
+use super::{Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out};
 use crate::transfer::body::{Arrival, follow};
 use crate::transfer::facts::{Facts, Source};
 use crate::transfer::site::Site;
@@ -55,14 +55,16 @@ struct Prover<'p, 'a> {
     /// Those of them that have decided anything. The old loop's terms are right only where these hold.
     consulted: Vec<Term<'a>>,
     old: Vec<Iteration<'a>>,
+    transcript: &'p mut Transcript<'a>,
 }
 
-pub fn prove_shift(
-    scope: &Scope,
+pub fn prove_shift<'a>(
+    scope: &Scope<'a>,
     function: &Function,
     site: &Site,
     proposal: Proposal,
     witness: &Shift,
+    transcript: &mut Transcript<'a>,
 ) -> Result<(), Refusal> {
     let (entry, header) = (&function[proposal.entry], site.header);
     let expected = mxc_mir::Edge { block: witness.delta, ..site.entry_edge(function) };
@@ -75,8 +77,17 @@ pub fn prove_shift(
     let mut start = site.entry(scope, function, site.context(scope, function), &[]);
     start.args = Values::default().list(scope, function, &function[witness.delta].params);
     let (solver, guard) = (Solver::new(&scope.terms), start.state.facts);
-    let mut prover =
-        Prover { scope, function, proposal, witness, solver, guard, consulted: Vec::new(), old: Vec::new() };
+    let mut prover = Prover {
+        scope,
+        function,
+        proposal,
+        witness,
+        solver,
+        guard,
+        consulted: Vec::new(),
+        old: Vec::new(),
+        transcript,
+    };
     let mut values = Values::default();
     let (mut entries, refusals): (Vec<Path>, Vec<Path>) =
         (prover.paths(&mut values, Arrival { block: witness.delta, ..start.clone() })?.into_iter())
@@ -87,13 +98,19 @@ pub fn prove_shift(
     require(restarts, "entry: a failed guard goes astray")?;
     let delta = entries.pop().filter(|_| entries.is_empty()).ok_or("entry: Δ is not one case")?;
 
+    let tests = delta.blocks.iter().filter_map(|&block| test_of(scope, function, &values, &function[block].terminator));
+    let shifts = function[witness.kernel].params.iter().zip(&delta.end.args);
+    prover.transcript.note(|| tests.chain(shifts.map(|(&param, &term)| Claim::Delta(param, term, None))));
+
     prover.guard = delta.end.state.facts;
     prover.unroll_old(start)?;
     refusals.iter().chain([&delta]).try_for_each(|path| prover.check_preconditions(path))?;
     let shifted = values.clone();
+    prover.transcript.part = Part::Loop;
     let paths = prover.paths(&mut values, delta.end)?;
     let borrowed = borrowed_values(function, &paths, &shifted);
     for path in &paths {
+        prover.transcript.part = if path.end.block == witness.kernel { Part::Loop } else { Part::Exit };
         prover.check_preconditions(path)?;
         let facts = control_facts(&scope.terms, path.end.state.facts, prover.guard);
         if path.end.block == witness.kernel {
@@ -108,11 +125,8 @@ pub fn prove_shift(
 /// The values of Δ that the kernel and the epilogue use without passing them through a parameter.
 fn borrowed_values<'a>(function: &Function, paths: &[Path], shifted: &Values<'a>) -> Vec<(Value, Term<'a>)> {
     let blocks: FxHashSet<Block> = paths.iter().flat_map(|path| path.blocks.iter().copied()).collect();
-    let uses = blocks.into_iter().flat_map(|block| {
-        let operands = function[block].insts.iter().flat_map(|&value| function[value].args.iter().copied());
-        operands.chain(function[block].terminator.uses())
-    });
-    uses.filter_map(|value| Some((value, *shifted.0.get(&value)?))).collect()
+    let used = blocks.into_iter().flat_map(|block| uses(function, block));
+    used.filter_map(|value| Some((value, *shifted.0.get(&value)?))).collect()
 }
 
 /// The facts without those of checks that the new code made: a check that is left out must not rest on a later one.
@@ -214,6 +228,7 @@ impl<'a> Prover<'_, 'a> {
             }
             let is_safe = before.is_some_and(|before| passed >= before) || self.solver.proves(visit.facts, needed);
             require(is_safe, "an access or a division is not guarded")?;
+            self.transcript.note(|| before.is_none().then_some(Claim::Safe(needed)));
         }
         Ok(())
     }
@@ -224,9 +239,9 @@ impl<'a> Prover<'_, 'a> {
         for (index, iteration) in self.old[..=count].iter().enumerate() {
             for visit in iteration.visits.iter().filter(|visit| visit.is_event()) {
                 if events.next_if(|event| same_event(self.function, visit, event)).is_none() {
-                    let passes =
-                        visit.passes(&self.scope.terms).is_some_and(|passes| self.solver.proves(facts, passes));
-                    require(passes, "a check or an effect of the old loop is lost")?;
+                    let passes = visit.passes(&self.scope.terms).filter(|&passes| self.solver.proves(facts, passes));
+                    let passes = passes.ok_or("a check or an effect of the old loop is lost")?;
+                    self.transcript.note(|| [Claim::Passes(self.function[visit.value].pos, passes)]);
                 }
             }
             require(index == count || self.solver.proves(facts, iteration.goes_round), "the old loop may stop sooner")?;
@@ -255,11 +270,15 @@ impl<'a> Prover<'_, 'a> {
             if let Some((condition, holds)) = terminator.implied(taken) {
                 let condition = self.scope.terms.literal(values.get(self.scope, self.function, condition), holds);
                 require(self.solver.proves(facts, condition), "loop: the guard may not hold again")?;
+                self.transcript.note(|| [Claim::Again(condition)]);
             }
             arrival = follow(self.scope, self.function, &values, terminator, taken, &state, None);
         }
         let is_unchanged = borrowed.iter().all(|(value, term)| values.0.get(value) == Some(term));
-        require(is_unchanged && arrival.args == path.end.args, "loop: loop₂ ∘ Δ differs from Δ ∘ loop₁")
+        require(is_unchanged && arrival.args == path.end.args, "loop: loop₂ ∘ Δ differs from Δ ∘ loop₁")?;
+        self.transcript.note(|| [Claim::Agree(path.end.clone())]);
+        self.transcript.note(|| self.consulted.iter().map(|&reason| Claim::Apart(reason)));
+        Ok(())
     }
 
     fn check_exit(&mut self, path: &Path<'a>, facts: Facts<'a>, header: Block) -> Result<(), Refusal> {
@@ -275,6 +294,7 @@ impl<'a> Prover<'_, 'a> {
                 verdict = self.check_effects(path, facts, count);
             }
             if verdict.is_ok() {
+                self.transcript.note(|| [Claim::Leaves(path.end.clone(), count)]);
                 break;
             }
         }
