@@ -4,8 +4,8 @@ use std::io::{self, Read, Write};
 use std::{panic, thread};
 
 use mxc_backend::Target;
-use mxc_mir::Module;
 use mxc_mir::interp::{Machine, Stop};
+use mxc_mir::{Module, Op};
 use mxc_passes::Arch;
 use target_lexicon::Architecture;
 
@@ -62,11 +62,30 @@ pub fn pass_options(level: u8, target: &Target) -> mxc_passes::Options {
 }
 
 pub fn require_entry(module: &Module) -> Result<()> {
-    module.entry.map(drop).ok_or_else(|| Error::input("the module has no `entry` line, so it cannot be run"))
+    module.entry.map(drop).ok_or_else(|| match module.is_bare() {
+        true => Error::input("the module has no `entry` line, so it cannot be run"),
+        false => Error::input(
+            "the program has exports but no `main`, so it cannot be run\n\
+             build an object with -c, or a library with --shared",
+        ),
+    })
+}
+
+pub fn require_exports(module: &Module) -> Result<()> {
+    let missing =
+        || Error::input("the program exports nothing\nwrite `export` before each function that is to be called");
+    module.decls.exports.first().map(drop).ok_or_else(missing)
 }
 
 pub fn interpret(module: &Module, input: &mut dyn Read, output: &mut dyn Write) -> Result<u8> {
     require_entry(module)?;
+    let reached = if module.decls.externs.is_empty() { Vec::new() } else { module.reached_from(module.entry) };
+    for inst in reached.into_iter().flat_map(|func| module.functions[func].insts()) {
+        if let Op::Extern(id) = inst.op {
+            let (place, name) = (module.decls.locate(inst.pos), &module.decls.externs[id].name);
+            return Err(Error::input(format!("{place}: the interpreter cannot call the C function `{name}`")));
+        }
+    }
     let status = Machine::new(module, input, output).run().map_err(|stop| {
         let report = stop.report(module);
         match stop {

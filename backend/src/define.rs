@@ -11,7 +11,7 @@ use crate::symbol::Symbol;
 use crate::{Error, Program};
 
 /// Functions and data start on a cache line, so that the speed of one function does not depend on the size of another.
-const ALIGNMENT: u64 = 64;
+pub const ALIGNMENT: u64 = 64;
 
 /// Gives the handle of each function, in order.
 pub fn all(object: &mut dyn Module, program: &Program, functions: &[Code]) -> Result<Vec<FuncId>, Error> {
@@ -43,7 +43,13 @@ fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result
         Symbol::Constants => contents.define(program.layout.constants[..].into()),
         Symbol::Output => contents.define_zeroinit(OUTPUT_CAPACITY as usize),
         Symbol::Classes => contents.define_zeroinit(heap::CLASSES_SIZE as usize),
-        Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) => {
+        Symbol::Stdout => {
+            let stdout = object.declare_data("stdout", Linkage::Import, true, false).map_err(Error::internal)?;
+            let stdout = object.declare_data_in_data(stdout, &mut contents);
+            contents.define([0; 8].into());
+            contents.write_data_addr(0, stdout, 0);
+        }
+        Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) | Symbol::Extern(_) => {
             return declare_function(object, program, symbol).map(Into::into);
         }
     }
@@ -55,8 +61,14 @@ fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result
 
 fn declare_function(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result<FuncId, Error> {
     let linkage = match symbol {
-        Symbol::C(_) => Linkage::Import,
-        Symbol::Routine(Routine::Main(_)) => Linkage::Export,
+        Symbol::C(name) => {
+            debug_assert!(mxc_mir::boundary::is_run_time_name(name), "an export could take the name `{name}`");
+            Linkage::Import
+        }
+        Symbol::Extern(_) => Linkage::Import,
+        // A program that links the object for its exports may have a `main` of its own.
+        Symbol::Routine(Routine::Main(_)) if !program.module.decls.exports.is_empty() => Linkage::Preemptible,
+        Symbol::Routine(Routine::Main(_) | Routine::Export(_)) => Linkage::Export,
         _ => Linkage::Local,
     };
     // An object records no signatures.

@@ -1,6 +1,6 @@
 //! A thin layer over `cranelift-frontend`, shared by the lowering of MIR and the run-time support.
 
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, Block, BlockArg, ExtFuncData, ExternalName, FuncRef, GlobalValue, GlobalValueData, InstBuilder,
     MemFlagsData, Signature, TrapCode, Type, UserExternalName, Value,
@@ -67,6 +67,10 @@ pub struct Emitter<'a> {
     addresses: FxHashMap<(Symbol, u32), GlobalValue>,
     /// Whether new blocks are placed after all the others.
     pub cold: bool,
+    /// Whether C shares the process, and with it standard output and perhaps threads.
+    pub is_mixed: bool,
+    /// Whether the code is to run in this process, where C functions lie beyond the reach of a direct call.
+    pub is_loaded: bool,
 }
 
 /// Builds a function. `body` starts in the entry block, and is given the parameters.
@@ -86,6 +90,8 @@ pub fn build(
         callees: FxHashMap::default(),
         addresses: FxHashMap::default(),
         cold: false,
+        is_mixed: program.layout.calls_c || !program.module.decls.exports.is_empty(),
+        is_loaded: program.is_loaded,
     };
     let entry = e.block(params);
     let params = e.enter(entry);
@@ -97,8 +103,12 @@ pub fn build(
 }
 
 fn signature(symbol: Symbol, params: &[Type], results: &[Type]) -> Signature {
-    let abi = |types: &[Type]| types.iter().map(|&ty| AbiParam::new(ty)).collect();
-    let call_conv = if symbol == Symbol::Routine(Routine::Refill) { CallConv::PreserveAll } else { CallConv::SystemV };
+    // Some C compilers count on a byte being extended.
+    let extends = matches!(symbol, Symbol::Extern(_) | Symbol::Routine(Routine::Export(_)));
+    let param = |&ty: &Type| if extends && ty == I8 { AbiParam::new(ty).uext() } else { AbiParam::new(ty) };
+    let abi = |types: &[Type]| types.iter().map(param).collect();
+    let preserves = matches!(symbol, Symbol::Routine(Routine::Refill | Routine::Claim));
+    let call_conv = if preserves { CallConv::PreserveAll } else { CallConv::SystemV };
     Signature { params: abi(params), returns: abi(results), call_conv }
 }
 
@@ -168,8 +178,8 @@ impl<'a> Emitter<'a> {
                 signature.call_conv = CallConv::PreserveAll;
             }
             let (name, signature) = (self.name(symbol), self.builder.import_signature(signature));
-            let callee =
-                self.builder.import_function(ExtFuncData { name, signature, colocated: true, patchable: false });
+            let colocated = !(self.is_loaded && matches!(symbol, Symbol::C(_) | Symbol::Extern(_)));
+            let callee = self.builder.import_function(ExtFuncData { name, signature, colocated, patchable: false });
             self.callees.insert(key, callee);
             callee
         });

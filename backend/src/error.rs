@@ -29,6 +29,8 @@ pub enum Error {
         path: PathBuf,
         cause: io::Error,
     },
+    /// Loaded code calls a C function that is nowhere to be found.
+    Undefined(String),
     /// Cranelift refused what it was given: a bug in mxc, or a function beyond Cranelift's limits.
     Internal(String),
 }
@@ -56,6 +58,7 @@ impl fmt::Display for Error {
             ),
             Error::Link { linker, output } => write!(f, "linking with `{linker}` failed: {output}"),
             Error::Write { path, cause } => write!(f, "cannot write {}: {cause}", path.display()),
+            Error::Undefined(name) => write!(f, "the C function `{name}` was not given, and the process has none"),
             Error::Internal(cause) => write!(f, "code generation failed: {cause}"),
         }
     }

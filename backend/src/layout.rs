@@ -1,10 +1,11 @@
 //! What the roots of a module reach, and where its data lives.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
-use mxc_mir::{Check, Data, Declarations, Field, Func, Global, Module, Op, Place, Pos, Record, Type, cfg};
-use rustc_hash::FxHashMap;
+use mxc_mir::{Check, Data, Declarations, Export, Field, Func, Global, Module, Op, Place, Pos, Record, Type, cfg};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::runtime::{self, Fault, heap};
+use crate::exports::{self, Needs};
+use crate::runtime::{self, Fault, Misuse, heap};
 use crate::{Error, allocations};
 
 /// Every array starts at a multiple of this.
@@ -17,7 +18,13 @@ pub struct Layout {
     pub record_sizes: SecondaryMap<Record, u32>,
     /// The records that have a field of a reference or an array.
     pub linking_records: EntitySet<Record>,
+    pub allocates: bool,
     pub allocates_often: bool,
+    pub calls_c: bool,
+    /// For each export.
+    pub needs: Vec<Needs>,
+    /// The functions that take and test the limit of the stack.
+    pub deep: FxHashSet<Func>,
     pub fields: SecondaryMap<Field, i32>,
     /// Offsets into `state`.
     pub globals: FxHashMap<Global, i32>,
@@ -32,14 +39,16 @@ pub struct Layout {
 impl Layout {
     pub fn new(module: &Module) -> Result<Layout, Error> {
         let decls = &module.decls;
-        let mut layout = Layout {
-            state: vec![0; runtime::state::SIZE],
-            constants: runtime::WRITE_ERROR.into(),
-            ..Layout::default()
-        };
+        let mut layout =
+            Layout { state: runtime::initial_state(), constants: runtime::WRITE_ERROR.into(), ..Layout::default() };
         layout.place_fields(decls);
         layout.add_site(decls, Pos::default(), Fault::StackOverflow);
         layout.add_site(decls, Pos::default(), Fault::OutOfMemory);
+        for (index, Export { prototype, .. }) in decls.exports.iter().enumerate() {
+            [Fault::SecondThread, Fault::Spoiled].into_iter().for_each(|x| layout.add_site(decls, Pos::default(), x));
+            Misuse::all(prototype)
+                .for_each(|misuse| layout.add_site(decls, prototype.pos, Fault::Argument(index, misuse)));
+        }
 
         let mut reached = EntitySet::new();
         let mut pending: Vec<Func> = module.roots().filter(|&id| reached.insert(id)).collect();
@@ -55,7 +64,11 @@ impl Layout {
                         layout.add_global(decls, global)
                     }
                     Op::Check(check) => layout.add_site(decls, inst.pos, Fault::Check(check)),
-                    op if op.is_allocation() => layout.add_site(decls, inst.pos, Fault::OutOfMemory),
+                    Op::Extern(_) => layout.calls_c = true,
+                    op if op.is_allocation() => {
+                        layout.allocates = true;
+                        layout.add_site(decls, inst.pos, Fault::OutOfMemory);
+                    }
                     Op::Get(_) | Op::Set(_) => {
                         return Err(Error::internal(format!("`{}` is not in SSA form", function.name)));
                     }
@@ -64,7 +77,9 @@ impl Layout {
             }
         }
         layout.functions.sort_unstable();
-        layout.allocates_often = allocations::are_many(module, &layout.functions);
+        (layout.needs, layout.deep) = (exports::needs(module, &layout.functions), exports::deep(module));
+        layout.allocates_often =
+            layout.needs.iter().any(|needs| needs.allocates) || allocations::are_many(module, &layout.functions);
         match i32::try_from(layout.constants.len() + layout.state.len()) {
             Ok(_) => Ok(layout),
             Err(_) => Err(Error::internal("the program has more than 2 GiB of data")),

@@ -10,6 +10,9 @@ mod define;
 mod elf;
 mod emitter;
 mod error;
+mod exports;
+mod header;
+mod jit;
 mod layout;
 mod link;
 mod listing;
@@ -28,8 +31,10 @@ use rayon::prelude::*;
 
 use emitter::Unit;
 pub use error::Error;
+pub use header::header;
+pub use jit::Loaded;
 use layout::Layout;
-pub use link::link;
+pub use link::{Linking, link};
 use runtime::Routine;
 pub use target::Target;
 
@@ -47,10 +52,22 @@ pub struct Options {
     pub debug: bool,
 }
 
-/// An ELF object that defines C's `main` and needs only libc and libm.
+/// An ELF object that defines the exports, and C's `main` if there is an entry. It needs libc, libm and the externs.
 pub fn object(module: &Module, target: &Target, options: &Options) -> Result<Vec<u8>, Error> {
     let program = Program::new(module, target, options)?;
     elf::write(&program, &program.translate(|unit, context| machine::compile(&program, unit, context))?)
+}
+
+/// Loads the exports into this process, for which `target` must be. An extern that `externs` does not give is looked
+/// for in the process.
+pub fn load(
+    module: &Module,
+    target: &Target,
+    options: &Options,
+    externs: &[(&str, *const u8)],
+) -> Result<Loaded, Error> {
+    let program = Program { is_loaded: true, ..Program::new(module, target, options)? };
+    jit::load(&program, &program.translate(|unit, context| machine::compile(&program, unit, context))?, externs)
 }
 
 /// Cranelift's input, function by function.
@@ -80,6 +97,8 @@ struct Program<'a> {
     fuses: bool,
     collects_always: bool,
     debug: bool,
+    /// Whether the code is to run in this process.
+    is_loaded: bool,
     layout: Layout,
 }
 
@@ -97,6 +116,7 @@ impl<'a> Program<'a> {
             fuses,
             collects_always: options.collect_always,
             debug: options.debug,
+            is_loaded: false,
             layout: Layout::new(module)?,
         })
     }
@@ -111,7 +131,11 @@ impl<'a> Program<'a> {
             jobs.map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context)).collect()
         };
         let units: Vec<Unit> = self.layout.functions.par_iter().map(|&id| lower::function(self, id)).collect();
-        let mut wanted: Vec<Routine> = self.module.entry.map(Routine::Main).into_iter().collect();
+        let exports = 0..self.module.decls.exports.len();
+        let mut wanted: Vec<Routine> = match self.is_loaded {
+            true => exports.map(Routine::Dispatch).chain([Routine::Release]).collect(),
+            false => exports.map(Routine::Export).chain(self.module.entry.map(Routine::Main)).collect(),
+        };
         wanted.extend(units.iter().flat_map(Unit::routines));
         let (functions, routines) = rayon::join(|| finish_all(units), || finish_all(self.routines(wanted)));
         // Collected whole first, so that the error reported does not depend on the threads.

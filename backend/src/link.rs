@@ -1,15 +1,23 @@
-//! Turns an object into an executable with the system's C driver.
+//! Turns an object into an executable or a shared library with the system's C driver.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::path::{self, Path};
 use std::process::{Command, Stdio};
 use std::{env, fs, io};
 
 use crate::{Error, Target};
 
-/// Links `object` against libc and libm, with `linker`, or else `$CC`, or else the usual C driver for the target.
-/// A file at `output` is replaced only on success.
-pub fn link(object: &[u8], output: &Path, target: &Target, linker: Option<&OsStr>) -> Result<(), Error> {
+#[derive(Clone, Debug, Default)]
+pub struct Linking {
+    /// The C driver. The default is `$CC`, or else the usual one for the target.
+    pub linker: Option<OsString>,
+    pub shared: bool,
+    /// Further files and libraries, as the C driver takes them.
+    pub inputs: Vec<OsString>,
+}
+
+/// Links `object` against libc and libm. A file at `output` is replaced only on success.
+pub fn link(object: &[u8], output: &Path, target: &Target, linking: &Linking) -> Result<(), Error> {
     let unwritable = |cause| Error::Write { path: output.to_owned(), cause };
     // Beside the output, so that the last step is a rename. A device such as /dev/null is written to instead.
     let destination = path::absolute(output).map_err(unwritable)?;
@@ -22,9 +30,16 @@ pub fn link(object: &[u8], output: &Path, target: &Target, linker: Option<&OsStr
     fs::write(&input, object).map_err(unwritable)?;
 
     let (usual, package) = usual_driver(target);
-    let mut command = driver(linker.map(OsStr::to_owned).or_else(|| env::var_os("CC")), usual);
+    let mut command = driver(linking.linker.clone().or_else(|| env::var_os("CC")), usual);
     let linker = command.get_program().to_string_lossy().into_owned();
-    command.arg(&input).arg("-o").arg(&linked).args(["-Wl,--as-needed", "-lm"]).stdin(Stdio::null());
+    command.args(linking.shared.then_some(["-shared", "-fPIC"]).into_iter().flatten());
+    command
+        .arg(&input)
+        .args(&linking.inputs)
+        .arg("-o")
+        .arg(&linked)
+        .args(["-Wl,--as-needed", "-lm"])
+        .stdin(Stdio::null());
     let run = command.output().map_err(|cause| Error::NoLinker { linker: linker.clone(), package, cause })?;
     if !run.status.success() {
         let printed = String::from_utf8_lossy(&run.stderr);

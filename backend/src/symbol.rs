@@ -1,6 +1,6 @@
 //! The names by which compiled code refers to other code and to data.
 
-use mxc_mir::{Func, Module};
+use mxc_mir::{Extern, Func, Module};
 
 use crate::runtime::Routine;
 
@@ -10,12 +10,15 @@ pub enum Symbol {
     Routine(Routine),
     /// A function of libc or libm.
     C(&'static str),
+    Extern(Extern),
     /// The variables of the run-time support, then the program's globals.
     State,
     /// Strings and the table of fault sites.
     Constants,
     /// The buffer of standard output.
     Output,
+    /// Holds the address of C's variable `stdout`.
+    Stdout,
     /// The variables of the heap's classes.
     Classes,
 }
@@ -26,8 +29,12 @@ impl Symbol {
         match self {
             Symbol::Function(id) => format!("mx.{}", module.functions[id].name),
             Symbol::Routine(Routine::Main(_)) => "main".to_owned(),
+            Symbol::Routine(Routine::Export(index)) => module.decls.exports[index].prototype.name.clone(),
+            Symbol::Routine(Routine::Dispatch(index)) => format!("mxrt.dispatch.{index}"),
             Symbol::Routine(routine) => format!("mxrt.{}", routine.name()),
             Symbol::C(name) => name.to_owned(),
+            Symbol::Extern(id) => module.decls.externs[id].name.clone(),
+            Symbol::Stdout => "mxrt.stdout".to_owned(),
             Symbol::State => "mxrt.state".to_owned(),
             Symbol::Constants => "mxrt.constants".to_owned(),
             Symbol::Output => "mxrt.output".to_owned(),

@@ -31,6 +31,15 @@ pub struct Function<'a> {
     pub body: &'a [Stmt<'a>],
     /// The closing brace.
     pub end: Span,
+    pub linkage: Linkage,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Linkage {
+    Internal,
+    Export,
+    /// It has no body.
+    Extern,
 }
 
 #[derive(Clone, Copy)]

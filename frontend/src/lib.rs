@@ -17,10 +17,10 @@ mod parser;
 mod typed;
 
 use bumpalo::Bump;
-use mxc_mir::Module;
+use mxc_mir::{Module, Pos, lending};
 
-use diagnostic::Reporter;
 pub use diagnostic::{Diagnostic, Severity};
+use diagnostic::{Reporter, Span};
 
 /// How deep statements and expressions may nest.
 const MAX_NESTING: u32 = 2000;
@@ -34,7 +34,7 @@ pub struct Source {
 pub struct Options {
     /// Keeps every assignment to a local variable as an instruction, and marks each statement, for reports.
     pub assignments: bool,
-    /// Accepts a program without `main`. Its module has no entry.
+    /// Accepts a program with neither `main` nor an export. Its module has no entry.
     pub optional_main: bool,
 }
 
@@ -53,7 +53,21 @@ pub fn compile(sources: &[Source], options: &Options) -> Compiled {
     let mut reporter = Reporter::default();
     let module = parser::parse(sources.iter().map(|source| &*source.text), &arena, &mut reporter).and_then(|items| {
         let checked = check::program(&items, options, &arena, &mut reporter);
-        (!reporter.has_errors()).then(|| lower::module(&checked, sources, options, &arena))
+        let mut module = (!reporter.has_errors()).then(|| lower::module(&checked, sources, options, &arena))?;
+        let Err(kept) = lending::settle(&mut module, check::boundary::lasting_places(&checked.declarations)) else {
+            return Some(module);
+        };
+        let error = reporter.error(span_at(sources, kept.pos), kept.message);
+        error.help("C only lends its arrays: pass this one on as an argument, or keep a copy of it");
+        None
     });
     Compiled { module, left_out: reporter.left_out(), diagnostics: reporter.finish() }
+}
+
+fn span_at(sources: &[Source], pos: Pos) -> Span {
+    let text = &sources[pos.file as usize].text;
+    let line: usize = text.split_inclusive('\n').take(pos.line.saturating_sub(1) as usize).map(str::len).sum();
+    let start =
+        line + text[line..].chars().take(pos.column.saturating_sub(1) as usize).map(char::len_utf8).sum::<usize>();
+    Span { file: pos.file, start: start as u32, end: start as u32 }
 }

@@ -7,7 +7,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{Op, Pos, Type};
+use crate::{Func, Op, Pos, Type};
 
 /// An instruction, a block parameter or a constant, and its result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -254,6 +254,16 @@ impl Function {
     pub fn can_speculate(&self, value: Value) -> bool {
         let inst = &self[value];
         inst.op.is_pure() && (!inst.op.needs_divisor(inst.ty) || self.as_constant(inst.args[1]).is_some_and(|d| d != 0))
+    }
+
+    /// The instructions of the reachable blocks.
+    pub fn insts(&self) -> impl Iterator<Item = &Inst> {
+        crate::cfg::reverse_postorder(self).into_iter().flat_map(|block| &self[block].insts).map(|&value| &self[value])
+    }
+
+    /// The functions that it calls, once for each call.
+    pub fn callees(&self) -> impl Iterator<Item = Func> {
+        self.insts().filter_map(|inst| if let Op::Call(callee) = inst.op { Some(callee) } else { None })
     }
 
     /// Whether its addresses have been lowered. Different arrays may then overlap, so no memory pass may run on it.

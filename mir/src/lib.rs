@@ -3,12 +3,14 @@
 //! A [`Module`] holds [`Function`]s, and a function holds blocks of instructions. An instruction and its result share
 //! one handle, a [`Value`]. [`Op`] says what each instruction means.
 
+pub mod boundary;
 mod builder;
 pub mod bulk;
 pub mod cfg;
 pub mod eval;
 mod function;
 pub mod interp;
+pub mod lending;
 pub mod loops;
 mod module;
 mod op;
@@ -18,6 +20,7 @@ mod types;
 pub mod vector;
 pub mod verify;
 
+pub use boundary::{Export, Extern, Parameter, Prototype};
 pub use builder::Builder;
 pub use function::{Args, Block, BlockData, Edge, Function, Inst, Role, Terminator, Value, Variable, VariableData};
 pub use module::{Data, Declarations, Field, FieldData, Func, Global, GlobalData, Module, Pos, Record, RecordData};

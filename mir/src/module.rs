@@ -1,8 +1,8 @@
 //! A whole program: its functions, and the records, globals and data they name.
 
-use cranelift_entity::{PrimaryMap, entity_impl};
+use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 
-use crate::{Function, Type};
+use crate::{Export, Extern, Function, Place, Prototype, Type};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Func(u32);
@@ -42,6 +42,8 @@ pub struct Declarations {
     pub fields: PrimaryMap<Field, FieldData>,
     pub globals: PrimaryMap<Global, GlobalData>,
     pub data: PrimaryMap<Data, Vec<u8>>,
+    pub externs: PrimaryMap<Extern, Prototype>,
+    pub exports: Vec<Export>,
 }
 
 #[derive(Clone, Debug)]
@@ -86,7 +88,25 @@ impl Module {
 
     /// The functions that are called from outside the module.
     pub fn roots(&self) -> impl Iterator<Item = Func> + '_ {
-        self.entry.into_iter()
+        self.entry.into_iter().chain(self.decls.exports.iter().map(|export| export.func))
+    }
+
+    /// Whether it has no roots, and so is only a collection of functions, of which any may be called.
+    pub fn is_bare(&self) -> bool {
+        self.roots().next().is_none()
+    }
+
+    /// These functions and all that they may call, in the order of the module.
+    pub fn reached_from(&self, roots: impl IntoIterator<Item = Func>) -> Vec<Func> {
+        let mut seen = EntitySet::new();
+        let mut reached: Vec<Func> = roots.into_iter().filter(|&id| seen.insert(id)).collect();
+        let mut next = 0;
+        while let Some(&id) = reached.get(next) {
+            reached.extend(self.functions[id].callees().filter(|&callee| seen.insert(callee)));
+            next += 1;
+        }
+        reached.sort_unstable();
+        reached
     }
 }
 
@@ -103,6 +123,12 @@ impl Declarations {
 
     pub fn add_global(&mut self, name: impl Into<String>, ty: Type) -> Global {
         self.globals.push(GlobalData { name: name.into(), ty, init: 0 })
+    }
+
+    /// Whether a place may be in a buffer of C's. Other threads may use the elements of it that a call leaves alone, so
+    /// those must not be written, even with the values they have.
+    pub fn may_be_lent(&self, place: Place) -> bool {
+        matches!(place, Place::Element(element, 0) if !element.is_reference()) && !self.exports.is_empty()
     }
 
     /// `file:line:column`, or the first file's name alone for an unknown place.

@@ -6,7 +6,7 @@
 
 use crate::bulk::Bulk;
 use crate::vector::Vector;
-use crate::{Data, Field, Func, Global, Record, Type, Variable};
+use crate::{Data, Extern, Field, Func, Global, Record, Type, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Op {
@@ -53,6 +53,8 @@ pub enum Op {
     /// Precondition: `rows` is not negative, nor is `columns` unless `rows` is 0.
     NewMatrix(Type),
     Call(Func),
+    /// Calls a C function.
+    Extern(Extern),
     Intrinsic(Intrinsic),
     /// Reads a variable. Only seen between a change to a function and [`crate::ssa::promote`].
     Get(Variable),
@@ -183,7 +185,7 @@ pub enum Check {
 }
 
 /// Accesses in different regions never touch the same location. Every access is in region 0 until a points-to
-/// analysis numbers the whole module's accesses anew. Arrays that reach an intrinsic stay in region 0.
+/// analysis numbers the whole module's accesses anew. Arrays that reach an intrinsic or C, or come from C, stay in region 0.
 pub type Region = u32;
 
 /// The kind of location that a load or store names. Places double as alias classes: two accesses can share a location
@@ -255,12 +257,14 @@ impl Op {
         matches!(self, Op::New(_) | Op::NewArray(_) | Op::NewMatrix(_))
     }
 
+    /// Whether it hands control to other code: a function, C, or the run-time support.
+    pub fn is_call(self) -> bool {
+        matches!(self, Op::Call(_) | Op::Extern(_) | Op::Intrinsic(_) | Op::Bulk(_))
+    }
+
     /// Whether the instruction must stay even if its result is unused.
     pub fn has_effect(self) -> bool {
-        matches!(
-            self,
-            Op::Store(_) | Op::Bulk(_) | Op::Prefetch(_) | Op::Check(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Set(_)
-        )
+        self.is_call() || matches!(self, Op::Store(_) | Op::Prefetch(_) | Op::Check(_) | Op::Set(_))
     }
 
     /// Whether this operation, with a result of type `ty`, needs a second operand that is not zero.

@@ -46,6 +46,11 @@ impl Type {
         matches!(self, Type::F32 | Type::F64)
     }
 
+    /// Whether it is a number or a boolean.
+    pub fn is_scalar(self) -> bool {
+        self.is_int() || self.is_float() || matches!(self, Type::Bool | Type::U8)
+    }
+
     /// Whether the value refers to the heap.
     pub fn is_reference(self) -> bool {
         matches!(self, Type::Ref | Type::Array)

@@ -9,10 +9,13 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
 
 use crate::cfg::Cfg;
-use crate::{Binary, Block, Check, Compare, Function, Inst, Module, Op, Place, Terminator, Type, Unary, Value};
+use crate::{
+    Binary, Block, Check, Compare, Func, Function, Inst, Module, Op, Place, Prototype, Terminator, Type, Unary, Value,
+    boundary,
+};
 
 /// The first flaw found. With a block but no value, it lies in the block's terminator.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Error {
     pub function: Option<String>,
     pub block: Option<Block>,
@@ -21,7 +24,7 @@ pub struct Error {
 }
 
 pub fn module(module: &Module) -> Result<(), Error> {
-    declarations(module).map_err(|message| Error { function: None, block: None, value: None, message })?;
+    declarations(module).map_err(|message| Error { message, ..Error::default() })?;
     let mut names = FxHashSet::default();
     for (id, function) in module.functions.iter() {
         if !names.insert(&function.name) {
@@ -36,7 +39,31 @@ pub fn module(module: &Module) -> Result<(), Error> {
             .map_err(flaw(function, None, None))?;
         body(module, function, &homes)?;
     }
+    let exports = module.decls.exports.iter().map(|export| (&export.prototype, Some(export.func)));
+    let mut names = FxHashSet::default();
+    for (prototype, func) in module.decls.externs.values().map(|prototype| (prototype, None)).chain(exports) {
+        require(names.insert(&prototype.name), "two functions have this name in C")
+            .and_then(|()| c_function(module, prototype, func))
+            .map_err(|cause| Error { message: format!("`{}`: {cause}", prototype.name), ..Error::default() })?;
+    }
     Ok(())
+}
+
+/// Checks the prototype of a C function, or of the export of `func`.
+pub fn c_function(module: &Module, prototype: &Prototype, func: Option<Func>) -> Result<(), String> {
+    let is_plain = prototype.params.iter().all(|param| param.scalar.is_scalar())
+        && (prototype.result.is_scalar() || prototype.result == Type::Void);
+    require(is_plain, "only numbers and booleans can pass to or from C, and as parameters arrays of them")?;
+    let Some(func) = func else {
+        return require(boundary::is_identifier(&prototype.name), "the name is not an identifier in C");
+    };
+    if let Some(objection) = boundary::objection(&prototype.name) {
+        return Err(format!("the name cannot be exported: {objection}"));
+    }
+    require(module.entry != Some(func), "the entry function cannot be exported")?;
+    let function = module.functions.get(func).ok_or("the exported function does not exist")?;
+    agree("parameters", &prototype.types().collect::<Types>(), &types(function, function.params()))?;
+    agree("a result", &[prototype.result], &[function.result])
 }
 
 type Verdict<T = ()> = Result<T, String>;
@@ -259,6 +286,10 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
                 entry.params.iter().map(|&param| Some(callee.values.get(param)?.ty)).collect::<Option<Types>>()
             });
             Ok((params.ok_or("the callee is malformed")?, callee.result))
+        }
+        Op::Extern(id) => {
+            let prototype = decls.externs.get(id).ok_or("the C function is not declared")?;
+            Ok((prototype.types().collect(), prototype.result))
         }
         Op::Intrinsic(intrinsic) => typed(intrinsic.signature().0, intrinsic.signature().1),
     }

@@ -4,7 +4,7 @@ use cranelift_entity::SecondaryMap;
 use mxc_mir::{Func, Function, Inst, Module, Op, Place, Type, Value, cfg};
 
 /// The class of the arrays that intrinsics read and write.
-pub const INTRINSIC_BYTES: Place = Place::Element(Type::U8, 0);
+const INTRINSIC_BYTES: Place = Place::Element(Type::U8, 0);
 
 /// A footprint with more entries than this stands for all of memory.
 const MAX_FOOTPRINT: usize = 96;
@@ -76,6 +76,10 @@ impl Summary {
                 summary.writes.insert(INTRINSIC_BYTES, Base::Argument(0));
             }
         }
+        if let Op::Extern(_) = op {
+            let everything = Footprint { everything: true, entries: Vec::new() };
+            return Summary { reads: everything.clone(), writes: everything, observable: true, allocates: true };
+        }
         if let Op::Bulk(bulk) = op {
             summary.writes.insert(bulk.written(), Base::Argument(0));
             if let Some(place) = bulk.read() {
@@ -99,9 +103,7 @@ impl Summary {
             op @ Op::Intrinsic(intrinsic) if intrinsic.is_access() => {
                 self.add_call(function, &inst.args, &Summary { observable: false, ..Summary::of_op(op) })
             }
-            op if op.is_allocation() || matches!(op, Op::Intrinsic(_) | Op::Bulk(_)) => {
-                self.add_call(function, &inst.args, &Summary::of_op(op))
-            }
+            op if op.is_allocation() || op.is_call() => self.add_call(function, &inst.args, &Summary::of_op(op)),
             _ => false,
         };
     }

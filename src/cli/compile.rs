@@ -299,8 +299,8 @@ impl Compilation<'_> {
     pub fn link(&mut self, output: &Path) -> Result<()> {
         stages::require_entry(&self.module)?;
         let object = self.generate(mxc_backend::object)?;
-        Ok(self
-            .timed("link", |this| mxc_backend::link(&object, output, &this.target, this.options.linker.as_deref()))?)
+        let linking = mxc_backend::Linking { linker: self.options.linker.clone(), ..Default::default() };
+        Ok(self.timed("link", |this| mxc_backend::link(&object, output, &this.target, &linking))?)
     }
 
     fn timed<T>(&mut self, stage: &'static str, work: impl FnOnce(&Self) -> T) -> T {

@@ -23,12 +23,12 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Binary, Block, Check, Func, Function, Op, Type, Value};
+use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
 use crate::Program;
 use crate::emitter::{self, Emitter, Operand, Types, Unit, Values};
-use crate::runtime::{Fault, Routine, heap, raise};
+use crate::runtime::{Fault, Routine, from_c, heap, raise};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
@@ -41,14 +41,23 @@ pub const LENGTH_OFFSET: i32 = 8;
 
 pub fn function(program: &Program, id: Func) -> Unit {
     let function = &program.module.functions[id];
-    let params = part_types(function.params().iter().map(|&param| function[param].ty));
+    let is_deep = program.layout.deep.contains(&id);
+    let params =
+        part_types(function.params().iter().map(|&param| function[param].ty).chain(is_deep.then_some(Type::I64)));
     emitter::build(program, Symbol::Function(id), (&params, parts_of(function.result)), |e, params| {
+        let stack_limit = params.last().copied().filter(|_| is_deep);
+        if let Some(limit) = stack_limit {
+            let stack = e.ins().get_stack_pointer(I64);
+            let is_too_low = e.ins().icmp(IntCC::UnsignedLessThan, stack, limit);
+            e.leave_if(is_too_low, |e| raise(e, program.layout.site(Pos::default(), Fault::StackOverflow), &[]));
+        }
         let cfg = Cfg::new(function);
         let loops = Loops::new(&cfg);
         let mut lowering = Lowering {
             e,
             program,
             function,
+            stack_limit,
             demands: demand::analyze(function, &cfg),
             single_use: demand::single_uses(function, &cfg),
             constants: Constants::default(),
@@ -104,6 +113,8 @@ struct Lowering<'a, 'e> {
     e: &'a mut Emitter<'e>,
     program: &'a Program<'a>,
     function: &'a Function,
+    /// The last parameter of a function that may recurse on C's stack.
+    stack_limit: Option<ir::Value>,
     cfg: &'a Cfg,
     loops: &'a Loops,
     demands: SecondaryMap<Value, Demand>,
@@ -194,6 +205,7 @@ impl Lowering<'_, '_> {
                 smallvec![Part::Value(pointer), self.part(args[0], 0)]
             }
             Op::Call(callee) => self.call(Symbol::Function(callee), args, inst.ty),
+            Op::Extern(id) => self.call(Symbol::Extern(id), args, inst.ty),
             Op::Intrinsic(intrinsic) if intrinsic.is_access() => self.word(args),
             Op::Intrinsic(intrinsic) => self.call(Routine::Intrinsic(intrinsic).into(), args, inst.ty),
         };
@@ -201,9 +213,14 @@ impl Lowering<'_, '_> {
     }
 
     fn call(&mut self, callee: Symbol, args: &[Value], result: Type) -> Parts {
-        let args = self.arguments(args);
+        let mut args = self.arguments(args);
+        if matches!(callee, Symbol::Function(id) if self.program.layout.deep.contains(&id)) {
+            // Code that only `main` reaches has the guard of its own stack.
+            args.push(self.stack_limit.unwrap_or_else(|| self.e.int(I64, 0)));
+        }
         self.forget_at_call();
-        self.e.call(callee, &args, parts_of(result)).into_iter().map(Part::Value).collect()
+        let (results, is_c) = (self.e.call(callee, &args, parts_of(result)), matches!(callee, Symbol::Extern(_)));
+        results.into_iter().map(|x| Part::Value(if is_c { from_c(self.e, result, x) } else { x })).collect()
     }
 
     /// One branch to a stub that calls the fault routine. The stub is the first target, which places it after all other

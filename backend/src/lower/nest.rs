@@ -64,7 +64,7 @@ impl Nests {
 
 fn is_call(inst: &Inst) -> bool {
     match inst.op {
-        Op::Call(_) | Op::Bulk(_) | Op::NewMatrix(_) => true,
+        Op::Call(_) | Op::Extern(_) | Op::Bulk(_) | Op::NewMatrix(_) => true,
         Op::Intrinsic(intrinsic) => !intrinsic.is_access(),
         op => library_function(op, inst.ty).is_some(),
     }

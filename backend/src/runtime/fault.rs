@@ -8,7 +8,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use mxc_mir::{Check, Declarations, Pos};
 
-use super::{Routine, state};
+use super::{Misuse, Routine, loaded, state};
 use crate::Target;
 use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
@@ -24,6 +24,10 @@ pub enum Fault {
     NullArray,
     OutOfMemory,
     StackOverflow,
+    /// Of the export with this index.
+    Argument(usize, Misuse),
+    SecondThread,
+    Spoiled,
 }
 
 impl Fault {
@@ -42,6 +46,15 @@ impl Fault {
             Fault::NullArray => "null array",
             Fault::OutOfMemory => "out of memory",
             Fault::StackOverflow => "stack overflow",
+            Fault::Argument(index, misuse) => {
+                let prototype = &decls.exports[index].prototype;
+                let cause = misuse.format(|at| literal(&prototype.params[at].name));
+                &format!("in a call of `{}`: {cause}", prototype.name)
+            }
+            Fault::SecondThread => {
+                "an export that allocates or uses globals was called while `main` runs on another thread"
+            }
+            Fault::Spoiled => "an earlier call faulted, and left the globals in no known state",
         };
         let file = literal(&decls.locate(Pos { file: pos.file, ..Pos::default() }));
         // With a precision of zero, the zeros of an unknown place print as nothing.
@@ -59,6 +72,9 @@ pub fn describe_site(format: u32, if_null: u32, pos: Pos) -> [[u8; 4]; 4] {
 /// They go through memory. As arguments they would need fixed registers while others of them are live, and the register
 /// allocator would settle such conflicts with moves in the hot path.
 pub fn raise(e: &mut Emitter, site: impl Operand, values: &[Value]) {
+    if e.is_mixed {
+        e.run(Routine::Claim.into(), &[]);
+    }
     if !values.is_empty() {
         let variables = e.address(Symbol::State, 0);
         for (offset, &value) in (VALUES..).step_by(8).zip(values) {
@@ -82,7 +98,10 @@ pub fn report(e: &mut Emitter, target: &Target, site: Value) {
     let (format, arguments) =
         (e.ins().iadd(constants, format), e.ins().iadd_imm_s(variables, i64::from(state::REPORT)));
     let list = va_list(e, target, arguments);
-    e.run(Symbol::C("vdprintf"), &[&2, &format, &list]);
+    match e.is_loaded {
+        true => loaded::catch(e, format, list),
+        false => e.run(Symbol::C("vdprintf"), &[&2, &format, &list]),
+    }
     e.diverge(Symbol::C("exit"), &[&STATUS]);
 }
 

@@ -1,4 +1,6 @@
 //! Buffered output, input, and the conversion of floats to and from text.
+//!
+//! Where C shares the process, output goes through its `stdout`, so that what both print comes in order.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
@@ -28,6 +30,11 @@ const WRITABLE: i64 = 4 << 32 | 1;
 pub fn intrinsic(e: &mut Emitter, intrinsic: Intrinsic, p: &[Value]) {
     let result = match intrinsic {
         Intrinsic::Write => return write(e, p[0], p[2], p[3]),
+        Intrinsic::WriteByte if e.is_mixed => {
+            e.run(Symbol::C("putchar"), &[&p[0]]);
+            e.ins().return_(&[]);
+            return;
+        }
         Intrinsic::WriteByte => return write_byte(e, p[0]),
         Intrinsic::Read => read(e, p[0], p[1]),
         Intrinsic::FormatFloat => format_float(e, p[0], p[2], p[3]),
@@ -41,6 +48,12 @@ pub fn intrinsic(e: &mut Emitter, intrinsic: Intrinsic, p: &[Value]) {
 fn write(e: &mut Emitter, bytes: Value, from: Value, to: Value) {
     let (from, to) = (e.ins().uextend(I64, from), e.ins().uextend(I64, to));
     let (source, count) = (e.ins().iadd(bytes, from), e.ins().isub(to, from));
+    if e.is_mixed {
+        let stream = stdout(e);
+        e.run(Symbol::C("fwrite"), &[&source, &1, &count, &stream]);
+        e.ins().return_(&[]);
+        return;
+    }
     let (again, rest) = e.repeat(&[source, count]);
     let (variables, buffered, end) = buffer_end(e);
     let capacity = e.int(I64, OUTPUT_CAPACITY);
@@ -77,7 +90,35 @@ fn return_unless_full(e: &mut Emitter, variables: Value, buffered: Value) {
     e.run(Routine::Flush.into(), &[]);
 }
 
+fn stdout(e: &mut Emitter) -> Value {
+    let holder = e.address(Symbol::Stdout, 0);
+    let variable = e.load(I64, holder, 0);
+    e.load(I64, variable, 0)
+}
+
+/// Flushes for the last time, and reports an error that C's `stdout` has met.
+pub fn finish(e: &mut Emitter) {
+    e.run(Routine::Flush.into(), &[]);
+    if e.is_mixed {
+        let stream = stdout(e);
+        let failed = e.c(I32, "ferror", &[&stream]);
+        e.leave_if(failed, fail_to_write);
+    }
+}
+
+fn fail_to_write(e: &mut Emitter) {
+    let message = e.address(Symbol::Constants, 0);
+    e.run(Symbol::C("perror"), &[&message]);
+    e.diverge(Symbol::C("exit"), &[&WRITE_ERROR_STATUS]);
+}
+
 pub fn flush(e: &mut Emitter) {
+    if e.is_mixed {
+        let stream = stdout(e);
+        e.run(Symbol::C("fflush"), &[&stream]);
+        e.ins().return_(&[]);
+        return;
+    }
     let (variables, _, end) = buffer_end(e);
     let start = e.address(Symbol::Output, 0);
     let (again, next) = e.repeat(&[start]);
@@ -96,9 +137,7 @@ pub fn flush(e: &mut Emitter) {
     let error = lasting_error(e, WRITABLE, |e| e.jump(again, &next));
     let closed = e.ins().icmp_imm_s(IntCC::Equal, error, EPIPE);
     e.leave_if(closed, |e| e.diverge(Symbol::C("exit"), &[&CLOSED_PIPE_STATUS]));
-    let message = e.address(Symbol::Constants, 0);
-    e.run(Symbol::C("perror"), &[&message]);
-    e.diverge(Symbol::C("exit"), &[&WRITE_ERROR_STATUS]);
+    fail_to_write(e);
 }
 
 /// Input that cannot be read has ended.

@@ -3,17 +3,22 @@
 //! Each build compiles the routines that its program names, which makes their size part of every compile time.
 //! The numbers that stand for C's constants and structure offsets are the same on x86-64 and aarch64 Linux.
 
+mod export;
 mod fault;
 pub mod heap;
 mod io;
+pub mod loaded;
 mod start;
+mod threads;
 
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::{I32, I64};
 use mxc_mir::{Func, Intrinsic};
 
+pub use export::{Misuse, from_c};
 pub use fault::{Fault, describe_site, raise};
 pub use io::{OUTPUT_CAPACITY, WRITE_ERROR};
+pub use threads::initial_state;
 
 use crate::emitter::{self, Emitter, Unit};
 use crate::symbol::Symbol;
@@ -34,9 +39,18 @@ pub enum Routine {
     NewSpan,
     Collect,
     NewMatrix,
+    /// What C calls for the export with this index.
+    Export(usize),
+    Enter,
+    Leave,
+    Claim,
+    StackLimit,
+    MakeKey,
+    Dispatch(usize),
+    Release,
 }
 
-/// The offsets of the run-time support's variables in [`Symbol::State`]. Each is an `i64` that starts as 0.
+/// The offsets of the run-time support's variables in [`Symbol::State`]. Each but a lock is an `i64` that starts as 0.
 pub mod state {
     /// The size asked of `Refill`, and then the address it found.
     pub const REQUEST: i32 = 0;
@@ -65,7 +79,18 @@ pub mod state {
     pub const ROVER: i32 = 144;
     /// The newest span.
     pub const SPANS: i32 = 152;
-    pub const SIZE: usize = 160;
+    /// How many calls hold the lock, and whether the outermost is `main`.
+    pub const DEPTH: i32 = 160;
+    pub const IN_MAIN: i32 = 168;
+    /// Whether a fault that was caught left the globals or the heap half done.
+    pub const SPOILED: i32 = 176;
+    /// The `pthread_once_t` and the `pthread_key_t` for the limits of stacks.
+    pub const ONCE: i32 = 184;
+    pub const KEY: i32 = 192;
+    /// A `pthread_mutex_t` on the heap and the globals, and one on the report of a fault.
+    pub const LOCK: i32 = 200;
+    pub const FAULT_LOCK: i32 = 248;
+    pub const SIZE: usize = 304;
 }
 
 impl Routine {
@@ -83,6 +108,14 @@ impl Routine {
             Routine::NewSpan => "new_span",
             Routine::Collect => "collect",
             Routine::NewMatrix => "new_matrix",
+            Routine::Export(_) => "export",
+            Routine::Enter => "enter",
+            Routine::Leave => "leave",
+            Routine::Claim => "claim",
+            Routine::StackLimit => "stack_limit",
+            Routine::MakeKey => "make_key",
+            Routine::Dispatch(_) => "dispatch",
+            Routine::Release => "release",
         }
     }
 }
@@ -114,5 +147,17 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
         Routine::NewSpan => build(&[I64, I64], &[I64], &|e, p| heap::span::new(e, p[0], p[1])),
         Routine::Collect => build(&[], &[], &|e, _| heap::collect::collect(e, program)),
         Routine::NewMatrix => build(&[I32, I32, I64, I64, I64], &[I64], &heap::new_matrix),
+        Routine::Export(index) => {
+            let prototype = &program.module.decls.exports[index].prototype;
+            let (params, results) = (lower::part_types(prototype.types()), lower::part_types([prototype.result]));
+            build(&params, &results, &|e, p| export::wrapper(e, program, index, p))
+        }
+        Routine::Enter => build(&[I64], &[], &|e, p| threads::enter(e, program, p[0])),
+        Routine::Leave => build(&[], &[], &|e, _| threads::leave(e)),
+        Routine::Claim => build(&[], &[], &|e, _| threads::claim(e)),
+        Routine::StackLimit => build(&[I64], &[I64], &|e, p| threads::stack_limit(e, p[0])),
+        Routine::MakeKey => build(&[], &[], &|e, _| threads::make_key(e)),
+        Routine::Dispatch(index) => build(&[I64, I64], &[I32], &|e, p| loaded::dispatch(e, program, index, p[0], p[1])),
+        Routine::Release => build(&[], &[], &|e, _| loaded::release(e)),
     }
 }

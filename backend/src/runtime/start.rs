@@ -1,13 +1,14 @@
 //! How a program starts: on a large stack of its own, with a guard that turns an overflow into a fault.
 //!
 //! One mapping holds, from low addresses to high: the guard, the stack, the stack of the signal handler, and the heap.
+//! Exports that C calls run on its stack instead, and the first to need a heap maps that alone.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Func, Pos};
 
-use super::{Fault, Routine, heap, raise, state};
+use super::{Fault, Routine, heap, io, raise, state, threads};
 use crate::emitter::{Body, Emitter, Unit};
 use crate::symbol::Symbol;
 use crate::{Program, Target};
@@ -26,7 +27,9 @@ const MAP_PRIVATE_ANONYMOUS_NORESERVE: i64 = 0x4022;
 const SIGSEGV: i64 = 11;
 const SA_SIGINFO_ONSTACK_RESETHAND: i64 = 0x8800_0004;
 
-pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
+/// Maps most of the memory that the process may have, or under a limit on its addresses, most of `1 >> shift` of that.
+/// Gives the start and the size.
+fn map(e: &mut Emitter, program: &Program, shift: i64) -> (Value, Value) {
     // The heap stays within the machine's memory, so that running out is a fault and not the kernel's to deal with.
     let [pages, page_size] = [SC_PHYS_PAGES, SC_PAGESIZE].map(|name| e.c(I64, "sysconf", &[&name]));
     let memory = e.ins().imul(pages, page_size);
@@ -34,6 +37,7 @@ pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
     e.store(-1, limits, 0);
     e.run(Symbol::C("getrlimit"), &[&RLIMIT_AS, &limits]);
     let limit = e.load(I64, limits, 0);
+    let limit = e.ins().ushr_imm_u(limit, shift);
     let most = e.ins().umin(memory, limit);
     let for_others = e.ins().ushr_imm_u(most, 3);
     let size = e.ins().isub(most, for_others);
@@ -42,19 +46,47 @@ pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
     let size = e.ins().band_imm_s(size[0], -SMALLEST_MAPPING);
     let none = e.ins().icmp_imm_s(IntCC::Equal, size, 0);
     e.leave_if(none, |e| raise(e, program.layout.site(Pos::default(), Fault::OutOfMemory), &[]));
-    let guard = e.c(I64, "mmap", &[&0, &size, &PROT_READ_WRITE, &MAP_PRIVATE_ANONYMOUS_NORESERVE, &-1, &0]);
-    let failed = e.ins().icmp_imm_s(IntCC::Equal, guard, -1);
+    let start = e.c(I64, "mmap", &[&0, &size, &PROT_READ_WRITE, &MAP_PRIVATE_ANONYMOUS_NORESERVE, &-1, &0]);
+    let failed = e.ins().icmp_imm_s(IntCC::Equal, start, -1);
     e.leave_if(failed, |e| {
         let half = e.ins().ushr_imm_u(size, 1);
         e.jump(again, &[half]);
     });
+    (start, size)
+}
+
+/// Under a limit on addresses, the host keeps three quarters of them.
+pub fn map_guest_heap(e: &mut Emitter, program: &Program) {
+    let (start, size) = map(e, program, 2);
+    let (variables, end) = (e.address(Symbol::State, 0), e.ins().iadd(start, size));
+    heap::span::prepare(e, variables, start, end);
+}
+
+pub fn unless_heap_exists(e: &mut Emitter, make: impl FnOnce(&mut Emitter)) {
+    let (variables, done) = (e.address(Symbol::State, 0), e.block(&[]));
+    let table = e.load(I64, variables, state::TABLE);
+    e.leave_if(table, |e| e.jump(done, &[]));
+    make(e);
+    e.jump(done, &[]);
+    e.enter(done);
+}
+
+pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
+    let (guard, size) = map(e, program, 0);
     e.run(Symbol::C("mprotect"), &[&guard, &GUARD_SIZE, &0]);
     let variables = e.address(Symbol::State, 0);
     e.store(guard, variables, state::GUARD);
     let (quarter, largest) = (e.ins().ushr_imm_u(size, 2), e.int(I64, LARGEST_STACK));
     let stack_size = e.ins().umin(quarter, largest);
     let [stack_end, end] = [stack_size, size].map(|size| e.ins().iadd(guard, size));
-    heap::span::prepare(e, variables, stack_end, end);
+    if program.module.decls.exports.is_empty() {
+        heap::span::prepare(e, variables, stack_end, end);
+    } else {
+        // `main` holds the lock for good. A constructor in C may have called an export before it.
+        threads::mutex(e, "pthread_mutex_lock", state::LOCK);
+        [state::DEPTH, state::IN_MAIN].into_iter().for_each(|at| e.store(1, variables, at));
+        unless_heap_exists(e, |e| heap::span::prepare(e, variables, stack_end, end));
+    }
     let top = e.ins().iadd_imm_s(stack_end, -HANDLER_STACK_SIZE);
     e.store(top, variables, state::STACK);
 
@@ -95,7 +127,7 @@ pub fn switch_stack(target: &Target) -> Unit {
 
 pub fn start(e: &mut Emitter, entry: Func) {
     let status = e.call(Symbol::Function(entry), &[], &[I32])[0];
-    e.run(Routine::Flush.into(), &[]);
+    io::finish(e);
     e.diverge(Symbol::C("exit"), &[&status]);
 }
 

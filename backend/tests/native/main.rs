@@ -53,7 +53,8 @@ impl Executable {
     fn new(module: &Module, target: &Target) -> Executable {
         let directory = tempfile::tempdir().unwrap();
         let path = directory.path().join("program");
-        mxc_backend::link(&mxc_backend::object(module, target, &VERIFY).unwrap(), &path, target, None).unwrap();
+        mxc_backend::link(&mxc_backend::object(module, target, &VERIFY).unwrap(), &path, target, &Default::default())
+            .unwrap();
         Executable { path, emulated: !target.is_host(), _directory: directory }
     }
 

@@ -53,11 +53,15 @@ fn a_failed_link_leaves_the_output_alone() {
     for (linker, expected) in
         [("no-such-linker", "apt install gcc"), ("false", "`false` failed"), ("true", "no output")]
     {
-        let message = link(&object, &output, &target, Some(linker.as_ref())).unwrap_err().to_string();
+        let message = link(&object, &output, &target, &with(linker.into())).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
         assert_eq!(fs::read(&output).unwrap(), b"earlier");
         assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 1);
     }
-    link(&object, &output, &target, Some("cc -Wl,--fatal-warnings".as_ref())).unwrap();
+    link(&object, &output, &target, &with("cc -Wl,--fatal-warnings".into())).unwrap();
     assert!(fs::read(&output).unwrap().starts_with(b"\x7fELF"));
+}
+
+fn with(linker: std::ffi::OsString) -> mxc_backend::Linking {
+    mxc_backend::Linking { linker: Some(linker), ..Default::default() }
 }

@@ -4,7 +4,7 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use crate::ast::{self, Item, Name, TypeName};
+use crate::ast::{self, Item, Linkage, Name, TypeName};
 use crate::diagnostic::{Reporter, Span};
 use crate::typed::{Base, Ty, Variable};
 
@@ -66,7 +66,16 @@ impl<'a> Declarations<'a> {
                 }
                 Item::Function(function) => {
                     let id = all.add_function(function, None, reporter);
-                    define(&mut all.function_names, function.name, id, "function", reporter);
+                    if function.linkage != Linkage::Internal {
+                        super::boundary::check(&all, &all.functions[id], reporter);
+                    }
+                    match all.function_names.get(function.name.text) {
+                        Some(&earlier) if all.announces(id, earlier) => {}
+                        Some(&earlier) if all.announces(earlier, id) => {
+                            _ = all.function_names.insert(function.name.text, id)
+                        }
+                        _ => define(&mut all.function_names, function.name, id, "function", reporter),
+                    }
                     exclude(&all.class_names, function.name, "a function", "a class", reporter);
                     exclude(&all.global_names, function.name, "a function", "a global variable", reporter);
                 }
@@ -82,6 +91,16 @@ impl<'a> Declarations<'a> {
             }
         }
         all
+    }
+
+    /// Whether one function is an `extern` that only repeats the other. Files that link as objects then also compile
+    /// as one program.
+    fn announces(&self, one: usize, other: usize) -> bool {
+        let (one, other) = (&self.functions[one], &self.functions[other]);
+        one.syntax.linkage == Linkage::Extern
+            && other.syntax.linkage != Linkage::Internal
+            && one.result == other.result
+            && one.params.iter().map(|param| param.ty).eq(other.params.iter().map(|param| param.ty))
     }
 
     fn add_members(&mut self, id: usize, class: &ast::Class<'a>, reporter: &mut Reporter) {

@@ -3,6 +3,7 @@
 //! The declarations of the whole program are collected first. Each body is then checked against them on its own.
 //! Variables, functions and types are looked up apart from each other, since the syntax says which one is meant.
 
+pub mod boundary;
 mod call;
 mod declarations;
 mod expression;
@@ -17,7 +18,7 @@ pub use declarations::Declarations;
 use scope::{Labels, Scopes};
 
 use crate::Options;
-use crate::ast::{self, Item, Name};
+use crate::ast::{self, Item, Linkage, Name};
 use crate::diagnostic::{Reporter, Span};
 use crate::typed::{Base, Body, Expr, ExprKind, Stmt, Ty, Variable};
 
@@ -76,7 +77,7 @@ pub fn program<'a>(items: &[Item<'a>], options: &Options, arena: &'a Bump, repor
 
 pub fn function<'a>(declarations: &Declarations<'a>, id: usize, arena: &'a Bump, reporter: &mut Reporter) -> Body<'a> {
     let function = &declarations.functions[id];
-    let ast::Function { name, body, end, .. } = function.syntax;
+    let ast::Function { name, body, end, linkage, .. } = function.syntax;
     let mut checker = Checker::new(declarations, arena, reporter);
     (checker.class, checker.name, checker.result) = (function.class, name.text, function.result);
     checker.scopes.open(name.span);
@@ -90,8 +91,9 @@ pub fn function<'a>(declarations: &Declarations<'a>, id: usize, arena: &'a Bump,
     for statement in body {
         checker.statement(statement, &mut statements);
     }
-    let is_main = name.text == "main" && function.class.is_none();
-    if checker.reachable && !checker.incomplete && !is_main && ![Ty::VOID, Ty::ERROR].contains(&function.result) {
+    let needs_no_return = (name.text == "main" && function.class.is_none()) || linkage == Linkage::Extern;
+    if checker.reachable && !checker.incomplete && !needs_no_return && ![Ty::VOID, Ty::ERROR].contains(&function.result)
+    {
         let zero = match function.result {
             Ty::BOOL => "false",
             Ty::STRING => "\"\"",
@@ -106,11 +108,12 @@ pub fn function<'a>(declarations: &Declarations<'a>, id: usize, arena: &'a Bump,
 
 fn find_main(declarations: &Declarations<'_>, options: &Options, reporter: &mut Reporter) -> Option<usize> {
     let main = declarations.function_names.get("main").copied();
+    let has_exports = declarations.functions.iter().any(|function| function.syntax.linkage == Linkage::Export);
     match main.map(|main| &declarations.functions[main]) {
         Some(main) if !main.params.is_empty() || ![Ty::INT, Ty::ERROR].contains(&main.result) => {
             reporter.error(main.syntax.name.span, "`main` must be declared as `int main()`");
         }
-        None if !options.optional_main => {
+        None if !options.optional_main && !has_exports => {
             reporter.error(Span::default(), "the program has no `main` function").help("add `int main() { … }`");
         }
         _ => {}

@@ -3,6 +3,7 @@
 use mxc_mir::{Binary, Check, Compare, Op, Place, Type, Value, Variable};
 
 use super::{Job, Lowering};
+use crate::ast::Linkage;
 use crate::diagnostic::Span;
 use crate::typed::{Builtin, Expr, ExprKind, Link, Operator, Ty, Yield};
 
@@ -60,6 +61,9 @@ impl<'a> Lowering<'a, '_, '_> {
                 self.locate_at(expr.at);
                 if self.in_library {
                     return self.call(Job::Library(id), ty, &values);
+                }
+                if self.unit.user.functions[id].syntax.linkage == Linkage::Extern {
+                    return self.call_extern(id, ty, &values);
                 }
                 if self.unit.user.functions[id].class.is_some() {
                     self.check_not_null(&args[0], values[0]);

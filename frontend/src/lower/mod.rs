@@ -4,6 +4,7 @@
 //! The names of support code start with `_`, which no name in a program can.
 
 mod array;
+mod boundary;
 mod expression;
 mod lines;
 mod statement;
@@ -13,6 +14,7 @@ use bumpalo::Bump;
 use mxc_mir::{Block, Builder, Data, Field, Func, Function, Global, Module, Op, Pos, Record, Type, Value, Variable};
 use rustc_hash::FxHashMap;
 
+use crate::ast::Linkage;
 use crate::check::{Declarations, Program};
 use crate::diagnostic::Span;
 use crate::typed::{Body, ExprKind, Stmt, StmtKind, Ty};
@@ -41,6 +43,10 @@ struct Unit<'a, 'p> {
 enum Job {
     User(usize),
     Entry,
+    /// Runs the initializers, in a program with exports.
+    Initialize,
+    /// What C calls in place of a function that needs the initializers.
+    Export(usize),
     Library(usize),
     /// Reads an array of this type from a table.
     Unpack(Ty),
@@ -65,25 +71,38 @@ struct Lowering<'a, 'p, 'f> {
 pub fn module<'a>(program: &Program<'a>, sources: &[Source], options: &Options, arena: &'a Bump) -> Module {
     let library = library::declarations(arena);
     let mut unit = Unit::new(&program.declarations, &library, sources, options);
-    for id in 0..program.bodies.len() {
+    for id in
+        (0..program.bodies.len()).filter(|&id| program.declarations.functions[id].syntax.linkage != Linkage::Extern)
+    {
         unit.func(Job::User(id));
     }
     let initializers = unit.preset_globals(program);
+    let initializes_once = !initializers.is_empty() && unit.exported().next().is_some();
     let mut module = Module { entry: program.main.map(|_| unit.func(Job::Entry)), ..Module::default() };
-    while let Some(&job) = unit.jobs.get(module.functions.len()) {
-        module.functions.push(match job {
-            Job::User(id) => unit.function(id, &program.bodies[id], false),
-            Job::Library(id) => unit.function(id, &library::body(&library, id, arena), true),
-            Job::Unpack(ty) => array::unpacker(&mut unit, ty),
-            Job::Entry => unit.build(support("start", Type::I32), false, |lowering| {
-                lowering.statements(&initializers);
-                let main = program.main.expect("only a program with `main` has an entry");
-                lowering.locate_at(program.declarations.functions[main].syntax.name.span);
-                let status = lowering.call(Job::User(main), Type::I32, &[]);
-                lowering.builder.ret(Some(status));
-            }),
-        });
-    }
+    let do_jobs = |unit: &mut Unit<'a, '_>, module: &mut Module| {
+        while let Some(&job) = unit.jobs.get(module.functions.len()) {
+            module.functions.push(match job {
+                Job::User(id) => unit.function(id, &program.bodies[id], false),
+                Job::Library(id) => unit.function(id, &library::body(&library, id, arena), true),
+                Job::Unpack(ty) => array::unpacker(unit, ty),
+                Job::Initialize => unit.initializer(&initializers),
+                Job::Export(id) => unit.initializing_export(id),
+                Job::Entry => unit.build(support("start", Type::I32), false, |lowering| {
+                    match initializes_once {
+                        true => _ = lowering.call(Job::Initialize, Type::Void, &[]),
+                        false => lowering.statements(&initializers),
+                    }
+                    let main = program.main.expect("only a program with `main` has an entry");
+                    lowering.locate_at(program.declarations.functions[main].syntax.name.span);
+                    let status = lowering.call(Job::User(main), Type::I32, &[]);
+                    lowering.builder.ret(Some(status));
+                }),
+            });
+        }
+    };
+    do_jobs(&mut unit, &mut module);
+    unit.declare_exports(&module, initializes_once);
+    do_jobs(&mut unit, &mut module);
     module.decls = unit.decls;
     module
 }

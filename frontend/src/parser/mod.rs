@@ -12,7 +12,7 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as List;
 
 use crate::MAX_NESTING;
-use crate::ast::{Class, Declaration, Function, Item, Name, TypeName};
+use crate::ast::{Class, Declaration, Function, Item, Linkage, Name, TypeName};
 use crate::diagnostic::{Reporter, Span};
 use crate::lexer::{Kind, Token, tokenize};
 
@@ -61,6 +61,16 @@ pub fn parse<'a>(
 
 impl<'a> Parser<'a, '_> {
     fn item(&mut self) -> Parsed<Item<'a>> {
+        if let Some(linkage) = self.linkage() {
+            let word = self.word();
+            if self.peek() != Kind::Class {
+                let result = self.type_name()?;
+                if self.peek_at(1) == Kind::OpenParen {
+                    return self.function(Some(result), linkage).map(Item::Function);
+                }
+            }
+            return self.fail(word.span, format!("only a function can be `{}`", word.text));
+        }
         match (self.peek(), self.peek_at(1)) {
             (Kind::Class, _) => return self.class().map(Item::Class),
             (Kind::Type, _) | (Kind::Name, Kind::Name | Kind::OpenBracket) => {}
@@ -71,10 +81,23 @@ impl<'a> Parser<'a, '_> {
         self.function_or_variables()
     }
 
+    /// `export` and `extern` are not reserved. They are marks only before a type and a name.
+    fn linkage(&self) -> Option<Linkage> {
+        match (self.peek_at(1), self.peek_at(2)) {
+            (Kind::Type | Kind::Class, _) | (Kind::Name, Kind::Name | Kind::OpenBracket) => {}
+            _ => return None,
+        }
+        match &self.text[self.span().range()] {
+            "export" => Some(Linkage::Export),
+            "extern" => Some(Linkage::Extern),
+            _ => None,
+        }
+    }
+
     fn function_or_variables(&mut self) -> Parsed<Item<'a>> {
         let ty = self.type_name()?;
         if self.peek_at(1) == Kind::OpenParen {
-            return self.function(Some(ty)).map(Item::Function);
+            return self.function(Some(ty), Linkage::Internal).map(Item::Function);
         }
         let declaration = self.declaration(ty)?;
         self.semicolon()?;
@@ -104,23 +127,37 @@ impl<'a> Parser<'a, '_> {
 
     fn member(&mut self) -> Parsed<Item<'a>> {
         match (self.peek(), self.peek_at(1)) {
-            (Kind::Name, Kind::OpenParen) => self.function(None).map(Item::Function),
+            _ if self.linkage().is_some() => {
+                self.fail(self.span(), "a member of a class cannot be `export` or `extern`")
+            }
+            (Kind::Name, Kind::OpenParen) => self.function(None, Linkage::Internal).map(Item::Function),
             (Kind::Name | Kind::Type, _) => self.function_or_variables(),
             _ => self.expected("a field, a method or a constructor"),
         }
     }
 
-    fn function(&mut self, result: Option<TypeName<'a>>) -> Parsed<Function<'a>> {
+    fn function(&mut self, result: Option<TypeName<'a>>, linkage: Linkage) -> Parsed<Function<'a>> {
         let name = self.name()?;
         self.advance();
         let params = self.separated(Kind::CloseParen, |parser| Ok((parser.type_name()?, parser.name()?)))?;
+        if linkage == Linkage::Extern {
+            if self.peek() == Kind::OpenBrace {
+                let error = self.reporter.error(self.span(), "an `extern` function has its body in C");
+                error.help("end the declaration with `;`, or write `export` for a function that C calls");
+                return Err(Reported);
+            }
+            self.semicolon()?;
+            return Ok(Function { result, name, params, body: &[], end: self.previous(), linkage });
+        }
         if self.peek() == Kind::Semicolon {
             let error = self.reporter.error(name.span, format!("the function `{}` has no body", name.text));
-            error.help("a function may be called before its definition, so it needs no prototype");
+            error.help(
+                "a function may be called before its definition, so it needs no prototype; a C function is `extern`",
+            );
             return Err(Reported);
         }
         let body = self.block()?;
-        Ok(Function { result, name, params, body, end: self.previous() })
+        Ok(Function { result, name, params, body, end: self.previous(), linkage })
     }
 
     fn declaration(&mut self, ty: TypeName<'a>) -> Parsed<Declaration<'a>> {

@@ -85,6 +85,7 @@ pub enum Kind {
     NewMatrix(Type),
     /// With the index of its list.
     Call(Func, u32),
+    Extern,
     Intrinsic(Intrinsic),
     /// With the element type and the index of its list.
     Fill(Type, u32),
@@ -303,6 +304,7 @@ impl Decoder<'_> {
             Op::NewArray(ty) => Kind::NewArray(ty),
             Op::NewMatrix(ty) => Kind::NewMatrix(ty),
             Op::Call(callee) => Kind::Call(callee, self.list(&inst.args)),
+            Op::Extern(_) => Kind::Extern,
             Op::Intrinsic(intrinsic) => Kind::Intrinsic(intrinsic),
             Op::Param | Op::Get(_) | Op::Set(_) => Kind::Invalid("the function is not in SSA form"),
         })

@@ -181,6 +181,7 @@ fn resume(
             Kind::New(record) => heap.new_record(record)?,
             Kind::NewArray(ty) => heap.new_array(ty, a)?,
             Kind::NewMatrix(ty) => heap.new_matrix(ty, a, b)?,
+            Kind::Extern => return Err(Trap::Invalid("the interpreter cannot call C")),
             Kind::Intrinsic(intrinsic) => intrinsics::run(intrinsic, [a, b, third(slots)], heap, &mut state.streams)?,
             Kind::Jump(index) => {
                 *next = jump(code, index, state, slots, observer)?;

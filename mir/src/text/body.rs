@@ -279,6 +279,7 @@ fn operation(names: &Names, line: &mut Line) -> Result<Op> {
         "row" => Op::Row(line.bracketed(Line::ty)?),
         "new_matrix" => Op::NewMatrix(line.bracketed(Line::ty)?),
         "call" => Op::Call(line.bracketed(|line| line.declared("a declared function", &names.functions))?),
+        "extern" => Op::Extern(line.bracketed(|line| line.declared("a declared C function", &names.externs))?),
         "intrinsic" => Op::Intrinsic(line.read("an intrinsic", |word| named(Intrinsic::ALL, Intrinsic::name, word))?),
         word => (named(Unary::ALL, Unary::name, word).map(Op::Unary))
             .or_else(|| named(Binary::ALL, Binary::name, word).map(Op::Binary))

@@ -4,7 +4,10 @@ use rustc_hash::FxHashMap;
 
 use super::lex::{Line, Result, lines};
 use super::{Error, VERSION, body, literal};
-use crate::{Data, Declarations, Field, Func, Function, Global, Module, Record, Type, verify};
+use crate::{
+    Data, Declarations, Export, Extern, Field, Func, Function, Global, Module, Parameter, Prototype, Record, Type,
+    verify,
+};
 
 /// Parses and verifies a module. Its functions come back [compact](Function::compact).
 pub fn parse(text: &str) -> Result<Module> {
@@ -16,6 +19,7 @@ pub fn parse(text: &str) -> Result<Module> {
     let mut names = Names::default();
     let mut bodies = Vec::new();
     let mut entry = None;
+    let mut prototypes = Vec::new();
     while let Some(mut line) = lines.next() {
         let start = line;
         if line.keyword("function") {
@@ -29,6 +33,22 @@ pub fn parse(text: &str) -> Result<Module> {
             if entry.replace(line).is_some() {
                 return Err(start.error("a module has only one entry"));
             }
+        } else if line.keyword("export") {
+            let at_name = line;
+            let prototype = prototype(&mut line, &mut names)?;
+            let mut at_function = at_name;
+            if line.eat("=") {
+                at_function = line;
+                line.word("a function")?;
+            }
+            line.end()?;
+            prototypes.push((at_name, prototype, Some(at_function)));
+        } else if line.keyword("extern") {
+            let at_name = line;
+            let prototype = prototype(&mut line, &mut names)?;
+            line.end()?;
+            declare(&mut names.externs, at_name, "", module.decls.externs.push(prototype.clone()))?;
+            prototypes.push((at_name, prototype, None));
         } else {
             declaration(&mut line, &mut module.decls, &mut names)?;
             line.end()?;
@@ -41,6 +61,11 @@ pub fn parse(text: &str) -> Result<Module> {
     let mut places = Vec::new();
     for (id, at_name, header, lines) in bodies {
         places.push((at_name, body::parse(&mut module.functions[id], &names, header, &lines)?));
+    }
+    for (at_name, prototype, at_function) in prototypes {
+        let func = at_function.map(|mut line| line.declared("a declared function", &names.functions)).transpose()?;
+        verify::c_function(&module, &prototype, func).map_err(|message| at_name.error(message))?;
+        module.decls.exports.extend(func.map(|func| Export { prototype, func }));
     }
     if let Err(error) = verify::module(&module) {
         // Searched from the end, so that of two functions with one name the later is blamed.
@@ -61,6 +86,9 @@ pub struct Names {
     pub fields: FxHashMap<String, Field>,
     pub globals: FxHashMap<String, Global>,
     pub data: FxHashMap<String, Data>,
+    pub externs: FxHashMap<String, Extern>,
+    /// The exports and the externs.
+    in_c: FxHashMap<String, ()>,
 }
 
 fn version(mut line: Line) -> Result<()> {
@@ -95,6 +123,23 @@ fn declare<T>(names: &mut FxHashMap<String, T>, line: Line, prefix: &str, id: T)
     }
 }
 
+/// `name(x: f64, a: f64[] readonly) -> f64 @1:1`.
+fn prototype(line: &mut Line, names: &mut Names) -> Result<Prototype> {
+    declare(&mut names.in_c, *line, "", ())?;
+    let name = line.name()?.1;
+    line.expect("(")?;
+    let params = line.list(")", |line| {
+        let name = line.name()?.1;
+        line.expect(":")?;
+        let mut param = Parameter::new(name, line.ty()?, line.eat("[]"));
+        param.is_read_only = param.is_array && line.keyword("readonly");
+        param.is_nullable = param.is_array && line.keyword("nullable");
+        Ok(param)
+    })?;
+    let result = if line.eat("->") { line.ty()? } else { Type::Void };
+    Ok(Prototype { name, params, result, pos: line.pos()?.unwrap_or_default() })
+}
+
 fn declaration(line: &mut Line, decls: &mut Declarations, names: &mut Names) -> Result<()> {
     if line.keyword("file") {
         decls.files.push(line.read("a file name in quotes", |word| String::from_utf8(literal::unquote(word)?).ok())?);
@@ -127,7 +172,7 @@ fn declaration(line: &mut Line, decls: &mut Declarations, names: &mut Names) -> 
         line.expect("=")?;
         decls.data.push(line.read("a string", literal::unquote)?);
     } else {
-        return Err(line.expected("`file`, `record`, `global`, `data`, `entry` or `function`"));
+        return Err(line.expected("`file`, `record`, `global`, `data`, `entry`, `export`, `extern` or `function`"));
     }
     Ok(())
 }

@@ -11,8 +11,8 @@ use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::{self, Vector};
 use crate::{
-    Block, Check, Declarations, Edge, Field, Function, Global, Module, Op, Place, Pos, Record, Role, Terminator, Type,
-    Value, Variable,
+    Block, Check, Declarations, Edge, Field, Function, Global, Module, Op, Place, Pos, Prototype, Record, Role,
+    Terminator, Type, Value, Variable,
 };
 
 pub fn print(module: &Module) -> String {
@@ -85,7 +85,31 @@ fn declarations(out: &mut String, module: &Module, names: &Names) -> fmt::Result
     for (id, bytes) in decls.data.iter() {
         writeln!(out, "data d{} = {}", id.index(), quote(bytes))?;
     }
+    for declared in decls.externs.values() {
+        prototype(out, "extern", declared)?;
+        out.push('\n');
+    }
+    for export in &decls.exports {
+        prototype(out, "export", &export.prototype)?;
+        match &module.functions[export.func].name {
+            name if *name == export.prototype.name => writeln!(out)?,
+            name => writeln!(out, " = {}", spell_name(name, true))?,
+        }
+    }
     module.entry.map_or(Ok(()), |entry| writeln!(out, "entry {}", spell_name(&module.functions[entry].name, true)))
+}
+
+fn prototype(out: &mut String, keyword: &str, prototype: &Prototype) -> fmt::Result {
+    let params = prototype.params.iter().map(|param| {
+        let marks = [(param.is_array, "[]"), (param.is_read_only, " readonly"), (param.is_nullable, " nullable")];
+        let marks: String = marks.into_iter().filter_map(|(holds, mark)| holds.then_some(mark)).collect();
+        format!("{}: {}{marks}", spell_name(&param.name, true), param.scalar)
+    });
+    write!(out, "{keyword} {}({})", spell_name(&prototype.name, true), params.collect::<Vec<_>>().join(", "))?;
+    if prototype.result != Type::Void {
+        write!(out, " -> {}", prototype.result)?;
+    }
+    position(out, prototype.pos, Pos::default())
 }
 
 struct Body<'m> {
@@ -243,6 +267,7 @@ impl<'m> Body<'m> {
             Op::Row(ty) => write!(out, "row[{ty}]"),
             Op::NewMatrix(ty) => write!(out, "new_matrix[{ty}]"),
             Op::Call(callee) => write!(out, "call[{}]", spell_name(&self.module.functions[callee].name, true)),
+            Op::Extern(id) => write!(out, "extern[{}]", spell_name(&self.module.decls.externs[id].name, true)),
             Op::Intrinsic(intrinsic) => write!(out, "intrinsic {}", intrinsic.name()),
             Op::Get(variable) => write!(out, "get[{variable}]"),
             Op::Set(variable) => write!(out, "set[{variable}]"),

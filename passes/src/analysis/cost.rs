@@ -35,7 +35,7 @@ pub type Bounds = SecondaryMap<Func, Option<Bound>>;
 pub fn bounds(module: &Module) -> Bounds {
     let (summaries, mut callees, mut bounds) = (effects::summarize(module), Callees::new(), Bounds::new());
     for (func, function) in module.functions.iter() {
-        callees[func] = calls::callees(function);
+        callees[func] = function.callees().collect();
     }
     for func in calls::components(module.functions.keys(), &callees).into_iter().flatten() {
         bounds[func] = bound(func, &module.functions[func], &summaries[func].writes, &bounds);

@@ -31,7 +31,8 @@ impl Dependences {
             let data = &function[block];
             for &value in data.params.iter().chain(&data.insts) {
                 sources[value.index()].extend(function[value].args.iter().map(|arg| arg.index()).chain([node(block)]));
-                if matches!(function[value].op, Op::Load(_) | Op::Store(_) | Op::Bulk(_) | Op::Call(_)) {
+                if matches!(function[value].op, Op::Load(_) | Op::Store(_) | Op::Bulk(_) | Op::Call(_) | Op::Extern(_))
+                {
                     accesses[block].push(value);
                 }
             }
@@ -120,6 +121,9 @@ impl Dependences {
 
 fn feeds(summaries: &Summaries, writer: Op, reader: Op) -> bool {
     match (writer, reader) {
+        (Op::Extern(_), Op::Call(callee)) => !summaries[callee].reads.is_empty(),
+        (Op::Call(callee), Op::Extern(_)) => !summaries[callee].writes.is_empty(),
+        (Op::Extern(_), Op::Load(_) | Op::Extern(_)) | (Op::Store(_), Op::Extern(_)) => true,
         (Op::Bulk(bulk), _) => feeds(summaries, Op::Store(bulk.written()), reader),
         (_, Op::Bulk(bulk)) => bulk.read().is_some_and(|place| feeds(summaries, writer, Op::Load(place))),
         (Op::Store(written), Op::Load(read)) => written == read,

@@ -299,7 +299,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             function: self.function,
             value,
         };
-        if matches!(inst.op, Op::Call(_) | Op::Store(_) | Op::Bulk(_)) {
+        if matches!(inst.op, Op::Call(_) | Op::Extern(_) | Op::Store(_) | Op::Bulk(_)) {
             args.iter_mut().for_each(|arg| self.valuation.forget(arg, &|_| true));
         }
         let result = match inst.op {
@@ -316,6 +316,13 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             Op::Load(place) => self.load(place, inst.ty, &args).unwrap_or_else(|| self.valuation.unknown(inst.ty)),
             Op::Call(callee) => {
                 self.solver.call(self.entry, callee, &args).unwrap_or_else(|| self.valuation.unknown(inst.ty))
+            }
+            Op::Extern(id) => {
+                for (index, param) in self.solver.module.decls.externs[id].arrays() {
+                    let [place, element] = [Type::I32, param.scalar].map(|ty| self.valuation.unknown(ty));
+                    self.store(Place::Element(param.scalar, 0), &[args[index].clone(), place, element]);
+                }
+                self.valuation.unknown(inst.ty)
             }
             Op::NewMatrix(_) => {
                 let mut rows = self.valuation.rows(at, &args);
@@ -372,7 +379,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         let is_matrix =
             |site: &Site| !site.is_row && matches!(module.functions[site.func][site.value].op, Op::NewMatrix(_));
         let mut value = match place {
-            Place::Global(_) if module.entry.is_none() => return None,
+            Place::Global(_) if module.is_bare() => return None,
             Place::Global(global) => self.valuation.constant(ty, module.decls.globals[global].init),
             _ if !sites.is_empty() && sites.iter().flatten().all(is_matrix) => V::Value::bottom(),
             _ => self.valuation.constant(ty, 0),

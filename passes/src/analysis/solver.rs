@@ -74,8 +74,7 @@ pub fn solve<V: Valuation>(module: &Module, valuation: &V, projection: &Projecti
         queue: BinaryHeap::new(),
         nesting: 0,
     };
-    // A module without an entry is a bare collection of functions, and any of them may be called.
-    let bare = module.functions.keys().filter(|_| module.entry.is_none());
+    let bare = module.functions.keys().filter(|_| module.is_bare());
     for root in module.roots().chain(bare) {
         let function = &module.functions[root];
         let args: Vec<_> = function.params().iter().map(|&param| valuation.unknown(function[param].ty)).collect();

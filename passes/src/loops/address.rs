@@ -60,7 +60,7 @@ struct Lowering<'l, 's, 'a> {
 fn lower<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> Verdict {
     let insts: Vec<Value> = site.blocks().iter().flat_map(|&block| &function[block].insts).copied().collect();
     let is_access = |op: Op| matches!(op.place(), Some(Place::Element(..)));
-    let is_barrier = |op: Op| op.is_allocation() || matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_));
+    let is_barrier = |op: Op| op.is_allocation() || op.is_call();
     if insts.iter().any(|&value| is_barrier(function[value].op))
         || !insts.iter().any(|&value| is_access(function[value].op))
     {

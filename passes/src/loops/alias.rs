@@ -41,15 +41,12 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 
 fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context: &mut Context) -> Verdict {
     let stores = site.blocks().iter().flat_map(|&block| &function[block].insts);
-    if !stores
-        .map(|&value| function[value].op)
-        .any(|op| matches!(op, Op::Store(_) | Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_)))
-    {
+    if !stores.map(|&value| function[value].op).any(|op| op.is_call() || matches!(op, Op::Store(_))) {
         return Verdict::Missed("the loop writes no memory".into());
     }
     let facts = site.context(scope, function);
     let plan = best_plan(function, site, |may_guard| {
-        let plan = settle(function, site, scope, facts, may_guard);
+        let plan = settle((function, context.decls), site, scope, facts, may_guard);
         let (has_guard, saving) = (!plan.planner.guard.is_empty() || !plan.recurring.is_empty(), plan.saving);
         (plan, has_guard, saving)
     });
@@ -95,7 +92,7 @@ struct Plan<'s, 'a> {
 
 /// Plans until the locations that can be held are those that the body was composed with.
 fn settle<'s, 'a>(
-    function: &Function,
+    (function, decls): (&Function, &Declarations),
     site: &Site,
     scope: &'s Scope<'a>,
     facts: Facts<'a>,
@@ -108,7 +105,7 @@ fn settle<'s, 'a>(
         let body = Body::walk(scope, site.extent(function), entry, &assumed, &mut |_, _, _| None);
         let planner = Planner::new(scope, facts, may_guard);
         let mut plan = Plan { planner, body, held: vec![], refused: vec![], recurring: vec![], saving: 0 };
-        plan.choose(function, site, scope);
+        plan.choose(function, decls, site, scope);
         round += 1;
         if plan.held == assumed {
             return plan;
@@ -132,7 +129,7 @@ struct Candidate<'a> {
 }
 
 impl<'a> Plan<'_, 'a> {
-    fn choose(&mut self, function: &Function, site: &Site, scope: &Scope<'a>) {
+    fn choose(&mut self, function: &Function, decls: &Declarations, site: &Site, scope: &Scope<'a>) {
         let straight = self
             .body
             .passages
@@ -152,7 +149,11 @@ impl<'a> Plan<'_, 'a> {
                 }
             }
             // A location that is only written on some paths may be in an array that must not be written.
-            let may_sink = candidate.is_always_stored || candidate.held.location.index.is_none();
+            // And one of C's may be another thread's, if the loop can leave before it gets there.
+            let location = candidate.held.location;
+            let is_own = || self.body.visits[..straight].iter().any(|visit| visit.location() == Some(location));
+            let may_sink = location.index.is_none()
+                || (candidate.is_always_stored && (!decls.may_be_lent(location.place) || is_own()));
             let modes: &[Mode] = match (candidate.loads, candidate.stores) {
                 (_, 0) => &[Mode::Constant],
                 (0, _) => &[Mode::Sunk][..usize::from(may_sink)],

@@ -128,7 +128,7 @@ fn is_zeroed(function: &Function, site: &Site, store: Value) -> bool {
     let store = &function[store];
     let only_pred = |&block: &_| <[_; 1]>::try_from(site.cfg.preds(block)).ok().map(|[pred]| pred);
     let blocks = std::iter::successors(Some(site.preheader), only_pred).take(MAX_SEARCH);
-    let may_write = |op: Op| op == store.op || matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_));
+    let may_write = |op: Op| op == store.op || op.is_call();
     let earlier = blocks.flat_map(|block| function[block].insts.iter().rev()).take(MAX_SEARCH);
     function.as_constant(store.args[2]) == Some(0)
         && matches!(function[store.args[0]].op, Op::NewArray(_))

@@ -14,8 +14,10 @@ use super::lockstep::{Counted, install};
 use super::{Verdict, count, forward, rewrite_loops, size};
 use crate::context::Context;
 use crate::edit::Copies;
+use crate::transfer::body::Passage;
+use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
+use crate::transfer::step::{Scope, Visit};
 
 const MAX_SIZE: usize = 64;
 
@@ -23,7 +25,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let mut is_flattened = false;
     let has_branches = |loops: &mxc_mir::loops::Loops, id| loops[id].children.is_empty() && loops[id].blocks.len() > 1;
     let changed = rewrite_loops(function, context, has_branches, |function, site, scope, context| {
-        let outcome = flatten(function, site, scope, context.settings.fast_math);
+        let outcome = flatten(function, site, scope, context);
         outcome.inspect(|_| is_flattened = true).unwrap_or_else(|reason| Verdict::Missed(reason.into()))
     });
     if is_flattened {
@@ -32,11 +34,11 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
-fn flatten(function: &mut Function, site: &Site, scope: &Scope, fast_math: bool) -> Result<Verdict, &'static str> {
+fn flatten(function: &mut Function, site: &Site, scope: &Scope, context: &Context) -> Result<Verdict, &'static str> {
     if size(function, site.blocks()) > MAX_SIZE {
         return Err("its body is too long to run every branch of");
     }
-    if function[site.header].params.iter().any(|&param| function[param].ty.is_float() && !fast_math) {
+    if function[site.header].params.iter().any(|&param| function[param].ty.is_float() && !context.settings.fast_math) {
         return Err("it carries a float, so it could not be vectorized");
     }
     let counted = Counted::new(function, site, scope)?;
@@ -60,6 +62,12 @@ fn flatten(function: &mut Function, site: &Site, scope: &Scope, fast_math: bool)
                 "its accesses do not go straight along arrays"
             });
         }
+        let written = visit.location().filter(|location| visit.is_store() && context.decls.may_be_lent(location.place));
+        if written.is_some_and(|location| !is_always_accessed(function, site, &counted, location)) {
+            return Err(
+                "it would write elements of C's array that the loop leaves alone, and another thread may use them",
+            );
+        }
         let needed = visit.precondition(terms).filter(|&needed| !site.always_runs(passage.block) && !is_sure(needed));
         if needed.is_some_and(|needed| {
             visit.location().is_none() || !planner.secure(&[(body.passages[0].start.state.facts, needed)])
@@ -77,6 +85,22 @@ fn flatten(function: &mut Function, site: &Site, scope: &Scope, fast_math: bool)
         count(branches, "condition").map_or("joined its blocks".into(), |all| format!("made selects of {all}")),
         vec![header],
     ))
+}
+
+/// Whether every way through the body reads or writes the location, so that no other thread may be writing it.
+fn is_always_accessed<'a>(function: &Function, site: &Site, counted: &Counted<'_, 'a>, location: Location<'a>) -> bool {
+    let mut missing = vec![site.header];
+    for &block in site.blocks() {
+        let accesses =
+            |(passage, visit): (&Passage, &Visit<'a>)| passage.block == block && visit.location() == Some(location);
+        if missing.contains(&block) && !counted.body.placed_visits().any(accesses) {
+            if block == counted.latch {
+                return false;
+            }
+            missing.extend(function[block].terminator.edges().iter().map(|edge| edge.block));
+        }
+    }
+    true
 }
 
 /// An edge with the condition under which it is taken; `None` is always.

@@ -54,7 +54,7 @@ impl<'s, 'a> Counted<'s, 'a> {
             .find(|edge| edge.block == site.header)
             .ok_or("it has an early exit")?;
         let ops = site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
-        if ops.into_iter().any(|op| op.is_allocation() || matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_))) {
+        if ops.into_iter().any(|op| op.is_allocation() || op.is_call()) {
             return Err("it makes calls or allocates");
         }
         let context = site.context(scope, function);

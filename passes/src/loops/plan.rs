@@ -214,7 +214,7 @@ pub fn hot_passages<'b, 'a>(function: &Function, site: &Site, body: &'b Body<'a>
 
 fn cost(function: &Function, site: &Site) -> u64 {
     let inst_cost = |op: Op| {
-        if matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_) | Op::NewArray(_)) { CALL_COST } else { 1 }
+        if op.is_call() || matches!(op, Op::NewArray(_)) { CALL_COST } else { 1 }
     };
     let block_cost =
         |block: Block| function[block].insts.iter().map(|&value| inst_cost(function[value].op)).sum::<u64>();

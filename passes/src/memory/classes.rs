@@ -14,8 +14,8 @@ pub enum Holder {
     Value(Func, Value),
     Result(Func),
     Global(Global),
-    /// The arrays that intrinsics are given.
-    Intrinsics,
+    /// The arrays that intrinsics and C functions are given, and those that C gives.
+    Outside,
 }
 
 /// What the objects of a class are.
@@ -42,9 +42,14 @@ struct Node {
 }
 
 impl Classes {
-    /// The module's roots must neither take nor give references.
     pub fn new(module: &Module) -> Classes {
         let mut classes = Classes::default();
+        for export in &module.decls.exports {
+            for (index, _) in export.prototype.arrays() {
+                let outside = classes.of(Holder::Outside);
+                classes.add(export.func, module.functions[export.func].params()[index], outside);
+            }
+        }
         for (func, function) in module.functions.iter() {
             let flow = |classes: &mut Classes, value: Value, to: Holder| {
                 if function[value].ty.is_reference() && function.as_constant(value).is_none() {
@@ -58,7 +63,9 @@ impl Classes {
                     let args = inst.args.iter().copied();
                     match inst.op {
                         Op::Copy | Op::Select | Op::Row(_) => args.for_each(|arg| flow(&mut classes, arg, own)),
-                        Op::Intrinsic(_) => args.for_each(|arg| flow(&mut classes, arg, Holder::Intrinsics)),
+                        Op::Intrinsic(_) | Op::Extern(_) => {
+                            args.for_each(|arg| flow(&mut classes, arg, Holder::Outside))
+                        }
                         Op::Call(callee) => {
                             for (arg, &param) in args.zip(module.functions[callee].params()) {
                                 flow(&mut classes, arg, Holder::Value(callee, param));

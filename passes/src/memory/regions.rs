@@ -20,16 +20,17 @@ use crate::context::ModuleContext;
 const MAX_REGIONS: Region = 16;
 
 pub fn run(module: &mut Module, context: &mut ModuleContext) {
-    let is_open =
-        |root: &Function| root.result.is_reference() || root.params().iter().any(|&p| root[p].ty.is_reference());
-    if module.entry.is_none() || module.roots().any(|root| is_open(&module.functions[root])) {
+    if module.is_bare() {
         return;
     }
     let mut classes = Classes::new(module);
     let mut regions = FxHashMap::<(Place, Class), Region>::default();
-    regions.insert((crate::effects::INTRINSIC_BYTES, classes.of(Holder::Intrinsics)), 0);
+    let outside = classes.of(Holder::Outside);
     let mut counts = FxHashMap::<Place, Region>::default();
     let mut region_of = |place: Place, class: Class| {
+        if class == outside {
+            return 0;
+        }
         let place = place.in_region(0);
         *regions.entry((place, class)).or_insert_with(|| {
             let count = counts.entry(place).or_default();

@@ -67,12 +67,7 @@ fn report(
                 Place::Element(..) => continue,
             };
             // Without an entry, whoever calls the functions may have stored anything.
-            note(
-                table,
-                &name,
-                ty,
-                &if module.entry.is_some() { Values.constant(ty, first) } else { Values.unknown(ty) },
-            );
+            note(table, &name, ty, &if module.is_bare() { Values.unknown(ty) } else { Values.constant(ty, first) });
             stored.get(&place.in_region(0)).into_iter().for_each(|value| note(table, &name, ty, value));
         }
     }

@@ -30,6 +30,7 @@ fn report(module: &Module, function: &Function, summaries: &Summaries) -> Report
             Op::Call(callee) if !module.functions[callee].library && !summaries[callee].writes.is_empty() => {
                 format!("{}()", module.functions[callee].name)
             }
+            Op::Extern(id) => format!("{}()", module.decls.externs[id].name),
             _ => return None,
         };
         inst.pos.is_known().then_some((inst.pos.line, target))

@@ -44,7 +44,7 @@ pub fn run(module: &Module, funcs: &[Func], projection: &Projection) -> Vec<Repo
             let does_escape = is_outliving(site) || is_outliving(Site { is_row: true, ..site });
             if let Op::NewMatrix(element) = function[value].op {
                 let class = classes.of(Holder::Value(func, value));
-                let keeps = module.entry.is_some() && classes.kind(class) == Kind::Matrix(element);
+                let keeps = !module.is_bare() && classes.kind(class) == Kind::Matrix(element);
                 if keeps { &mut kept } else { &mut replaced }.push(name.clone());
             }
             if does_escape { &mut escapes } else { &mut local }.push(name);
@@ -88,6 +88,12 @@ fn own(module: &Module, func: Func, points: &Points<Possible>) -> Own {
             Op::Bulk(bulk) => {
                 own.writes.extend(locations(bulk.written(), 0));
                 own.reads.extend(bulk.read().into_iter().flat_map(|place| locations(place, mxc_mir::bulk::SOURCE)));
+            }
+            Op::Extern(id) => {
+                for (operand, param) in module.decls.externs[id].arrays() {
+                    own.reads.extend(locations(Place::Element(param.scalar, 0), operand));
+                    own.writes.extend(locations(Place::Element(param.scalar, 0), operand));
+                }
             }
             Op::Call(callee) => own.callees.push(callee),
             op if op.is_allocation() => own.allocations.push(value),

@@ -1,7 +1,6 @@
 //! The call graph.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Func, Function, Module, Op};
 
 /// The functions that each function calls, one entry per call.
@@ -9,29 +8,18 @@ pub(crate) type Callees = SecondaryMap<Func, Vec<Func>>;
 
 /// The operations of the reachable blocks.
 pub(super) fn ops(function: &Function) -> impl Iterator<Item = Op> {
-    reverse_postorder(function).into_iter().flat_map(|block| &function[block].insts).map(|&value| function[value].op)
+    function.insts().map(|inst| inst.op)
 }
 
-pub(crate) fn callees(function: &Function) -> Vec<Func> {
-    ops(function).filter_map(|op| if let Op::Call(callee) = op { Some(callee) } else { None }).collect()
-}
-
-/// Drops the functions that no root reaches, and numbers the rest in their old order. A module without roots is a bare
-/// collection of functions, and keeps them all.
+/// Drops the functions that no root reaches, and numbers the rest in their old order. A bare module keeps them all.
 pub(super) fn drop_unreachable(module: &mut Module) {
-    let mut work: Vec<Func> = module.roots().collect();
-    if work.is_empty() {
+    if module.is_bare() {
         return;
     }
-    let mut reached = SecondaryMap::<Func, bool>::new();
-    while let Some(id) = work.pop() {
-        if !std::mem::replace(&mut reached[id], true) {
-            work.extend(callees(&module.functions[id]));
-        }
-    }
+    let reached = module.reached_from(module.roots());
     let mut numbers = SecondaryMap::<Func, Option<Func>>::new();
     for (id, function) in std::mem::replace(&mut module.functions, PrimaryMap::new()) {
-        numbers[id] = reached[id].then(|| module.functions.push(function));
+        numbers[id] = reached.binary_search(&id).is_ok().then(|| module.functions.push(function));
     }
     for inst in module.functions.values_mut().flat_map(|function| function.values.values_mut()) {
         if let Op::Call(callee) = inst.op {
@@ -40,6 +28,7 @@ pub(super) fn drop_unreachable(module: &mut Module) {
         }
     }
     module.entry = module.entry.and_then(|entry| numbers[entry]);
+    module.decls.exports.iter_mut().for_each(|export| export.func = numbers[export.func].expect("it is a root"));
 }
 
 /// The strongly connected components by Tarjan's method, callees before their callers.

@@ -210,7 +210,7 @@ pub(super) fn size(function: &Function) -> usize {
 
 /// Takes a compact function, whose blocks are in reverse postorder.
 fn is_plain(function: &Function) -> bool {
-    function.values.values().all(|inst| !matches!(inst.op, Op::Call(_) | Op::Intrinsic(_)))
+    function.values.values().all(|inst| !matches!(inst.op, Op::Call(_) | Op::Extern(_) | Op::Intrinsic(_)))
         && function.blocks.iter().all(|(block, data)| data.terminator.edges().iter().all(|edge| edge.block > block))
 }
 

@@ -14,7 +14,8 @@
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{
-    Args, Binary, Block, Builder, Check, Compare, Edge, Function, Inst, Op, Place, Role, Terminator, Type, Value,
+    Args, Binary, Block, Builder, Check, Compare, Declarations, Edge, Function, Inst, Op, Place, Role, Terminator,
+    Type, Value,
 };
 
 use super::select::{choose, speculation_cost};
@@ -62,7 +63,7 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
         if join != arms[1].exit.block || !loops.contains(id, join) || !moves_cursor(function, &arms) {
             continue;
         }
-        if let Some(plan) = plan(function, block, *condition, arms) {
+        if let Some(plan) = plan(function, context.decls, block, *condition, arms) {
             let pos = function[plan.condition].pos;
             context.remarks.applied(function, pos, || "ran both arms of a branch on data".into());
             convert(function, block, &plan);
@@ -112,7 +113,7 @@ fn element(inst: &Inst) -> Option<[Value; 2]> {
         .then(|| [inst.args[0], inst.args[1]])
 }
 
-fn plan(function: &Function, block: Block, condition: Value, arms: [Arm; 2]) -> Option<Plan> {
+fn plan(function: &Function, decls: &Declarations, block: Block, condition: Value, arms: [Arm; 2]) -> Option<Plan> {
     let last_store = |arm: &Arm| {
         let last = arm.insts.iter().copied().rfind(|&value| !function[value].op.is_pure());
         last.filter(|&value| matches!(function[value].op, Op::Store(Place::Element(..))))
@@ -133,8 +134,19 @@ fn plan(function: &Function, block: Block, condition: Value, arms: [Arm; 2]) -> 
         let is_paired = pair.is_some_and(|pair| pair.contains(&value));
         // Bytes may be constant data, which cannot be written back.
         let is_bytes = matches!(inst.op, Op::Store(Place::Element(Type::U8, _))) && !is_paired;
+        // Nor can an element of C's that this thread has not read: another may be writing it.
+        let is_read =
+            |&other: &Value| function[other].op.place().is_some() && self::element(&function[other]) == Some(element);
+        let is_foreign = matches!(inst.op, Op::Store(place) if decls.may_be_lent(place))
+            && !is_paired
+            && !function[block].insts.iter().any(is_read);
         let is_vector = inst.args.iter().chain([&value]).any(|&value| function[value].ty.is_vector());
-        if is_bytes || is_vector || element.iter().any(|x| late.contains(x)) || function[element[1]].ty != Type::I32 {
+        if is_bytes
+            || is_foreign
+            || is_vector
+            || element.iter().any(|x| late.contains(x))
+            || function[element[1]].ty != Type::I32
+        {
             return None;
         }
         late.push(value);

@@ -13,7 +13,6 @@ use mxc_mir::loops::Loops;
 use mxc_mir::{Func, Function, Module, Op, Value};
 use rustc_hash::FxHashMap;
 
-use super::calls;
 use crate::context::ModuleContext;
 
 /// The most instructions in a function that is copied. The module may grow by this and an eighth of its size.
@@ -69,7 +68,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
 
 fn useful_params(function: &Function, func: Func) -> Vec<usize> {
     let cfg = Cfg::new(function);
-    let (loops, is_recursive) = (Loops::new(&cfg), calls::callees(function).contains(&func));
+    let (loops, is_recursive) = (Loops::new(&cfg), function.callees().any(|callee| callee == func));
     let (mut wanted, mut recursions) = (Vec::new(), Vec::new());
     for &block in cfg.order.iter().filter(|&&block| is_recursive || loops.innermost(block).is_some()) {
         for inst in function[block].insts.iter().map(|&value| &function[value]) {

@@ -238,7 +238,7 @@ fn forget_written<'a>(
         match function[value].op {
             Op::Store(place) if stored.insert(place) => drop(state.heap.entry(&scope.terms, place)),
             Op::Call(callee) => by_calls.include(&scope.summaries[callee].writes),
-            op @ (Op::Intrinsic(_) | Op::Bulk(_)) => by_calls.include(&Summary::of_op(op).writes),
+            op if op.is_call() => by_calls.include(&Summary::of_op(op).writes),
             _ => {}
         }
     }

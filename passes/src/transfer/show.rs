@@ -167,6 +167,7 @@ impl<'m> Names<'m> {
     fn call(&self, op: Op, args: &[Term]) -> String {
         let arity = match op {
             Op::Call(callee) => self.module.functions[callee].params().len(),
+            Op::Extern(id) => self.module.decls.externs[id].params.len(),
             Op::Intrinsic(intrinsic) => intrinsic.signature().0.len(),
             Op::Bulk(bulk) => 4 + usize::from(bulk.read().is_some()),
             _ => args.len(),
@@ -178,6 +179,7 @@ impl<'m> Names<'m> {
                 return format!("new {}[{}]", type_name(ty), self.list(args, CHOICE, "]["));
             }
             Op::Call(callee) => self.module.functions[callee].name.trim_start_matches("_lib."),
+            Op::Extern(id) => &self.module.decls.externs[id].name,
             Op::Intrinsic(Intrinsic::WriteByte) => "writeByte",
             Op::Intrinsic(intrinsic) => intrinsic.name(),
             Op::Bulk(bulk) => bulk.read().map_or("fill", |_| "move"),

@@ -11,7 +11,7 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 use super::{CLASSES_SIZE, class, span};
 use crate::Program;
 use crate::emitter::Emitter;
-use crate::runtime::{raise, state};
+use crate::runtime::{loaded, raise, state};
 use crate::symbol::Symbol;
 
 /// The larger of the two targets' `jmp_buf`s.
@@ -96,6 +96,9 @@ fn mark(e: &mut Emitter, variables: Value, roots: Value, state_size: i64) {
     skip_if(e, IntCC::Equal, scanned, None);
     let is_full = e.ins().icmp(IntCC::Equal, pending, top);
     e.leave_if(is_full, |e| {
+        if e.is_loaded {
+            loaded::spoil(e);
+        }
         let site = e.load(I64, variables, state::SITE);
         raise(e, site, &[]);
     });

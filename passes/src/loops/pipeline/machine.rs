@@ -124,7 +124,7 @@ impl Machine {
         Some(match op {
             Op::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos) | Op::Binary(Binary::Pow) => return None,
             Op::Binary(Binary::Rem) if ty.is_float() => return None,
-            Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_) | Op::New(_) | Op::NewArray(_) | Op::NewMatrix(_) => {
+            op if op.is_call() || op.is_allocation() => {
                 return None;
             }
             Op::Load(_) if ty.is_float() || is_vector => self.float_load,

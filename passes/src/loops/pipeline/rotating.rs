@@ -28,7 +28,7 @@ pub fn period(function: &Function, header: Block) -> Option<usize> {
 }
 
 fn is_slow(op: Op) -> bool {
-    op.is_allocation() || matches!(op, Op::Call(_) | Op::Intrinsic(_) | Op::Bulk(_))
+    op.is_allocation() || op.is_call()
 }
 
 /// Chains `period` copies of the loop's one block after `delta`, which takes the loop's variables.

@@ -107,8 +107,9 @@ fn can_load_early(id: Func, function: &Function, load: Value, earlier: &[Value])
         Op::Load(Place::Field(..)) => Some(function[value].args[0]),
         _ => None,
     };
-    let may_write =
-        |inst: &Inst| matches!(inst.op, Op::Store(Place::Field(..)) | Op::Call(_)) && inst.op != Op::Call(id);
+    let may_write = |inst: &Inst| {
+        matches!(inst.op, Op::Store(Place::Field(..)) | Op::Call(_) | Op::Extern(_)) && inst.op != Op::Call(id)
+    };
     field(load).is_some()
         && earlier.iter().any(|&value| field(value) == field(load))
         && !function.values.values().any(may_write)

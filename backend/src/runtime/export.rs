@@ -1,0 +1,134 @@
+//! The function that C calls for an export. It makes C's arguments fit what MIR assumes, or faults.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use mxc_mir::{Parameter, Prototype, Type};
+
+use super::{Fault, Routine, raise, state};
+use crate::Program;
+use crate::emitter::{Emitter, Values};
+use crate::lower::part_types;
+use crate::symbol::Symbol;
+
+/// What can be wrong with an array from C. The numbers are places among the parameters.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Misuse {
+    Negative(usize),
+    Null(usize),
+    /// It lies in the heap, so a global may hold an array that it overlaps.
+    Own(usize),
+    Overlap(usize, usize),
+}
+
+impl Misuse {
+    pub fn all(prototype: &Prototype) -> impl Iterator<Item = Misuse> {
+        let single = prototype.arrays().flat_map(|(at, _)| [Misuse::Negative(at), Misuse::Null(at), Misuse::Own(at)]);
+        single.chain(rivals(prototype).map(|(first, second)| Misuse::Overlap(first, second)))
+    }
+
+    /// `name` gives that of a parameter, fit for a `printf` format.
+    pub fn format(self, name: impl Fn(usize) -> String) -> String {
+        match self {
+            Misuse::Negative(at) => format!("negative array size %d for `{}`", name(at)),
+            Misuse::Null(at) => format!("null pointer for `{}`, whose length is %d", name(at)),
+            Misuse::Own(at) => {
+                format!("`{}` is the program's own memory, which may overlap a global's array", name(at))
+            }
+            Misuse::Overlap(first, second) => format!(
+                "the buffers `{}` and `{}` partly overlap; pass the same buffer or separate ones",
+                name(first),
+                name(second)
+            ),
+        }
+    }
+}
+
+/// The pairs of arrays that must be the same or disjoint.
+fn rivals(prototype: &Prototype) -> impl Iterator<Item = (usize, usize)> {
+    prototype.arrays().flat_map(|(second, y)| {
+        let earlier = prototype.arrays().take_while(move |&(first, _)| first < second);
+        earlier.filter(|(_, x)| !(x.is_read_only && y.is_read_only)).map(move |(first, _)| (first, second))
+    })
+}
+
+pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]) {
+    let (export, needs) = (&program.module.decls.exports[index], program.layout.needs[index]);
+    let prototype = &export.prototype;
+    let fail_if = |e: &mut Emitter, condition: Value, misuse: Misuse, shown: &[Value]| {
+        let site = program.layout.site(prototype.pos, Fault::Argument(index, misuse));
+        e.leave_if(condition, |e| raise(e, site, shown));
+    };
+    let stack = e.ins().get_stack_pointer(I64);
+    if needs.takes_turns() {
+        e.run(Routine::Enter.into(), &[&stack]);
+    }
+
+    let mut parts = parts.iter().copied();
+    let take = |param: &Parameter| parts.by_ref().take(1 + usize::from(param.is_array)).collect();
+    let mut args: Vec<Values> = prototype.params.iter().map(take).collect();
+    for (at, param) in prototype.params.iter().enumerate() {
+        let [pointer, length] = args[at][..] else {
+            args[at][0] = from_c(e, param.scalar, args[at][0]);
+            continue;
+        };
+        let is_negative = e.ins().icmp_imm_s(IntCC::SignedLessThan, length, 0);
+        fail_if(e, is_negative, Misuse::Negative(at), &[length]);
+        // Any pointer comes with an empty array, even one into another array. So it gets an address of ours.
+        let (mut empty, null) = (e.address(Symbol::Constants, 0), e.int(I64, 0));
+        if param.is_nullable {
+            empty = e.ins().select(pointer, empty, null);
+        }
+        let none = e.int(I32, 0);
+        let unbacked = e.ins().select(pointer, none, length);
+        fail_if(e, unbacked, Misuse::Null(at), &[length]);
+        args[at][0] = e.ins().select(length, pointer, empty);
+        if needs.roots && program.layout.calls_c {
+            let variables = e.address(Symbol::State, 0);
+            let [start, end] = [state::PAGES, state::END].map(|at| e.load(I64, variables, at));
+            let (offset, size) = (e.ins().isub(args[at][0], start), e.ins().isub(end, start));
+            let is_own = e.ins().icmp(IntCC::UnsignedLessThan, offset, size);
+            fail_if(e, is_own, Misuse::Own(at), &[]);
+        }
+    }
+    for (first, second) in rivals(prototype) {
+        let arrays = [first, second].map(|at| (prototype.params[at].scalar, args[at][0], args[at][1]));
+        let overlaps = partly_overlap(e, arrays);
+        fail_if(e, overlaps, Misuse::Overlap(first, second), &[]);
+    }
+
+    let mut args = args.concat();
+    if program.layout.deep.contains(&export.func) {
+        args.extend(e.call(Routine::StackLimit.into(), &[stack], &[I64]));
+    }
+    let results = e.call(Symbol::Function(export.func), &args, &part_types([prototype.result]));
+    if needs.prints {
+        e.run(Routine::Flush.into(), &[]);
+    }
+    if needs.takes_turns() {
+        e.run(Routine::Leave.into(), &[]);
+    }
+    e.ins().return_(&results);
+}
+
+/// Each array is its element type, its pointer and its length.
+fn partly_overlap(e: &mut Emitter, [x, y]: [(Type, Value, Value); 2]) -> Value {
+    let [x_end, y_end] = [x, y].map(|(element, pointer, length)| {
+        let length = e.ins().uextend(I64, length);
+        let size = e.ins().ishl_imm_u(length, i64::from(element.size().ilog2()));
+        e.ins().iadd(pointer, size)
+    });
+    let [x_first, y_first] = [(x.1, y_end), (y.1, x_end)].map(|(x, y)| e.ins().icmp(IntCC::UnsignedLessThan, x, y));
+    let meet = e.ins().band(x_first, y_first);
+    if x.0 != y.0 {
+        return meet;
+    }
+    let [starts, ends] = [(x.1, y.1), (x_end, y_end)].map(|(x, y)| e.ins().icmp(IntCC::NotEqual, x, y));
+    let differ = e.ins().bor(starts, ends);
+    e.ins().band(meet, differ)
+}
+
+/// Code may rely on a `bool` being 0 or 1, so it is made so, whatever C passed.
+pub fn from_c(e: &mut Emitter, ty: Type, value: Value) -> Value {
+    if ty == Type::Bool { e.ins().icmp_imm_s(IntCC::NotEqual, value, 0) } else { value }
+}
