@@ -41,7 +41,7 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn compile(file: &str, text: &str) -> Result<Program> {
+pub fn compile(file: &str, text: &str) -> Result<Program> {
     let (mut module, mut parser) = (Module::new(file), Parser { file, tokens: tokenize(text), next: 0, names: vec![] });
     while !parser.peek().is_empty() {
         parser.function(&mut module)?;

@@ -6,6 +6,7 @@ mod check;
 mod compile;
 mod completions;
 mod launch;
+mod linking;
 mod output;
 mod passes;
 mod prove;

@@ -12,7 +12,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// The exit status after a bug in mxc.
 const INTERNAL_STATUS: u8 = 70;
 
-/// Why compiling, linking or interpreting failed. It displays as the command prints it.
+/// Why compiling, linking or running failed. It displays as the command prints it.
 #[derive(Debug)]
 pub struct Error(pub(crate) Kind);
 
@@ -33,6 +33,11 @@ pub enum Kind {
 }
 
 impl Error {
+    /// Whether the program was run, and faulted.
+    pub fn is_fault(&self) -> bool {
+        matches!(self.0, Kind::Fault(_))
+    }
+
     pub(crate) fn input(message: impl Into<String>) -> Error {
         Error(Kind::Input(message.into()))
     }

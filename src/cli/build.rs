@@ -2,11 +2,15 @@
 
 mod html;
 
-use std::path::{Path, PathBuf};
+use std::ffi::OsString;
+use std::fs;
+use std::path::{self, Path, PathBuf};
 
-use super::compile::{Inputs, Observer, Options, Reports, compile_observed};
+use super::compile::{Inputs, Observer, Options, Reports, compile};
+use super::linking::{self, Product};
 use super::output;
 use crate::error::{Error, Result};
+use crate::stages;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,6 +22,12 @@ pub struct Args {
     /// Write an object file and do not link
     #[arg(short = 'c', conflicts_with = "emit")]
     object: bool,
+    /// Write a shared library of the exports [default name: libNAME.so]
+    #[arg(long, conflicts_with_all = ["emit", "object"])]
+    shared: bool,
+    /// Also write a C header that declares the exports
+    #[arg(long, value_name = "PATH")]
+    header: Option<PathBuf>,
     /// Write this instead of an executable, to standard output unless -o is given
     #[arg(long, value_name = "KIND")]
     emit: Option<Emit>,
@@ -38,14 +48,30 @@ enum Emit {
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    let destination = destination(args)?;
-    if let Some(path) = &destination {
+    let product = match args.emit.is_some() || args.object {
+        true => Product::Unlinked,
+        false if args.shared => Product::SharedLibrary,
+        false if args.header.is_some() || !args.reports.emit_ir.is_empty() => Product::OpenExecutable,
+        false => Product::Executable,
+    };
+    let mut destination = destination(args, product)?;
+    for path in destination.iter().chain(&args.header) {
         output::protect_sources(path, &args.inputs.files)?;
+    }
+    if destination.as_ref().zip(args.header.as_ref()).is_some_and(|(output, header)| is_same(output, header)) {
+        return Err(Error::usage("the output and the header are the same file"));
     }
     let mut page = html::Page::default();
     let observer = matches!(args.emit, Some(Emit::Html)).then_some(&mut page as &mut dyn Observer);
     let mut compilation =
-        compile_observed(&args.inputs, &args.options, &args.reports, args.options.target(false)?, observer)?;
+        compile(&args.inputs, &args.options, &args.reports, product, args.options.target(false)?, observer)?;
+    if args.header.is_some() {
+        stages::require_exports(&compilation.module)?;
+        // A file of exports alone gives only the header, unless more is asked for.
+        destination.take_if(|_| {
+            product == Product::OpenExecutable && args.output.is_none() && compilation.module.entry.is_none()
+        });
+    }
     if let Some(path) = &destination {
         match args.emit {
             Some(Emit::Clif) => output::write(path, compilation.generate(mxc_backend::clif)?.as_bytes())?,
@@ -55,6 +81,9 @@ pub fn run(args: &Args) -> Result<u8> {
             None => compilation.link(path)?,
         }
     }
+    if let Some(path) = &args.header {
+        output::write(path, mxc_backend::header(&compilation.module).as_bytes())?;
+    }
     compilation.report_times();
     // The process is about to end, which frees the module at no cost.
     std::mem::forget(compilation);
@@ -62,23 +91,32 @@ pub fn run(args: &Args) -> Result<u8> {
 }
 
 /// Where the product goes; `None` if only MIR is wanted.
-fn destination(args: &Args) -> Result<Option<PathBuf>> {
-    let links = args.emit.is_none() && !args.object;
-    let source = &args.inputs.files[0];
+fn destination(args: &Args, product: Product) -> Result<Option<PathBuf>> {
+    let links = product != Product::Unlinked;
+    let Some(source) = args.inputs.files.iter().find(|file| !linking::is_foreign(file)) else {
+        return Err(Error::usage("there is no source to compile"));
+    };
     match &args.output {
         Some(path) if links && output::is_stream(path) => {
-            Err(Error::usage("an executable cannot go to standard output"))
+            let what = if args.shared { "a shared library" } else { "an executable" };
+            Err(Error::usage(format!("{what} cannot go to standard output")))
         }
         Some(path) => Ok(Some(path.clone())),
         None if args.emit.is_some() => Ok(Some("-".into())),
-        None if links && !args.reports.emit_ir.is_empty() => Ok(None),
+        None if product == Product::OpenExecutable && !args.reports.emit_ir.is_empty() => Ok(None),
         None if output::is_stream(source) => {
             Err(Error::usage("a program from standard input needs -o to name the output"))
         }
         None => {
-            let mut name = source.file_stem().unwrap_or_default().to_owned();
-            name.push(if args.object { ".o" } else { "" });
+            let (start, end) = if args.shared { ("lib", ".so") } else { ("", if args.object { ".o" } else { "" }) };
+            let name: OsString =
+                [start.as_ref(), source.file_stem().unwrap_or_default(), end.as_ref()].into_iter().collect();
             Ok(Some(Path::new(".").join(name)))
         }
     }
+}
+
+fn is_same(first: &Path, second: &Path) -> bool {
+    let [first, second] = [first, second].map(|path| fs::canonicalize(path).or_else(|_| path::absolute(path)).ok());
+    first == second
 }

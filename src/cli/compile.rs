@@ -11,6 +11,7 @@ use mxc_mir::{Module, text, verify};
 use mxc_passes::analysis::Projection;
 use mxc_passes::{Failure, Outcome, PASSES, Proofs, Remark};
 
+use super::linking::{self, Linking, Product};
 use super::output;
 use crate::error::{Error, Kind, Result};
 use crate::source::Source;
@@ -23,7 +24,7 @@ const MAX_THREADS: usize = 128;
 
 #[derive(clap::Args)]
 pub struct Inputs {
-    /// The .mx files of one program, or one .mir file; `-` is standard input
+    /// The .mx files of one program, or one .mir file; `-` is standard input. .c, .o, .a and .so files are linked in
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Print no warnings
@@ -50,9 +51,8 @@ pub struct Options {
     /// Add line tables and unwind data, for debuggers and profilers
     #[arg(short = 'g')]
     debug: bool,
-    /// The C driver that links [default: $CC, or the usual one for the target]
-    #[arg(long, value_name = "PROGRAM")]
-    linker: Option<OsString>,
+    #[command(flatten)]
+    linking: Linking,
     /// Leave out these passes
     #[arg(long, value_name = "PASS,…", value_delimiter = ',')]
     disable: Vec<String>,
@@ -114,7 +114,7 @@ impl Inputs {
             true => Source::read_from("<stdin>", io::stdin().lock()),
             false => Source::read(path),
         };
-        self.files.iter().map(read).collect()
+        self.files.iter().filter(|file| !linking::is_foreign(file)).map(read).collect()
     }
 
     pub fn lower_sources(&self, sources: &[Source], options: &mxc_frontend::Options) -> Result<Module> {
@@ -148,7 +148,7 @@ impl Options {
             cpu,
             fast_math,
             debug,
-            linker,
+            linking,
             disable,
             passes,
             precision,
@@ -165,8 +165,7 @@ impl Options {
         args.extend(debug.then(|| "-g".to_owned()));
         args.extend(verify_each.then(|| "--verify-each".to_owned()));
         args.extend(collect_always.then(|| "--collect-always".to_owned()));
-        let linker = linker.iter().flat_map(|linker| ["--linker".into(), linker.clone()]);
-        args.into_iter().map(OsString::from).chain(linker).collect()
+        args.into_iter().map(OsString::from).chain(linking.to_args()).collect()
     }
 
     fn for_passes(&self, target: &Target) -> mxc_passes::Options {
@@ -200,6 +199,7 @@ pub struct Compilation<'a> {
     pub module: Module,
     pub target: Target,
     options: &'a Options,
+    linking: mxc_backend::Linking,
     /// `None` unless they are to be printed.
     times: Option<Vec<(&'static str, Duration)>>,
     proofs: Proofs,
@@ -218,26 +218,20 @@ pub fn compile<'a>(
     inputs: &Inputs,
     options: &'a Options,
     reports: &Reports,
-    target: Target,
-) -> Result<Compilation<'a>> {
-    compile_observed(inputs, options, reports, target, None)
-}
-
-pub fn compile_observed<'a>(
-    inputs: &Inputs,
-    options: &'a Options,
-    reports: &Reports,
+    product: Product,
     target: Target,
     mut observer: Option<&mut dyn Observer>,
 ) -> Result<Compilation<'a>> {
     options.check_pass_names()?;
     check_pass_names(reports.remarks.iter().flatten(), &[])?;
     check_pass_names(&reports.emit_ir, &["final", "lower", "all"])?;
+    let linking = options.linking.plan(&inputs.files, product)?;
     options.start_threads()?;
 
     let start = Instant::now();
     let sources = inputs.read()?;
     let mut module = inputs.lower_sources(&sources, &mxc_frontend::Options::default())?;
+    linking::drop_idle_roots(&mut module, product, &linking);
     let mut times = vec![("front end", start.elapsed())];
     if options.verify_each {
         let blame = |error| Error(Kind::Internal(format!("the front end made invalid MIR: {error}")));
@@ -275,7 +269,7 @@ pub fn compile_observed<'a>(
     if let Some(observer) = observer {
         observer.finish(sources, outcome);
     }
-    Ok(Compilation { module, target, options, times: reports.time_passes.then_some(times), proofs })
+    Ok(Compilation { module, target, options, linking, times: reports.time_passes.then_some(times), proofs })
 }
 
 fn print_remarks(module: &Module, remarks: &[Remark], chosen: &[String]) {
@@ -297,10 +291,13 @@ impl Compilation<'_> {
     }
 
     pub fn link(&mut self, output: &Path) -> Result<()> {
-        stages::require_entry(&self.module)?;
+        if self.linking.shared {
+            stages::require_exports(&self.module)?
+        } else {
+            stages::require_entry(&self.module)?
+        }
         let object = self.generate(mxc_backend::object)?;
-        let linking = mxc_backend::Linking { linker: self.options.linker.clone(), ..Default::default() };
-        Ok(self.timed("link", |this| mxc_backend::link(&object, output, &this.target, &linking))?)
+        Ok(self.timed("link", |this| mxc_backend::link(&object, output, &this.target, &this.linking))?)
     }
 
     fn timed<T>(&mut self, stage: &'static str, work: impl FnOnce(&Self) -> T) -> T {

@@ -9,6 +9,7 @@ use std::process::Command;
 
 use super::compile::{Inputs, Options, Reports, compile};
 use super::launch::{Launcher, shell_status};
+use super::linking::Product;
 use super::output;
 use crate::error::{Error, Result};
 use crate::stages;
@@ -27,7 +28,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    let mut compilation = compile(&args.inputs, &args.options, &args.reports, args.options.target(true)?)?;
+    let mut compilation =
+        compile(&args.inputs, &args.options, &args.reports, Product::Executable, args.options.target(true)?, None)?;
     if args.interpret {
         compilation.report_times();
         return stages::interpret(&compilation.module, &mut io::stdin().lock(), &mut io::stdout().lock());
