@@ -17,6 +17,10 @@ pub fn run(args: &Args) -> Result<u8> {
     let mut command = Cli::command().mut_subcommands(|command| command.mut_args(with_choices));
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "mxc", &mut script);
+    if args.shell == Shell::Zsh {
+        // With a second colon, zsh would complete no option after the first file.
+        script = String::from_utf8_lossy(&script).replace("\n'*::", "\n'*:").into_bytes();
+    }
     output::print(script).map(|()| 0)
 }
 

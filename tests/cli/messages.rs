@@ -147,7 +147,7 @@ fn every_command_has_examples_that_parse() {
 }
 
 #[test]
-fn bash_completes_commands_options_and_passes() {
+fn shells_complete_commands_options_and_passes() {
     let script = r#"source <("$0" completions bash); COMP_WORDS=(mxc "$@") COMP_CWORD=$#
         _mxc mxc "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}""#;
     for (typed, offered) in [
@@ -160,6 +160,7 @@ fn bash_completes_commands_options_and_passes() {
         let ending = run(isolated("bash").args(["-c", script, MXC]).args(typed.split(' ')), "");
         assert_eq!(expect(ending, 0, &[]).stdout.trim_end(), offered);
     }
+    Sandbox::new().check("completions zsh", 0, &["#compdef mxc", "\n'*:files "]);
 }
 
 #[test]
