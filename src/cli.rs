@@ -76,6 +76,7 @@ enum Command {
   mxc build prog.mx -g                 let gdb and profilers see the source
   mxc build prog.mx --remarks          say what the optimizer did, and what it could not do
   mxc build prog.mx --emit-ir=all      print the MIR after every pass
+  mxc build prog.mx --emit html -o prog.html
   mxc build prog.mx --target aarch64-unknown-linux-gnu")]
     Build(build::Args),
     /// Compile a program for this CPU and run it
