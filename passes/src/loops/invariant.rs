@@ -97,6 +97,11 @@ impl<'s, 'a> Plan<'s, 'a> {
         }
         let mut plan = Plan { planner, body, changes: Changes::default(), calls: Vec::new(), saving: 0, decided };
         plan.choose(function, site, scope);
+        // The last check to go opens the loop to vectors, however long its body is.
+        let mut events = plan.body.visits.iter().filter(|visit| visit.is_event()).peekable();
+        if site.is_innermost() && events.peek().is_some() && events.all(|x| plan.changes.removed.contains(&x.value)) {
+            plan.saving += size(function, site.blocks()) as u64;
+        }
         plan
     }
 
