@@ -64,7 +64,7 @@ scalars! {
 impl Jit {
     /// Calls an export. A shared slice serves only for an array that the export never writes.
     ///
-    /// A fault is an error. It leaves the slices with some, all or none of the writes before it. If the export uses
+    /// A fault is an error. What the mutable slices then hold is unspecified. If the export uses
     /// globals, every later call that uses globals or allocates is an error too.
     pub fn call<'a>(&self, name: &str, args: impl IntoIterator<Item = Argument<'a>>) -> Result<Option<Scalar>, Error> {
         let index = self.find(name)?;

@@ -27,6 +27,10 @@ pub use jit::{Argument, Jit, Scalar};
 pub use program::{Options, Program, Remark};
 pub use source::Source;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct Manual;
+
 /// Checks and optimizes MX sources as one program, or one source of MIR text.
 pub fn compile(sources: &[Source], options: &Options) -> Result<Program, Error> {
     Program::new(options, || {

@@ -5,6 +5,22 @@
 //!
 //! No method panics or returns a `Result`. The module keeps the first mistake, such as a wrong type or a value of
 //! another function, and `optimize` returns it.
+//!
+//! ```
+//! use mxc::mir::{Binary, Module, Type};
+//!
+//! let mut module = Module::new("half.lang");
+//! let half = module.function("half", &[("x", Type::I64)], Some(Type::I64));
+//! module.define(half, |b, params| {
+//!     let two = b.int(Type::I64, 2);
+//!     let result = b.binary(Binary::Div, params[0], two);
+//!     b.ret(Some(result));
+//! });
+//! module.export(half);
+//! let program = module.optimize(&mxc::Options::default())?;
+//! assert!(program.header().contains("int64_t half(int64_t x);"));
+//! # Ok::<(), mxc::Error>(())
+//! ```
 
 mod builder;
 mod memory;
