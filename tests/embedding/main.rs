@@ -1,6 +1,7 @@
 //! mxc's code within other programs.
 
 mod c;
+mod random;
 mod refusals;
 mod rust;
 #[path = "../support/mod.rs"]

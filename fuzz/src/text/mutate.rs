@@ -20,7 +20,7 @@ const FAMILIES: &[&str] = &[
 ];
 const LITERALS: &str = "0 1 -1 64 2147483647 2147483648 4294967296 9223372036854775807 9223372036854775808 0.0 1.5 \
     1e39 1e999 true false null this \"\" \"a\" f\"$1$\" f\"$null$\" {} {1,2} {{},{1.5}} {null}";
-const ODDITIES: &str = "( ) [ ] { } , ; : . ? $ $$ \" f\" \\ ' /* */ // \n \r \t \0 @ # % -> new class goto else for \
+const ODDITIES: &str = "( ) [ ] { } , ; : . ? $ $$ \" f\" \\ ' /* */ // \n \r \t \0 @ # % -> new class goto else for export extern \
     main 0x 1e 1. 99999999999999999999999 4294967295 “ ； é 字 \u{301} \u{feff} \u{200b} \u{202e} \u{2028} 🦀";
 const KEYWORDS: &str = "new class goto else for do";
 
