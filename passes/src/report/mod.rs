@@ -27,7 +27,7 @@ use crate::analysis::Projection;
 pub use heap::{Cell, Contents, Heap, Object};
 pub use prove::{Verdict, prove};
 pub use rewrite::{Equation, Operation, Rewrite, Timetable};
-pub use survey::{Segment, Sharing, Start, segments, sharing};
+pub use survey::{Segment, Start, survey};
 pub use table::Line;
 pub use warnings::warnings;
 

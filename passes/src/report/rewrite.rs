@@ -108,8 +108,13 @@ impl Rewrite {
             rewrite.add(index, claim, &mut speller, (function, site));
         }
         if let Witness::Invariant(_) = witness {
+            let hoisted = transcript.claims.iter().filter_map(|(_, claim)| match *claim {
+                Claim::Delta(value, ..) => Some(speller.name(value)),
+                _ => None,
+            });
+            rewrite.equations[2].add("the new loop never assigns", hoisted.collect());
             let places = held.iter().map(|held| speller.location(held.location)).collect();
-            rewrite.equations[2].add("no iteration moves", places);
+            rewrite.equations[2].add("every iteration has the same address for", places);
         }
         rewrite
     }
@@ -143,6 +148,7 @@ impl Rewrite {
                 };
                 equation.add(&format!("both sides give{place}"), or_unchanged(speller.updates(state)));
             }
+            Claim::Starts(ref state) => equation.add("Δ starts from", or_unchanged(speller.updates(state))),
             Claim::Leaves(ref state, count) => {
                 let how = if state.block == site.header { "the original loop resumes" } else { "both leave" };
                 equation.add(&format!("with k = {count}, {how} after"), or_unchanged(speller.updates(state)));

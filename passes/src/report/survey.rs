@@ -1,116 +1,104 @@
-//! The transfer functions of a whole program as data, within one budget: what `traces` and `alias` print.
+//! The segments of a whole program as data, within one budget.
 
 use bumpalo::Bump;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Block, Compare, Func, Module, Op, Place, Pos};
 
 use super::heap::{Heap, heap, roots};
-use super::table::{Line, lines};
+use super::table::Line;
 use crate::effects::summarize;
-use crate::transfer::case::{FUEL, Transfer};
+use crate::transfer::case::FUEL;
 use crate::transfer::case_minimal::{Row, minimize};
 use crate::transfer::heap::writes;
 use crate::transfer::show::Names;
 use crate::transfer::term::{Head, Term};
 use crate::transfer::trace::{Tracer, headers};
 
-/// The steps that one survey may take, and what each transfer function is charged beside its own.
-const MAX_WORK: usize = 4 * FUEL;
-const OVERHEAD: usize = MAX_WORK / 1000;
-/// The cases of one transfer function that get a graph.
+/// The steps after which no further segment is begun, in the program and in one function.
+const MAX_WORK: usize = 6 * FUEL;
+const MAX_FUNCTION_WORK: usize = 2 * FUEL;
+/// What a segment is charged beside its own steps, and each of its cases, for being shortened and written out.
+const SEGMENT_COST: usize = 2000;
+const CASE_COST: usize = 200;
+/// The cases of one segment that get a graph.
 const MAX_DRAWN: usize = 16;
 
 /// The entry of a function, or one of its loops.
-pub struct Start<T> {
+pub struct Start {
     pub function: String,
     pub pos: Pos,
     pub is_loop: bool,
     /// `None` past the budget.
-    pub found: Option<T>,
+    pub segment: Option<Segment>,
 }
 
-/// The transfer function from a loop's header to the next loop or the end.
+/// The transfer function from there to the next loop or the end.
 pub struct Segment {
     pub rounds: Vec<Line>,
     pub exits: Vec<Line>,
     pub faults: Vec<Line>,
-}
-
-/// The cases that do not fault, the first of them with their graphs unless those are too large.
-pub struct Sharing {
-    pub drawn: Vec<(Line, Option<Heap>)>,
+    /// The rounds if any of them compares references or writes through one, and likewise the exits. Each has its graph,
+    /// unless that is too large.
+    pub sharing: Vec<(Line, Option<Heap>)>,
+    /// How many more such cases there are.
     pub left_out: usize,
 }
 
-/// The segment of each loop that the user wrote.
-pub fn segments(module: &Module) -> Vec<Start<Segment>> {
-    survey(module, false, |tracer, func, header| {
-        let lines = lines(tracer, func, header, &tracer.segment(func, header));
-        let (faults, rest): (Vec<_>, _) = lines.into_iter().partition(Line::is_fault);
-        let (rounds, exits) = rest.into_iter().partition(|line| line.label() == Some(header));
-        (Some(Segment { rounds, exits, faults }), 0)
-    })
-}
-
-/// The sharing cases of each function and loop that compares references or writes to an object that it is given.
-pub fn sharing(module: &Module) -> Vec<Start<Sharing>> {
-    survey(module, true, |tracer, func, label| {
-        let transfer = tracer.traces(func, label);
-        (cases(tracer, func, label, &transfer), transfer.work)
-    })
-}
-
-/// `study` gives its finding, if there is one worth showing, and the work that the tracer has not counted.
-fn survey<T>(
-    module: &Module,
-    with_entries: bool,
-    study: impl Fn(&Tracer, Func, Block) -> (Option<T>, usize),
-) -> Vec<Start<T>> {
+/// The starts of the functions that the user wrote.
+pub fn survey(module: &Module) -> Vec<Start> {
     let summaries = summarize(module);
-    let (mut starts, mut work) = (Vec::new(), 0);
+    let (mut starts, mut room) = (Vec::new(), MAX_WORK);
     for (func, function) in module.functions.iter().filter(|(_, function)| !function.library) {
         let arena = Bump::new();
-        let tracer = (work < MAX_WORK).then(|| Tracer::new(&arena, module, &summaries, &[func]));
-        let cfg = Cfg::new(function);
-        for label in with_entries.then_some(function.entry).into_iter().chain(headers(&cfg)) {
+        let tracer = (room > 0).then(|| Tracer::new(&arena, module, &summaries, &[func]));
+        let mut charged = 0;
+        for label in std::iter::once(function.entry).chain(headers(&Cfg::new(function))) {
+            let affordable = tracer.as_ref().filter(|tracer| charged + tracer.work() < room.min(MAX_FUNCTION_WORK));
+            let segment = affordable.map(|tracer| {
+                charged += SEGMENT_COST + CASE_COST * tracer.segment(func, label).cases.len();
+                segment(tracer, func, label)
+            });
             let is_loop = label != function.entry;
             let pos = if is_loop { function[label].pos } else { function.pos };
-            let start = |found| Start { function: function.name.clone(), pos, is_loop, found };
-            let Some(tracer) = tracer.as_ref().filter(|tracer| work + tracer.work() < MAX_WORK) else {
-                starts.push(start(None));
-                continue;
-            };
-            let (found, more) = study(tracer, func, label);
-            starts.extend(found.map(Some).map(start));
-            work += more + OVERHEAD;
+            starts.push(Start { function: function.name.clone(), pos, is_loop, segment });
         }
-        work += tracer.map_or(0, |tracer| tracer.work() + OVERHEAD / 4);
+        room = room.saturating_sub(charged + tracer.map_or(0, |tracer| tracer.work()));
     }
     starts
 }
 
-fn cases<'a>(tracer: &Tracer<'a>, func: Func, label: Block, transfer: &Transfer<'a>) -> Option<Sharing> {
+fn segment(tracer: &Tracer, func: Func, label: Block) -> Segment {
     let start = tracer.identity(func, label);
     let names = Names::new(tracer.module, func, start.variables());
-    let goal = (label != tracer.module.functions[func].entry).then_some(label);
-    let rows = minimize(tracer.terms(), transfer).into_iter().map(|row| (Line::new(tracer, func, &names, &row), row));
-    let mut rows: Vec<(Line, Row)> =
-        rows.filter(|(line, _)| line.is_unknown() || (!line.is_fault() && line.label() == goal)).collect();
-    if !rows.iter().any(|(line, row)| !line.is_unknown() && touches_heap(row)) {
-        return None;
+    let (mut rounds, mut exits, mut faults) = (Vec::new(), Vec::new(), Vec::new());
+    for row in minimize(tracer.terms(), &tracer.segment(func, label)) {
+        let line = Line::new(tracer, func, &names, &row);
+        match line.label() {
+            _ if line.is_fault() => faults.push(line),
+            Some(next) if next == label => rounds.push((line, row)),
+            _ => exits.push((line, row)),
+        }
     }
-    let left_out = rows.len().saturating_sub(MAX_DRAWN);
-    rows.truncate(MAX_DRAWN);
+    let is_telling = |cases: &&Vec<(Line, Row)>| cases.iter().any(|case| touches_heap(&case.1));
+    let mut cases: Vec<&(Line, Row)> = [&rounds, &exits].into_iter().filter(is_telling).flatten().collect();
+    // The case that stands for all the unknown ones is the last exit.
+    let unknown =
+        exits.last().filter(|last| last.0.is_unknown() && cases.last().is_some_and(|case| !case.0.is_unknown()));
+    cases.extend(unknown);
+    let left_out = cases.len().saturating_sub(MAX_DRAWN);
+    cases.truncate(MAX_DRAWN);
+
     let mentioned: Vec<Term> =
-        rows.iter().flat_map(|row| roots(&row.1)).flat_map(|root| root.subterms(|_| true)).collect();
+        cases.iter().flat_map(|case| roots(&case.1)).flat_map(|root| root.subterms(|_| true)).collect();
     let mut variables = tracer.arguments(func);
     variables.extend(start.variables().iter().map(|variable| variable.0));
     variables.retain(|variable| variable.ty.is_reference() && mentioned.contains(variable));
-    let draw = |(line, row): (Line, Row<'a>)| {
-        let heap = (!line.is_unknown()).then(|| heap(tracer, &names, &variables, &row)).flatten();
-        (line, heap)
-    };
-    Some(Sharing { drawn: rows.into_iter().map(draw).collect(), left_out })
+    let graphs = cases.into_iter().map(|(line, row)| {
+        (line.clone(), (!line.is_unknown()).then(|| heap(tracer, &names, &variables, row)).flatten())
+    });
+    let sharing = graphs.collect();
+    let [rounds, exits] = [rounds, exits].map(|cases| cases.into_iter().map(|case| case.0).collect());
+    Segment { rounds, exits, faults, sharing, left_out }
 }
 
 fn touches_heap(row: &Row) -> bool {

@@ -15,6 +15,7 @@ use crate::transfer::trace::Tracer;
 const MAX_COLUMN: usize = 60;
 
 /// A case in the words of the source.
+#[derive(Clone)]
 pub struct Line {
     ending: Ending,
     pub conditions: Vec<String>,
@@ -22,6 +23,7 @@ pub struct Line {
     updates: Vec<String>,
 }
 
+#[derive(Clone)]
 enum Ending {
     /// At the loop on this line.
     Loop(Block, u32),

@@ -249,7 +249,7 @@ impl<'m> Names<'m> {
             Place::Global(global) => decls.globals[global].name.clone(),
             Place::Field(field, _) => format!("{}.{}", operand(location.object, ATOM), decls.fields[field].name),
             Place::Element(..) if location.width > 1 => {
-                format!("{}[{} :{}]", operand(location.object, ATOM), operand(location.index, CHOICE), location.width)
+                format!("{}[{}]⟨{}⟩", operand(location.object, ATOM), operand(location.index, CHOICE), location.width)
             }
             Place::Element(..) => format!("{}[{}]", operand(location.object, ATOM), operand(location.index, CHOICE)),
         }

@@ -1,6 +1,6 @@
 //! A design in the words of the source, for reports.
 
-use mxc_mir::{Function, Op, Type, Value};
+use mxc_mir::{Function, Module, Op, Type, Value};
 
 use super::Design;
 use super::machine::{Machine, Unit};
@@ -13,13 +13,14 @@ use crate::transfer::step::{Scope, TermList, Values, passes};
 
 /// `values` has the terms of one iteration.
 pub fn timetable<'a>(
-    (module, function, site): (&mxc_mir::Module, &Function, &Site),
+    (module, function, site): (&Module, &Function, &Site),
     scope: &Scope<'a>,
     machine: &Machine,
     (design, values): &(Design<'a>, Values<'a>),
 ) -> Timetable {
     let Design { nodes, schedule, .. } = design;
     let mut speller = Speller::new(scope, module, function, &[]);
+    speller.anonymous = 'ρ';
     let results = nodes.iter().map(|node| node.value).filter(|&value| function[value].ty != Type::Void);
     let named: Vec<Value> = function[site.header].params.iter().copied().chain(results).collect();
     named.iter().for_each(|&value| drop(speller.name(value)));

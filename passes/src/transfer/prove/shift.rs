@@ -75,6 +75,7 @@ pub fn prove_shift<'a>(
     require(site.blocks() == [header] && witness.unroll > 0, "the old loop is not one block")?;
 
     let mut start = site.entry(scope, function, site.context(scope, function), &[]);
+    transcript.note(|| [Claim::Starts(start.clone())]);
     start.args = Values::default().list(scope, function, &function[witness.delta].params);
     let (solver, guard) = (Solver::new(&scope.terms), start.state.facts);
     let mut prover = Prover {

@@ -4,7 +4,7 @@
 //! or operation that made it, or else as `τ1`, `τ2` and so on.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Function, Module, Op, Place, Type, Value};
+use mxc_mir::{Function, Inst, Module, Op, Place, Type, Value};
 use rustc_hash::FxHashMap;
 
 use crate::transfer::body::Arrival;
@@ -24,13 +24,15 @@ pub struct Speller<'s, 'a> {
     plain: FxHashMap<Term<'a>, Term<'a>>,
     /// How many values go by each name.
     namesakes: FxHashMap<String, usize>,
+    /// The letter of the values that have no name.
+    pub anonymous: char,
 }
 
 impl<'s, 'a> Speller<'s, 'a> {
     /// `module` gives the names of declarations and callees.
     pub fn new(scope: &'s Scope<'a>, module: &'s Module, function: &'s Function, held: &'s [Held<'a>]) -> Self {
         let (plain, namesakes) = Default::default();
-        Speller { scope, function, held, names: Names::of_given(module), plain, namesakes }
+        Speller { scope, function, held, names: Names::of_given(module), plain, namesakes, anonymous: 'τ' }
     }
 
     /// The name of a value, which from now on is not spelt out.
@@ -44,7 +46,7 @@ impl<'s, 'a> Speller<'s, 'a> {
             let stem = self.function.name_of(like).map(|name| format!("{name}{mark}")).unwrap_or_default();
             let count = *self.namesakes.entry(stem.clone()).and_modify(|count| *count += 1).or_insert(1);
             match count {
-                _ if stem.is_empty() => format!("τ{count}"),
+                _ if stem.is_empty() => format!("{}{count}", self.anonymous),
                 ..=3 => stem + ["", "′", "″"][count - 1],
                 _ => format!("{stem}′{count}"),
             }
@@ -96,7 +98,7 @@ impl<'s, 'a> Speller<'s, 'a> {
     /// The term of a load or a pure instruction with these operands.
     pub fn applied(&self, value: Value, operands: &[Term<'a>]) -> Term<'a> {
         match &self.function[value] {
-            inst @ &mxc_mir::Inst { op: Op::Load(place), .. } => self.read(Location::new(place, operands), inst.ty),
+            &Inst { op: Op::Load(place), ty, .. } => self.read(Location::new(place, operands), ty),
             inst => self.scope.terms.node(Head::Op(inst.op), inst.ty, operands),
         }
     }

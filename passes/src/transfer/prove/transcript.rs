@@ -25,6 +25,8 @@ pub enum Claim<'a> {
     Switch(Term<'a>),
     /// Δ gives a value of the new loop this term. An old value may have had the same.
     Delta(Value, Term<'a>, Option<Value>),
+    /// Δ is applied to the state in which the old loop is entered.
+    Starts(Arrival<'a>),
     /// Both sides of the equation come to this state.
     Agree(Arrival<'a>),
     /// The new code leaves in the state that this many old iterations give.

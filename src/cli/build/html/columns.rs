@@ -59,7 +59,7 @@ fn fate(history: &History, life: &Life) -> String {
     let first = life.versions[0].0;
     let parts = [
         (first > 0).then(|| format!("made by {}", history.stages[first])),
-        Some(format!("changed by {}", count(life.versions.len() - 1, "pass", "passes"))),
+        (life.versions.len() > 1).then(|| format!("changed by {}", count(life.versions.len() - 1, "pass", "passes"))),
         life.lost.map(|stage| format!("left out from {} on, as too long", history.stages[stage])),
         history.stages.get(life.last_seen + 1).map(|pass| format!("dropped by {pass}")),
     ];

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use mxc_mir::{Function, Module, text};
+use mxc_mir::{Function, Module, Op, text};
 
 use super::listing::{Row, Tracker};
 
@@ -21,6 +21,8 @@ pub struct History {
     index: HashMap<String, usize>,
     followed_lines: usize,
     followed: usize,
+    /// The last of the user's functions that the entry calls, while the entry is support code.
+    main: Option<String>,
 }
 
 #[derive(Default)]
@@ -39,6 +41,7 @@ impl History {
     pub fn record(&mut self, name: &'static str, module: &Module) {
         let stage = self.stages.len();
         self.stages.push(name);
+        self.follow_main(module);
         for (func, function) in module.functions.iter().filter(|(_, function)| !function.library) {
             let index = self.index.get(&function.name).copied();
             let index = index.unwrap_or_else(|| self.admit(function, stage, module.entry == Some(func)));
@@ -57,13 +60,33 @@ impl History {
         }
     }
 
+    /// The name that a function has on the page.
+    pub fn name<'h>(&'h self, function: &'h str) -> &'h str {
+        self.index.get(function).map_or(function, |&index| &self.functions[index].name)
+    }
+
+    /// Once `main` has been inlined into the entry and dropped, the entry carries on its history.
+    fn follow_main(&mut self, module: &Module) {
+        let Some(entry) = module.entry.map(|entry| &module.functions[entry]) else { return };
+        if entry.library {
+            let callees = entry.values.values().filter_map(|inst| match inst.op {
+                Op::Call(callee) => module.functions.get(callee).filter(|callee| !callee.library),
+                _ => None,
+            });
+            self.main = callees.last().map(|main| main.name.clone());
+        } else if let Some(main) = self.main.take().filter(|main| module.find(main).is_none()) {
+            self.index.insert(entry.name.clone(), self.index[&main]);
+        }
+    }
+
     fn admit(&mut self, function: &Function, stage: usize, is_entry: bool) -> usize {
         let lines = function.values.len() + 2 * function.blocks.len();
         let fits = self.followed < MAX_FOLLOWED && self.followed_lines + lines <= MAX_FOLLOWED_LINES;
         if fits {
             (self.followed, self.followed_lines) = (self.followed + 1, self.followed_lines + lines);
         }
-        let lost = (!fits && !is_entry).then_some(stage);
+        let is_main = is_entry || self.main.as_ref() == Some(&function.name);
+        let lost = (!fits && !is_main).then_some(stage);
         self.index.insert(function.name.clone(), self.functions.len());
         self.functions.push(Life { name: function.name.clone(), lost, ..Life::default() });
         self.functions.len() - 1

@@ -6,6 +6,7 @@ use mxc_mir::Pos;
 use mxc_passes::report::{Equation, Line, Rewrite, Segment, Start};
 use mxc_passes::{Outcome, PASSES, Remark};
 
+use super::history::History;
 use super::markup::{Text, clip, count, left_out, put, terms};
 use super::schedule;
 use super::source::{Sources, remark};
@@ -17,25 +18,26 @@ const MAX_REWRITES: usize = 12;
 const MAX_STEPS: usize = 32;
 
 const HINT: &str = "<p class=\"hint\">A transfer function is read in the state at the top of an iteration. ₁ is the loop \
-    before a rewrite and ₂ the loop after it. Primes tell namesakes apart, and τ is a value without a name.</p>\n";
+    before a rewrite and ₂ the loop after it. Primes tell namesakes apart, τ and ρ are values without a name, and \
+    <code>a[i]⟨4⟩</code> is a vector of four elements. Click a long term to see all of it.</p>\n";
 
 #[derive(Default)]
 struct Card<'c> {
-    start: Option<&'c Start<Segment>>,
+    start: Option<&'c Start>,
     remarks: Vec<&'c Remark>,
     rewrites: Vec<&'c Rewrite>,
 }
 
-pub fn section(sources: &Sources, segments: &[Start<Segment>], outcome: &Outcome) -> String {
+pub fn section(sources: &Sources, history: &History, starts: &[Start], outcome: &Outcome) -> String {
     // Loops that have no position, or the same one, get a card each.
     let mut cards = BTreeMap::<(Pos, usize), Card>::new();
-    for (index, start) in (1..).zip(segments) {
+    for (index, start) in (1..).zip(starts).filter(|(_, start)| start.is_loop) {
         let is_first = start.pos.is_known() && !cards.contains_key(&(start.pos, 0));
         cards.entry((start.pos, if is_first { 0 } else { index })).or_default().start = Some(start);
     }
     // In MX, a loop without a position is the library's.
     let rewrites = outcome.rewrites.iter().filter(|rewrite| rewrite.pos.is_known() || !sources.has_positions);
-    for (index, rewrite) in (segments.len() + 1..).zip(rewrites) {
+    for (index, rewrite) in (starts.len() + 1..).zip(rewrites) {
         let card = cards.entry((rewrite.pos, if rewrite.pos.is_known() { 0 } else { index })).or_default();
         card.rewrites.extend((!card.rewrites.contains(&rewrite)).then_some(rewrite));
     }
@@ -48,7 +50,7 @@ pub fn section(sources: &Sources, segments: &[Start<Segment>], outcome: &Outcome
     let (mut out, mut missing) = (String::from(HINT), 0);
     for ((pos, _), card) in cards {
         match out.len() < MAX_BYTES {
-            true => card.write(&mut out, sources, pos),
+            true => card.write(&mut out, sources, history, pos),
             false => missing += 1,
         }
     }
@@ -56,8 +58,8 @@ pub fn section(sources: &Sources, segments: &[Start<Segment>], outcome: &Outcome
 }
 
 impl Card<'_> {
-    fn write(mut self, out: &mut String, sources: &Sources, pos: Pos) {
-        let function = self.start.map_or_else(|| &self.rewrites[0].function, |start| &start.function);
+    fn write(mut self, out: &mut String, sources: &Sources, history: &History, pos: Pos) {
+        let function = self.start.map_or_else(|| history.name(&self.rewrites[0].function), |start| &start.function);
         put!(
             out,
             "<article class=\"card loop\"><h3>Loop at {} in <code>{}</code></h3>\n",
@@ -68,7 +70,7 @@ impl Card<'_> {
             put!(out, "<pre{}>{}</pre>\n", sources.mark(pos), Text(&clip(text.trim(), 200)));
         }
         put!(out, "<div class=\"halves\"><div><h4>Transfer function</h4>\n");
-        match self.start.map(|start| &start.found) {
+        match self.start.map(|start| &start.segment) {
             Some(Some(segment)) => transfer(out, segment),
             Some(None) => *out += &left_out(1, "transfer function", ""),
             None => put!(out, "<p class=\"hint\">No one loop of the source stands for this one.</p>"),
@@ -84,13 +86,17 @@ impl Card<'_> {
             put!(out, "<p class=\"hint\">{why}</p>");
         }
         put!(out, "</div></div>\n");
-        self.rewrites.iter().take(MAX_REWRITES).for_each(|found| rewrite(out, sources, found));
+        for (index, found) in self.rewrites.iter().enumerate().take(MAX_REWRITES) {
+            // What a pass did to further copies of the loop starts folded.
+            let is_open = !found.is_proved || self.rewrites[..index].iter().all(|earlier| earlier.pass != found.pass);
+            rewrite(out, sources, found, history.name(&found.function), is_open);
+        }
         *out += &left_out(self.rewrites.len().saturating_sub(MAX_REWRITES), "rewrite", "rewrites");
         put!(out, "</article>\n");
     }
 }
 
-fn transfer(out: &mut String, Segment { rounds, exits, faults }: &Segment) {
+fn transfer(out: &mut String, Segment { rounds, exits, faults, .. }: &Segment) {
     put!(out, "{}", cases(&[("loop", rounds), ("exit", exits)]));
     if !faults.is_empty() {
         let summary = count(faults.len(), "way to fault", "ways to fault");
@@ -104,7 +110,7 @@ fn cases(tables: &[(&str, &[Line])]) -> String {
         missing += lines.len().saturating_sub(MAX_CASES);
         for line in lines.iter().take(MAX_CASES) {
             // An outer loop goes round by way of its inner ones.
-            let kind = if kind == "exit" && line.label().is_some() { "on" } else { kind };
+            let kind = if kind == "exit" && line.label().is_some() { "next" } else { kind };
             let then = then(line, kind != "loop");
             put!(out, "<tr><th scope=\"row\">{kind}</th><td>{}</td><td>⇒</td><td>{then}</td></tr>\n", when(line));
         }
@@ -124,11 +130,12 @@ pub fn then(line: &Line, with_end: bool) -> String {
     if steps.is_empty() { "nothing changes".into() } else { terms(&steps) }
 }
 
-fn rewrite(out: &mut String, sources: &Sources, rewrite: &Rewrite) {
+fn rewrite(out: &mut String, sources: &Sources, rewrite: &Rewrite, function: &str, is_open: bool) {
     let Rewrite { pass, theorem, guard, recurring, delta, is_proved, .. } = rewrite;
     let verdict = if *is_proved { "proved" } else { "refused" };
-    put!(out, "<details class=\"rewrite {verdict}\" open><summary><h4>{pass}</h4> <mark>{verdict}</mark> ");
-    put!(out, "{} <small>in <code>{}</code></small></summary>\n<dl>", Text(&rewrite.summary), Text(&rewrite.function));
+    let open = if is_open { " open" } else { "" };
+    put!(out, "<details class=\"rewrite {verdict}\"{open}><summary><h4>{pass}</h4> <mark>{verdict}</mark> ");
+    put!(out, "{} <small>in <code>{}</code></small></summary>\n<dl>", Text(&rewrite.summary), Text(function));
     let or = |list: &[String], none: &str| if list.is_empty() { none.to_owned() } else { terms(list) };
     // A proof that fails early has not yet read them.
     let unless_refused = |text| if *is_proved { text } else { "none that the prover reached" };

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 use std::fmt::{self, Write};
 
-/// A longer term is cut short.
-const MAX_TERM: usize = 400;
+/// A longer term shows in full only when it has the focus, and a still longer one is cut short.
+const MAX_OPEN_TERM: usize = 80;
+const MAX_TERM: usize = 600;
 
 /// Appends to a `String`, which cannot fail.
 macro_rules! put {
@@ -45,7 +46,11 @@ pub fn clip(text: &str, most: usize) -> Cow<'_, str> {
 
 /// Terms, each as code.
 pub fn terms<'t>(terms: impl IntoIterator<Item = &'t String>) -> String {
-    let items: String = terms.into_iter().map(|term| format!("<code>{}</code>", Text(&clip(term, MAX_TERM)))).collect();
+    let item = |term: &String| {
+        let folded = if term.chars().count() > MAX_OPEN_TERM { " class=\"long\" tabindex=\"0\"" } else { "" };
+        format!("<code{folded}>{}</code> ", Text(&clip(term, MAX_TERM)))
+    };
+    let items: String = terms.into_iter().map(item).collect();
     format!("<span class=\"terms\">{items}</span>")
 }
 

@@ -51,13 +51,13 @@ impl Page {
         // As for `mxc analyze`: the optimizer's input lacks the names of variables that are only copies.
         let options = mxc_frontend::Options { assignments: true, optional_main: true };
         let (module, _) = stages::lower(&self.sources, &options)?;
-        let (segments, sharing) = rayon::join(|| report::segments(&module), || report::sharing(&module));
+        let starts = report::survey(&module);
         let sources = Sources::new(&self.sources, &module.decls);
         let sections = [
             ("source", "Source", source::section(&sources, &self.outcome.remarks)),
             ("passes", "Passes", columns::section(&sources, &self.history)),
-            ("loops", "Loops", loops::section(&sources, &segments, &self.outcome)),
-            ("sharing", "Sharing", sharing::section(&sources, &sharing)),
+            ("loops", "Loops", loops::section(&sources, &self.history, &starts, &self.outcome)),
+            ("sharing", "Sharing", sharing::section(&sources, &starts)),
         ];
         let names: Vec<&str> = self.sources.iter().map(Source::name).collect();
         let title = Text(&names.join(", ")).to_string();
