@@ -21,8 +21,8 @@ void prefix(int[] a, int n) {
 void chain(double[] a, int n) {
   for (int i = 0; i < n; i++) {
     double x = a[i];
-    double y = (((((((x + 1.5) * x + 2.5) * x + 3.5) * x + 4.5) * x + 5.5) * x + 6.5) * x + 7.5) * x + 8.5) * x;
-    a[i] = (((((((y + 1.5) * x + 2.5) * x + 3.5) * x + 4.5) * x + 5.5) * x + 6.5) * x + 7.5) * x + 8.5) * x;
+    double y = ((((((((x + 1.5) * x + 2.5) * x + 3.5) * x + 4.5) * x + 5.5) * x + 6.5) * x + 7.5) * x + 8.5) * x;
+    a[i] = ((((((((y + 1.5) * x + 2.5) * x + 3.5) * x + 4.5) * x + 5.5) * x + 6.5) * x + 7.5) * x + 8.5) * x;
   }
 }
 int collatz(int n) { int steps = 0; while (n > 1) { n = n % 2 == 0 ? n / 2 : 3 * n + 1; steps++; } return steps; }
@@ -69,7 +69,8 @@ fn loops_show_their_transfer_functions_guards_proofs_and_schedules() {
         &[
             "loop i < n ⇒ i ↦ i + 1 s.total ↦ s.total + t.total * a[i]",
             "alias proved kept",
-            "Guard s != null t != null s != t Witness Δ a register ↦ s.total (stored at the exits)",
+            "Guard s != null s != t t != null Witness Δ a register ↦ s.total (stored at the exits) τ1 ↦ t.total",
+            "Guard n <= a.size() Witness Δ the identity",
             "loop₂ ∘ Δ = loop₁ holds",
             "accesses are apart s != t",
             "the dropped check at line 3 passes 0 <= i < a.size()",
@@ -101,9 +102,9 @@ fn loops_show_their_transfer_functions_guards_proofs_and_schedules() {
     assert_has(&drawing, &["prologue", "kernel", "epilogue", &format!("stage {}", stages - 1)]);
     assert!(stages > 1 && !drawing.contains(&format!("stage {stages}")));
     let rows: Vec<String> = part(chain, "<table class=\"operations\"", "</table>").lines().skip(1).map(text).collect();
-    assert_eq!((rows.len(), &rows[0][..8], &rows[33][..7]), (34, "x = a[i]", "a[i] = "));
+    assert!(rows.len() == 35 && rows[1].starts_with("x = a[i] load") && rows[34].starts_with("a[i] = "), "{rows:?}");
     let mut ready = 0;
-    for row in rows {
+    for row in &rows[1..] {
         let last: Vec<u32> = row.rsplit(' ').take(3).map(|word| word.parse().unwrap()).collect();
         let [cycle, stage, latency] = last[..] else { unreachable!() };
         assert!(cycle >= ready && stage == cycle / interval, "{row}");
@@ -155,7 +156,7 @@ fn the_page_changes_no_code_and_is_the_same_at_any_thread_count() {
 fn columns_mark_changes_and_keep_numbers() {
     let source = "int f(int a, int b) {\n  int dead = a * b;\n  int sum = a + b;\n  return sum * 1 + b;\n}\nint main() { return 0; }";
     let page = page(source, &["--passes=rotate,dce,simplify"]);
-    let function = part(&page, "<h3>f</h3>", "<h3>main</h3>");
+    let function = part(&page, "<h3>f</h3>", "</section>");
     assert_has(function, &["unchanged: rotate"]);
     let marked = |pass: &str| -> Vec<String> {
         let lines = part(function, &format!("<summary>{pass}"), "</details>").lines();
@@ -164,7 +165,7 @@ fn columns_mark_changes_and_keep_numbers() {
     };
     // `dce` renumbers the values.
     assert_eq!(marked("dce"), ["r dead.2 : i32 = mul a.0 , b.1"]);
-    assert_eq!(marked("simplify"), ["r v4 : i32 = mul sum.3 , 1", "c v5 : i32 = add b.1 , sum.3"]);
+    assert_eq!(marked("simplify"), ["r v4 : i32 = mul sum.3 , 1", "c v5 : i32 = add sum.3 , b.1"]);
     assert_has(function, &["<p data-l=\"0-3\"><var>sum.3</var>"]);
 }
 
@@ -222,7 +223,7 @@ const seen = [`elements ${count("img, iframe")} ${count("script")}`];
 seen.push(`columns ${count(".column:has(.lit)")}`, `line ${document.querySelector(".file .here").id}`);
 seen.push(`names ${new Set([...document.querySelectorAll(".lit")].map((name) => name.textContent)).size}`);
 document.getElementById("L0-5").click();
-seen.push(`lit ${count(".lit")}`, `calls ${/call/.test(document.querySelector("p.here").textContent)}`);
+seen.push(`lit ${count(".lit")}`, `first ${document.querySelector("p.here").textContent}`);
 const listing = document.querySelector(".strip .listing");
 listing.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowRight", bubbles: true }));
 seen.push(`key ${listing.querySelector(".lit").textContent}`);
@@ -254,7 +255,6 @@ fn a_browser_lights_values_and_keeps_text_as_text() {
     chromium.arg(format!("--user-data-dir={}", directory.path().join("profile").display()));
     let ending = run(chromium.arg(format!("file://{}", path.display())), "");
     assert_eq!(ending.status, Some(0), "{}", ending.stderr);
-    let expected =
-        "elements 0 3; columns 3; line L0-4; names 1; lit 0; calls true; key b0; unsigned undefined; text //";
+    let expected = "elements 0 3; columns 3; line L0-4; names 1; lit 0; first v5: array = data[d1]; key b0; unsigned undefined; text //";
     assert_eq!(text(part(&ending.stdout, "<title>", "</title>")), format!("{expected} {ATTACK}"));
 }

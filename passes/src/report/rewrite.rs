@@ -97,7 +97,8 @@ impl Rewrite {
         };
         for held in held {
             let how = match held.mode {
-                Mode::Constant => "read once",
+                // Its load is among the values of Δ.
+                Mode::Constant => continue,
                 Mode::Cached => "still stored in the loop",
                 Mode::Sunk => "stored at the exits",
             };

@@ -44,15 +44,20 @@ pub struct Segment {
     pub left_out: usize,
 }
 
-/// The starts of the functions that the user wrote.
+/// The starts of the functions that the user wrote, in source order.
 pub fn survey(module: &Module) -> Vec<Start> {
     let summaries = summarize(module);
     let (mut starts, mut room) = (Vec::new(), MAX_WORK);
-    for (func, function) in module.functions.iter().filter(|(_, function)| !function.library) {
+    let written = module.functions.iter().filter(|(_, function)| !function.library);
+    let mut written: Vec<_> =
+        written.map(|(func, function)| (func, function, headers(&Cfg::new(function)).collect::<Vec<_>>())).collect();
+    // Functions with loops have the first claim on the budget.
+    written.sort_by_key(|(.., headers)| headers.is_empty());
+    for (func, function, headers) in written {
         let arena = Bump::new();
         let tracer = (room > 0).then(|| Tracer::new(&arena, module, &summaries, &[func]));
         let mut charged = 0;
-        for label in std::iter::once(function.entry).chain(headers(&Cfg::new(function))) {
+        for label in std::iter::once(function.entry).chain(headers) {
             let affordable = tracer.as_ref().filter(|tracer| charged + tracer.work() < room.min(MAX_FUNCTION_WORK));
             let segment = affordable.map(|tracer| {
                 charged += SEGMENT_COST + CASE_COST * tracer.segment(func, label).cases.len();
@@ -64,6 +69,7 @@ pub fn survey(module: &Module) -> Vec<Start> {
         }
         room = room.saturating_sub(charged + tracer.map_or(0, |tracer| tracer.work()));
     }
+    starts.sort_by_key(|start| start.pos);
     starts
 }
 

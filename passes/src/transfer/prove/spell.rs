@@ -121,6 +121,13 @@ impl<'s, 'a> Speller<'s, 'a> {
                 Head::Ghost(slot) if let Some(held) = self.held.get(slot as usize) => {
                     self.plain(self.read(held.location, held.ty), depth)
                 }
+                // `n` says more than the `int(τ1)` that it was made from.
+                _ if args.iter().any(|&arg| self.is_anonymous(arg))
+                    && let Some(value) =
+                        self.scope.origin(part).filter(|&value| self.function.name_of(value).is_some()) =>
+                {
+                    self.unknown(value, depth)
+                }
                 // Row `i` from `m[0]` is `m[i]`.
                 Head::Op(Op::Row(_)) if matches!(args[0].head, Head::Read(Place::Element(..))) => {
                     terms.node(args[0].head, part.ty, &[args[0].args[0], args[0].args[1], args[1]])
@@ -134,6 +141,10 @@ impl<'s, 'a> Speller<'s, 'a> {
             self.plain.insert(part, plain);
         }
         self.plain[&term]
+    }
+
+    fn is_anonymous(&self, plain: Term<'a>) -> bool {
+        matches!(plain.head, Head::Value(value) if self.function.name_of(value).is_none())
     }
 
     fn unknown(&mut self, value: Value, depth: u32) -> Term<'a> {

@@ -31,7 +31,7 @@ enum Change {
 pub fn section(sources: &Sources, history: &History) -> String {
     let is_kept = |life: &Life| life.last_seen + 1 == history.stages.len();
     let mut lives: Vec<&Life> = history.functions.iter().collect();
-    lives.sort_by_key(|life| !is_kept(life));
+    lives.sort_by_key(|life| (!is_kept(life), life.name != "main"));
     let (mut out, mut lines, mut missing) = (String::from(HINT), 0, Vec::new());
     for (index, life) in lives.into_iter().enumerate() {
         let size = |versions: &[&(usize, Vec<Row>)]| versions.iter().map(|version| version.1.len()).sum::<usize>();

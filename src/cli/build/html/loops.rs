@@ -11,7 +11,7 @@ use super::markup::{Text, clip, count, left_out, put, terms};
 use super::schedule;
 use super::source::{Sources, remark};
 
-const MAX_BYTES: usize = 6 << 20;
+const MAX_BYTES: usize = 4 << 20;
 /// Of one table of cases, and of the copies of one loop.
 const MAX_CASES: usize = 16;
 const MAX_REWRITES: usize = 12;

@@ -3,6 +3,8 @@
 
 /** The classes that a selection sets: on what was picked, on its copies, and on what shares its source line. */
 const MARKS = ["lit", "kin", "here"];
+/** The pixels above a line that a listing is scrolled to. */
+const LEAD = 40;
 
 /**
  * @param {ParentNode} parent
@@ -32,17 +34,25 @@ function clear() {
 }
 
 /**
+ * How far an element lies below the top of a listing's window.
+ * @param {Element} element
+ * @param {Element} listing
+ * @returns {number}
+ */
+const depth = (element, listing) => element.getBoundingClientRect().top - listing.getBoundingClientRect().top;
+
+/**
  * Scrolls the other columns so that what `find` gives in each is level with `anchor`.
  * @param {Element} anchor
  * @param {(listing: HTMLElement) => Element | null | undefined} find
  */
 function align(anchor, find) {
   const own = anchor.closest(".column .listing");
-  const offset = own ? anchor.getBoundingClientRect().top - own.getBoundingClientRect().top : 40;
+  const offset = own ? depth(anchor, own) : LEAD;
   const listings = all(anchor.closest(".function") ?? document, ".function[open] .column[open] .listing");
   const moves = listings.map((listing) => {
     const target = listing === own ? null : find(listing);
-    return target ? target.getBoundingClientRect().top - listing.getBoundingClientRect().top - offset : 0;
+    return target ? depth(target, listing) - offset : 0;
   });
   listings.forEach((listing, index) => (listing.scrollTop += moves[index]));
 }
@@ -73,8 +83,9 @@ function pickName(name) {
     else if ((originals.get(id) ?? id) === family) other.classList.add("kin");
   }
   const line = definition(/** @type {HTMLElement} */ (name.closest(".listing")))?.parentElement?.dataset.l;
-  all(document, `div[data-l="${line}"]`).forEach((row) => row.classList.add("here"));
-  align(name, (listing) => definition(listing) ?? listing.querySelector(".kin, .here"));
+  const fromLine = `[data-l="${line}"]`;
+  all(document, `div${fromLine}`).forEach((row) => row.classList.add("here"));
+  align(name, (listing) => definition(listing) ?? listing.querySelector(".kin") ?? listing.querySelector(fromLine));
   const columns = all(scope, ".column").filter((column) => column.querySelector(".lit")).length;
   announce(`${name.textContent} is in ${columns} ${columns === 1 ? "column" : "columns"}`);
 }
@@ -88,7 +99,7 @@ function pickLine(row) {
   const rows = line ? all(document, `[data-l="${line}"]`) : [row];
   rows.forEach((other) => other.classList.add("here"));
   if (!line) return;
-  align(row, (listing) => listing.querySelector(".here"));
+  align(row, (listing) => listing.querySelector(".here:not(.r)"));
   announce(`line ${line.split("-")[1]}: ${rows.filter((other) => other.matches("p")).length} lines of MIR`);
 }
 
@@ -114,7 +125,8 @@ document.addEventListener("click", ({ target }) => {
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape") return pick(undefined);
   const listing = event.target;
-  if (!(listing instanceof HTMLElement) || !listing.matches(".listing") || event.altKey || event.ctrlKey || event.metaKey) return;
+  const isModified = event.altKey || event.ctrlKey || event.metaKey || event.shiftKey;
+  if (!(listing instanceof HTMLElement) || !listing.matches(".listing") || isModified) return;
   const step = { ArrowUp: -1, ArrowDown: 1, ArrowLeft: -1, ArrowRight: 1 }[event.key];
   const byLine = event.key === "ArrowUp" || event.key === "ArrowDown";
   if (!step) return;
@@ -143,7 +155,7 @@ for (const link of all(document, ".function nav a")) {
     const listing = all(column, ".listing")[0];
     listing.focus({ preventScroll: true });
     const change = listing.querySelector(".a, .c, .m, .r");
-    if (change && !current) listing.scrollTop += change.getBoundingClientRect().top - listing.getBoundingClientRect().top - 40;
+    if (change && !current) listing.scrollTop += depth(change, listing) - LEAD;
   });
 }
 

@@ -7,7 +7,7 @@ use super::loops::{then, when};
 use super::markup::{Text, count, left_out, left_out_named, put};
 use super::source::Sources;
 
-const MAX_BYTES: usize = 4 << 20;
+const MAX_BYTES: usize = 2 << 20;
 
 const HINT: &str = "<p class=\"hint\">Each way that references can share from the start of a function or a loop to the next loop, where the code \
     compares them or writes through them. A box is an object, named as it is reached at the start. Equal references are \
