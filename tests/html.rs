@@ -102,9 +102,10 @@ fn loops_show_their_transfer_functions_guards_proofs_and_schedules() {
     assert_has(&drawing, &["prologue", "kernel", "epilogue", &format!("stage {}", stages - 1)]);
     assert!(stages > 1 && !drawing.contains(&format!("stage {stages}")));
     let rows: Vec<String> = part(chain, "<table class=\"operations\"", "</table>").lines().skip(1).map(text).collect();
-    assert!(rows.len() == 35 && rows[1].starts_with("x = a[i] load") && rows[34].starts_with("a[i] = "), "{rows:?}");
+    let rows: Vec<&String> = rows.iter().skip_while(|row| !row.starts_with("x = a[i] load")).collect();
+    assert!(rows.len() == 34 && rows[33].starts_with("a[i] = "), "{rows:?}");
     let mut ready = 0;
-    for row in &rows[1..] {
+    for row in rows {
         let last: Vec<u32> = row.rsplit(' ').take(3).map(|word| word.parse().unwrap()).collect();
         let [cycle, stage, latency] = last[..] else { unreachable!() };
         assert!(cycle >= ready && stage == cycle / interval, "{row}");

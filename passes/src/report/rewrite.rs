@@ -106,7 +106,7 @@ impl Rewrite {
         }
         for (part, claim) in &transcript.claims {
             let index = parts.iter().position(|row| row.0 == *part).expect("the theorem has this equation");
-            rewrite.add(index, claim, &mut speller, (function, site));
+            rewrite.add((*part, index), claim, &mut speller, (function, site));
         }
         if let Witness::Invariant(_) = witness {
             let hoisted = transcript.claims.iter().filter_map(|(_, claim)| match *claim {
@@ -122,7 +122,7 @@ impl Rewrite {
 
     fn add<'a>(
         &mut self,
-        equation: usize,
+        (part, equation): (Part, usize),
         claim: &Claim<'a>,
         speller: &mut Speller<'_, 'a>,
         (function, site): (&Function, &Site),
@@ -143,6 +143,7 @@ impl Rewrite {
                 let pos = function[state.block].pos;
                 let is_inner = site.blocks()[1..].contains(&state.block);
                 let place = match site.loops.headed_by(state.block) {
+                    _ if part == Part::Exit && state.block == site.header => " as the original loop takes over".into(),
                     _ if !is_inner => String::new(),
                     Some(_) => format!(" on reaching the inner loop{}", at(pos)),
                     None => format!(" on reaching the join{}", at(pos)),

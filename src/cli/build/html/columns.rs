@@ -8,8 +8,10 @@ use super::markup::{Text, clip, count, left_out_named, put};
 use super::source::{LineId, Sources};
 
 /// The lines of MIR on the page. Past the first limit a function gets only its first and last columns.
-const MAX_FULL_LINES: usize = 100_000;
-const MAX_LINES: usize = 130_000;
+const MAX_FULL_LINES: usize = 60_000;
+const MAX_LINES: usize = 80_000;
+/// Further functions start folded.
+const MAX_OPEN: usize = 12;
 /// The source column fills gaps of up to this many lines, and cuts its lines to this length.
 const MAX_GAP: u32 = 3;
 const MAX_SOURCE_LENGTH: usize = 200;
@@ -46,7 +48,7 @@ pub fn section(sources: &Sources, history: &History) -> String {
         lines += size(&versions);
         let copies: Vec<String> =
             life.tracker.copies.iter().map(|(copy, original)| format!("{copy}:{original}")).collect();
-        let open = if is_kept(life) { " open" } else { "" };
+        let open = if is_kept(life) && index < MAX_OPEN { " open" } else { "" };
         put!(out, "<details class=\"function\" data-copies=\"{}\"{open}>", copies.join(" "));
         put!(out, "<summary><h3>{}</h3> <span>{}</span></summary>\n", Text(&life.name), fate(history, life));
         out += &strip(sources, history, life, &versions, index);

@@ -133,7 +133,8 @@ fn value_item(function: &Function, value: Value) -> Item {
 
 fn block_item(function: &Function, block: Block) -> Item {
     let data = &function[block];
-    Item { handle: block.as_u32(), key: hash((data.pos, data.terminator.edges().len())), pos: data.pos }
+    let key = hash((block != function.entry).then_some((data.pos, data.terminator.edges().len())));
+    Item { handle: block.as_u32(), key, pos: data.pos }
 }
 
 impl Numbering {

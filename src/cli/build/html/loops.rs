@@ -170,3 +170,24 @@ fn equation(out: &mut String, Equation { text, refusal, steps, left_out: missing
     }
     put!(out, "</ul>{}</div>\n", left_out(*missing, "step", "steps"));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refused_rewrite_shows_no_equation_as_holding() {
+        let equation = |text: &str, refusal| Equation { text: text.into(), refusal, steps: Vec::new(), left_out: 0 };
+        let equations = vec![equation("entry", None), equation("loop", Some("memory differs"))];
+        let mut out = String::new();
+        rewrite(
+            &mut out,
+            &Sources::new(&[], &Default::default()),
+            &Rewrite { equations, ..Default::default() },
+            "f",
+            true,
+        );
+        assert!(out.contains("<mark>refused</mark>") && out.contains("loop</strong> <small>failed: memory differs"));
+        assert!(out.contains("entry</strong> <small>left open") && !out.contains("holds"));
+    }
+}

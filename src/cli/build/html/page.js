@@ -5,6 +5,8 @@
 const MARKS = ["lit", "kin", "here"];
 /** The pixels above a line that a listing is scrolled to. */
 const LEAD = 40;
+/** Scrolling a column makes the browser lay it out, so one click moves no more than this many. */
+const MAX_ALIGNED = 64;
 
 /**
  * @param {ParentNode} parent
@@ -50,11 +52,14 @@ function align(anchor, find) {
   const own = anchor.closest(".column .listing");
   const offset = own ? depth(anchor, own) : LEAD;
   const listings = all(anchor.closest(".function") ?? document, ".function[open] .column[open] .listing");
-  const moves = listings.map((listing) => {
-    const target = listing === own ? null : find(listing);
-    return target ? depth(target, listing) - offset : 0;
-  });
-  listings.forEach((listing, index) => (listing.scrollTop += moves[index]));
+  const moves = listings
+    .flatMap((listing) => {
+      const target = listing === own ? null : find(listing);
+      return target ? [{ listing, target }] : [];
+    })
+    .slice(0, MAX_ALIGNED)
+    .map(({ listing, target }) => ({ listing, by: depth(target, listing) - offset }));
+  moves.forEach(({ listing, by }) => (listing.scrollTop += by));
 }
 
 /**
