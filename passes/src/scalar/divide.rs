@@ -60,17 +60,61 @@ fn width(b: &Builder, x: Value) -> u32 {
     b.ty(x).size() * 8
 }
 
-fn shift(b: &mut Builder, op: Binary, x: Value, count: u32) -> Value {
-    if count == 0 { x } else { b.binary_with(op, x, count.into()) }
+/// The formulas that serve both one integer and the lanes of vectors.
+pub(crate) trait Quotients<V> {
+    fn apply(&mut self, op: Binary, x: &V, y: &V) -> V;
+    fn multiply(&mut self, op: Binary, x: &V, factor: u64) -> V;
+    fn shift(&mut self, op: Binary, x: &V, count: u32) -> V;
+
+    /// `x / 2^count`. A shift rounds down, so a negative dividend first gains `2^count - 1`, from the top of `sign`.
+    fn shift_toward_zero(&mut self, x: &V, sign: &V, width: u32, count: u32) -> V {
+        let bias = self.shift(Binary::UShr, sign, width - count);
+        let biased = self.apply(Binary::Add, x, &bias);
+        self.shift(Binary::Shr, &biased, count)
+    }
+
+    /// `x * multiplier >> count` for a signed `x`, with the results of [`reciprocal`].
+    fn signed_product(&mut self, x: &V, width: u32, (multiplier, count): (u128, u32)) -> V {
+        let high = self.multiply(Binary::MulHigh, x, multiplier as u64);
+        let high = if multiplier >> (width - 1) != 0 { self.apply(Binary::Add, &high, x) } else { high };
+        self.shift(Binary::Shr, &high, count - width)
+    }
+
+    /// The same for an unsigned `x`.
+    fn unsigned_product(&mut self, x: &V, width: u32, (multiplier, count): (u128, u32)) -> V {
+        let high = self.multiply(Binary::UMulHigh, x, multiplier as u64);
+        if multiplier >> width == 0 {
+            return self.shift(Binary::UShr, &high, count - width);
+        }
+        // The multiplier's extra bit adds `x` to the product. Halving first keeps the sum within the width.
+        let difference = self.apply(Binary::Sub, x, &high);
+        let half = self.shift(Binary::UShr, &difference, 1);
+        let mean = self.apply(Binary::Add, &half, &high);
+        self.shift(Binary::UShr, &mean, count - width - 1)
+    }
+}
+
+impl Quotients<Value> for Builder<'_> {
+    fn apply(&mut self, op: Binary, x: &Value, y: &Value) -> Value {
+        self.binary(op, *x, *y)
+    }
+
+    fn multiply(&mut self, op: Binary, x: &Value, factor: u64) -> Value {
+        self.binary_with(op, *x, factor as i64)
+    }
+
+    fn shift(&mut self, op: Binary, x: &Value, count: u32) -> Value {
+        if count == 0 { *x } else { self.binary_with(op, *x, count.into()) }
+    }
 }
 
 /// `x * factor`, if both targets can do it in one quick instruction.
 fn shift_and_add(b: &mut Builder, x: Value, factor: u64) -> Option<Value> {
     if factor.is_power_of_two() {
-        return Some(shift(b, Binary::Shl, x, factor.ilog2()));
+        return Some(b.shift(Binary::Shl, &x, factor.ilog2()));
     }
     matches!(factor, 3 | 5 | 9).then(|| {
-        let shifted = shift(b, Binary::Shl, x, factor.ilog2());
+        let shifted = b.shift(Binary::Shl, &x, factor.ilog2());
         b.binary(Binary::Add, x, shifted)
     })
 }
@@ -92,31 +136,26 @@ fn signed_quotient(b: &mut Builder, x: Value, divisor: u64) -> Value {
     }
     let width = width(b, x);
     if divisor.is_power_of_two() {
-        // A shift rounds down, so a negative dividend first gains `divisor - 1`.
-        let sign = if divisor == 2 { x } else { shift(b, Binary::Shr, x, width - 1) };
-        let bias = shift(b, Binary::UShr, sign, width - divisor.ilog2());
-        let biased = b.binary(Binary::Add, x, bias);
-        return shift(b, Binary::Shr, biased, divisor.ilog2());
+        let sign = if divisor == 2 { x } else { b.shift(Binary::Shr, &x, width - 1) };
+        return b.shift_toward_zero(&x, &sign, width, divisor.ilog2());
     }
     let (multiplier, count) = reciprocal(divisor, width - 1, width);
     let floor = if width == 32 {
         let wide = b.convert(Type::I64, x);
         let product = b.binary_with(Binary::Mul, wide, multiplier as i64);
-        let floor = shift(b, Binary::Shr, product, count);
+        let floor = b.shift(Binary::Shr, &product, count);
         b.convert(Type::I32, floor)
     } else {
-        let high = b.binary_with(Binary::MulHigh, x, multiplier as i64);
-        let high = if (multiplier as i64) < 0 { b.binary(Binary::Add, high, x) } else { high };
-        shift(b, Binary::Shr, high, count - 64)
+        b.signed_product(&x, width, (multiplier, count))
     };
-    let sign = shift(b, Binary::Shr, x, width - 1);
+    let sign = b.shift(Binary::Shr, &x, width - 1);
     b.binary(Binary::Sub, floor, sign)
 }
 
 fn unsigned_quotient(b: &mut Builder, x: Value, divisor: u64) -> Value {
     let (ty, width) = (b.ty(x), width(b, x));
     if divisor.is_power_of_two() {
-        return shift(b, Binary::UShr, x, divisor.ilog2());
+        return b.shift(Binary::UShr, &x, divisor.ilog2());
     }
     if divisor >> (width - 1) != 0 {
         let divisor = b.constant(ty, divisor as i64);
@@ -124,25 +163,16 @@ fn unsigned_quotient(b: &mut Builder, x: Value, divisor: u64) -> Value {
         return b.convert(ty, fits);
     }
     let (multiplier, count) = reciprocal(divisor, width, width);
-    let too_wide = multiplier >> width != 0;
     if width == 32 {
         let wide = b.convert(Type::I64, x);
         let wide = b.binary_with(Binary::And, wide, u32::MAX.into());
-        let quotient = if too_wide {
+        let quotient = if multiplier >> width != 0 {
             b.binary_with(Binary::UMulHigh, wide, (multiplier << (64 - count)) as i64)
         } else {
             let product = b.binary_with(Binary::Mul, wide, multiplier as i64);
-            shift(b, Binary::UShr, product, count)
+            b.shift(Binary::UShr, &product, count)
         };
         return b.convert(ty, quotient);
     }
-    let high = b.binary_with(Binary::UMulHigh, x, multiplier as i64);
-    if !too_wide {
-        return shift(b, Binary::UShr, high, count - 64);
-    }
-    // The multiplier's 65th bit adds `x` to the product. Halving first keeps the sum within 64 bits.
-    let difference = b.binary(Binary::Sub, x, high);
-    let half = shift(b, Binary::UShr, difference, 1);
-    let mean = b.binary(Binary::Add, half, high);
-    shift(b, Binary::UShr, mean, count - 65)
+    b.unsigned_product(&x, width, (multiplier, count))
 }

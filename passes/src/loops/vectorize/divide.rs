@@ -4,7 +4,7 @@ use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Inst, Op, Type, Value};
 
 use super::write::{Outcome, Writer};
-use crate::scalar::divide::reciprocal;
+use crate::scalar::divide::{Quotients, reciprocal};
 
 const LANES: Type = Type::I32x4;
 
@@ -15,71 +15,71 @@ impl Writer<'_, '_, '_> {
         let divisor = self.function.as_constant(inst.args[1]).filter(|&divisor| divisor > 1 && inst.ty == Type::I32);
         let divisor = divisor.ok_or("it divides `long`s, or by other than a positive constant")? as u64;
         let x = self.as_vectors(inst.args[0], LANES)?;
-        let quotient = match self.plan.counted.term(self.function, inst.args[0]).bounds {
-            (0.., greatest) => self.natural_quotient(value, &x, greatest as u64, divisor),
-            _ if matches!(op, UDiv | URem) => self.natural_quotient(value, &x, u32::MAX.into(), divisor),
-            _ => self.signed_quotient(value, &x, divisor),
+        let bounds = self.plan.counted.term(self.function, inst.args[0]).bounds;
+        let mut lanes = Lanes { writer: self, value };
+        let quotient = match bounds {
+            (0.., greatest) => lanes.natural_quotient(&x, greatest as u64, divisor),
+            _ if matches!(op, UDiv | URem) => lanes.natural_quotient(&x, u32::MAX.into(), divisor),
+            _ => lanes.signed_quotient(&x, divisor),
         };
         if matches!(op, Div | UDiv) {
             return Ok(quotient);
         }
         let product = match divisor.is_power_of_two() {
-            true => self.shifted(value, Shl, &quotient, divisor.ilog2()),
-            false => self.with_constant(value, Mul, &quotient, divisor),
+            true => lanes.shift(Shl, &quotient, divisor.ilog2()),
+            false => lanes.multiply(Mul, &quotient, divisor),
         };
-        Ok(self.both(value, Sub, &x, &product))
+        Ok(lanes.apply(Sub, &x, &product))
     }
+}
 
-    fn natural_quotient(&mut self, value: Value, x: &[Value], greatest: u64, divisor: u64) -> Vec<Value> {
-        use Binary::*;
+/// Writes the vector code that stands for `value`.
+struct Lanes<'w, 'a, 'b, 'c> {
+    writer: &'w mut Writer<'a, 'b, 'c>,
+    value: Value,
+}
+
+type Vectors = Vec<Value>;
+
+impl Lanes<'_, '_, '_, '_> {
+    fn natural_quotient(&mut self, x: &Vectors, greatest: u64, divisor: u64) -> Vectors {
         if divisor.is_power_of_two() {
-            return self.shifted(value, UShr, x, divisor.ilog2());
+            return self.shift(Binary::UShr, x, divisor.ilog2());
         }
         let bits = greatest.max(1).ilog2() + 1;
         let (multiplier, count) = reciprocal(divisor, bits, bits);
         if count < 32 && multiplier * u128::from(greatest) <= u32::MAX.into() {
-            let product = self.with_constant(value, Mul, x, multiplier as u64);
-            return self.shifted(value, UShr, &product, count);
+            let product = self.multiply(Binary::Mul, x, multiplier as u64);
+            return self.shift(Binary::UShr, &product, count);
         }
-        let (multiplier, count) = reciprocal(divisor, bits, 32);
-        let high = self.with_constant(value, UMulHigh, x, multiplier as u64);
-        if multiplier <= u32::MAX.into() {
-            return self.shifted(value, UShr, &high, count - 32);
-        }
-        // The multiplier's 33rd bit adds `x` to the product. Halving first keeps the sum within a lane.
-        let difference = self.both(value, Sub, x, &high);
-        let half = self.shifted(value, UShr, &difference, 1);
-        let mean = self.both(value, Add, &half, &high);
-        self.shifted(value, UShr, &mean, count - 33)
+        self.unsigned_product(x, 32, reciprocal(divisor, bits, 32))
     }
 
-    fn signed_quotient(&mut self, value: Value, x: &[Value], divisor: u64) -> Vec<Value> {
-        use Binary::*;
-        let sign = self.shifted(value, Shr, x, 31);
+    fn signed_quotient(&mut self, x: &Vectors, divisor: u64) -> Vectors {
+        let sign = self.shift(Binary::Shr, x, 31);
         if divisor.is_power_of_two() {
-            let bias = self.shifted(value, UShr, &sign, 32 - divisor.ilog2());
-            let biased = self.both(value, Add, x, &bias);
-            return self.shifted(value, Shr, &biased, divisor.ilog2());
+            return self.shift_toward_zero(x, &sign, 32, divisor.ilog2());
         }
-        let (multiplier, count) = reciprocal(divisor, 31, 32);
-        let mut high = self.with_constant(value, MulHigh, x, multiplier as u64);
-        if (multiplier as i32) < 0 {
-            high = self.both(value, Add, &high, x);
-        }
-        let floor = self.shifted(value, Shr, &high, count - 32);
-        self.both(value, Sub, &floor, &sign)
+        let floor = self.signed_product(x, 32, reciprocal(divisor, 31, 32));
+        self.apply(Binary::Sub, &floor, &sign)
+    }
+}
+
+impl Quotients<Vectors> for Lanes<'_, '_, '_, '_> {
+    fn apply(&mut self, op: Binary, x: &Vectors, y: &Vectors) -> Vectors {
+        self.writer.both(self.value, op, x, y)
     }
 
-    fn with_constant(&mut self, value: Value, op: Binary, x: &[Value], constant: u64) -> Vec<Value> {
-        let constant = self.spread(LANES, (constant as i32).into());
-        self.both(value, op, x, &vec![constant; x.len()])
+    fn multiply(&mut self, op: Binary, x: &Vectors, factor: u64) -> Vectors {
+        let factor = self.writer.spread(LANES, (factor as i32).into());
+        self.apply(op, x, &vec![factor; x.len()])
     }
 
-    fn shifted(&mut self, value: Value, op: Binary, x: &[Value], count: u32) -> Vec<Value> {
+    fn shift(&mut self, op: Binary, x: &Vectors, count: u32) -> Vectors {
         if count == 0 {
-            return x.to_vec();
+            return x.clone();
         }
-        let count = self.function.constant(Type::I32, count.into());
-        x.iter().map(|&part| self.at(value).inst(Op::Vector(Vector::Binary(op)), LANES, &[part, count])).collect()
+        let (op, count) = (Op::Vector(Vector::Binary(op)), self.writer.function.constant(Type::I32, count.into()));
+        x.iter().map(|&part| self.writer.at(self.value).inst(op, LANES, &[part, count])).collect()
     }
 }
