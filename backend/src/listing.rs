@@ -3,8 +3,10 @@
 use cranelift_codegen::CompiledCode;
 use cranelift_codegen::ir::UserFuncName;
 
+use crate::debug::origin::Origin;
 use crate::emitter::{Body, Unit};
-use crate::machine::{self, Code};
+use crate::machine::Code;
+use crate::symbol::Symbol;
 use crate::{Error, Program};
 
 /// A function in Cranelift's text form, after a key to the names it uses.
@@ -39,8 +41,10 @@ pub fn assembly(program: &Program, code: &Code, compiled: Option<&CompiledCode>)
             notes.push(reloc.symbol.name(program.module));
         }
         while let Some(span) = spans.next_if(|span| code.moves.offset(span.start) as usize <= offset) {
-            if ![0, line].contains(&machine::line(span.loc)) {
-                line = machine::line(span.loc);
+            let (Symbol::Function(id), Some(origin)) = (code.symbol, Origin::of(span.loc)) else { continue };
+            let pos = origin.pos(&program.module.functions[id]);
+            if pos.is_known() && pos.line != line {
+                line = pos.line;
                 notes.push(format!("line {line}"));
             }
         }

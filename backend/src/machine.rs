@@ -2,17 +2,15 @@
 
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{ExternalName, Function, SourceLoc};
+use cranelift_codegen::ir::{ExternalName, Function};
 use cranelift_codegen::print_errors::pretty_error;
 use cranelift_codegen::{CodegenError, Context, FinalizedRelocTarget};
 
+use crate::debug::origin::{self, Origin};
 use crate::emitter::{Body, Unit};
 use crate::placement::{self, Moves};
 use crate::symbol::Symbol;
-use crate::{Error, Program, prefetch};
-
-/// Set in the source location of cold code, beside its line.
-const COLD: u32 = 1 << 31;
+use crate::{Error, Program, Target, debug, prefetch};
 
 /// The machine code of a function.
 pub struct Code {
@@ -21,6 +19,8 @@ pub struct Code {
     pub relocations: Vec<Relocation>,
     /// From the offsets in Cranelift's account of the function to those in `bytes`.
     pub moves: Moves,
+    /// Empty without `-g`.
+    pub debug: debug::Tables,
 }
 
 pub struct Relocation {
@@ -32,13 +32,22 @@ pub struct Relocation {
 
 /// Compiles `unit`, and leaves Cranelift's own account of the result in `context`.
 pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<Code, Error> {
+    let mut code = generate(program, unit, context)?;
+    if program.debug {
+        code.debug = debug::tables(program, &code, context.compiled_code())?;
+    }
+    Ok(code)
+}
+
+fn generate(program: &Program, unit: Unit, context: &mut Context) -> Result<Code, Error> {
     context.clear();
     let symbol = unit.symbol;
     let failed = |cause: String| Error::Internal(format!("in `{}`: {cause}", symbol.name(program.module)));
     context.func = match unit.body {
         Body::Clif(function) => *function,
         Body::Bytes(bytes) => {
-            return Ok(Code { symbol, bytes: bytes.into(), relocations: Vec::new(), moves: Moves::default() });
+            let (moves, debug) = Default::default();
+            return Ok(Code { symbol, bytes: bytes.into(), relocations: Vec::new(), moves, debug });
         }
     };
     let rearrange = program.target.is_x86() && matches!(symbol, Symbol::Function(_));
@@ -59,11 +68,15 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
         prefetch::patch(program.target, &mut bytes[trap.offset as usize..])
             .ok_or_else(|| failed("a prefetch was not compiled to a plain load".to_owned()))?;
     }
+    let spans = buffer.get_srclocs_sorted();
+    for span in spans.iter().filter(|span| matches!(Origin::of(span.loc), Some(Origin::Pause(_)))) {
+        patch_pause(program.target, &mut bytes[span.start as usize..])
+            .ok_or_else(|| failed("a pause was not compiled to a breakpoint".to_owned()))?;
+    }
     let mut moves = Moves::default();
     if rearrange {
-        let spans = buffer.get_srclocs_sorted();
         let pool = spans.last().map_or(0, |span| span.end as usize);
-        let cold = spans.iter().find(|span| !span.loc.is_default() && span.loc.bits() & COLD != 0);
+        let cold = spans.iter().find(|span| origin::is_cold(span.loc));
         let cold = cold.map_or(pool, |span| span.start as usize);
         let relocated: Vec<u32> = buffer.relocs().iter().map(|reloc| reloc.offset).collect();
         if let Some(arranged) = placement::arrange(&bytes, cold, pool, &relocated) {
@@ -78,12 +91,14 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
         other => Err(failed(format!("unexpected reference to {}", other.display(None)))),
     });
     let relocations = relocations.collect::<Result<_, _>>()?;
-    Ok(Code { symbol, bytes, relocations, moves })
+    Ok(Code { symbol, bytes, relocations, moves, debug: debug::Tables::default() })
 }
 
-/// The source line of a location in compiled code, or 0 if it has none.
-pub fn line(location: SourceLoc) -> u32 {
-    if location.is_default() { 0 } else { location.bits() & !COLD }
+/// Turns the breakpoint that starts `code` into a no-operation.
+fn patch_pause(target: &Target, code: &mut [u8]) -> Option<()> {
+    let (breakpoint, nop): (&[u8], &[u8]) =
+        if target.is_x86() { (&[0xcc], &[0x90]) } else { (&[0x00, 0x00, 0x3e, 0xd4], &[0x1f, 0x20, 0x03, 0xd5]) };
+    code.starts_with(breakpoint).then(|| code[..nop.len()].copy_from_slice(nop))
 }
 
 /// Cranelift puts cold blocks last but does not say where they start, so their source locations carry a mark.
@@ -91,7 +106,6 @@ fn mark_cold(function: &mut Function) {
     let layout = &function.layout;
     let cold = layout.blocks().filter(|&block| layout.is_cold(block)).flat_map(|block| layout.block_insts(block));
     for inst in cold.collect::<Vec<_>>() {
-        let marked = SourceLoc::new(line(function.srcloc(inst)) | COLD);
-        function.set_srcloc(inst, marked);
+        function.set_srcloc(inst, origin::cold(function.srcloc(inst)));
     }
 }

@@ -29,7 +29,7 @@ impl<'f> Builder<'f> {
     /// Turns the variables into SSA values.
     pub fn finish(self) {
         crate::ssa::promote(self.function);
-        self.function.compact();
+        self.function.renumber();
     }
 
     pub fn new_block(&mut self) -> Block {

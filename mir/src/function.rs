@@ -1,13 +1,14 @@
 //! A function: blocks, instructions and the edges between them.
 
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
-use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::packed_option::{PackedOption, ReservedValue};
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{Func, Op, Pos, Type};
+use crate::{Func, Inlined, InlinedCall, Op, Pos, Type};
 
 /// An instruction, a block parameter or a constant, and its result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,6 +43,10 @@ pub struct Function {
     pub variables: PrimaryMap<Variable, VariableData>,
     /// For reports: where each source statement is, even one that no path reaches, and whether it only jumps or returns.
     pub statements: Vec<(Pos, bool)>,
+    /// For debuggers: where statements start, sorted. Only unoptimized code has them, since `compact` forgets them.
+    pub starts: Vec<(Block, Pos)>,
+    /// For debuggers: the calls that [`Pos::inlined`] names.
+    pub inlined: Arc<PrimaryMap<Inlined, InlinedCall>>,
     constants: FxHashMap<(Type, i64), Value>,
 }
 
@@ -182,6 +187,8 @@ impl Function {
             values: PrimaryMap::new(),
             variables: PrimaryMap::new(),
             statements: Vec::new(),
+            starts: Vec::new(),
+            inlined: Arc::default(),
             constants: FxHashMap::default(),
         };
         for &ty in params {
@@ -301,13 +308,19 @@ impl Function {
 
     /// Drops unreachable blocks and loose values, and numbers the rest in reverse postorder.
     pub fn compact(&mut self) {
+        self.starts = Vec::new();
+        self.renumber();
+    }
+
+    /// Compacts, but keeps the starts of statements.
+    pub(crate) fn renumber(&mut self) {
         let order = crate::cfg::reverse_postorder(self);
         let mut old_values = std::mem::take(&mut self.values);
         let mut old_blocks = std::mem::take(&mut self.blocks);
         self.values.reserve(old_values.len());
         self.blocks.reserve(order.len());
         self.constants.clear();
-        let mut blocks = SecondaryMap::with_default(self.entry);
+        let mut blocks = SecondaryMap::with_default(Block::reserved_value());
         let mut values = SecondaryMap::<Value, PackedOption<Value>>::with_capacity(old_values.len());
         for block in order {
             let mut data = std::mem::take(&mut old_blocks[block]);
@@ -320,6 +333,9 @@ impl Function {
             blocks[block] = self.blocks.push(data);
         }
         self.entry = blocks[self.entry];
+        self.starts.iter_mut().for_each(|start| start.0 = blocks[start.0]);
+        self.starts.retain(|start| !start.0.is_reserved_value());
+        self.starts.sort_unstable();
         for (old, inst) in old_values.iter() {
             if let Op::Const(bits) = inst.op {
                 values[old] = self.constant(inst.ty, bits).into();

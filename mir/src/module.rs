@@ -2,7 +2,7 @@
 
 use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 
-use crate::{Export, Extern, Function, Place, Prototype, Type};
+use crate::{Export, Extern, Function, Place, Pos, Prototype, Type};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Func(u32);
@@ -65,20 +65,6 @@ pub struct GlobalData {
     pub ty: Type,
     /// The constant it holds when the program starts.
     pub init: i64,
-}
-
-/// A place in a source file. Lines and columns count from 1; line 0 means that the place is unknown.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Pos {
-    pub file: u32,
-    pub line: u32,
-    pub column: u32,
-}
-
-impl Pos {
-    pub fn is_known(self) -> bool {
-        self.line != 0
-    }
 }
 
 impl Module {

@@ -48,7 +48,7 @@ impl<'m> Builder<'m> {
     /// Sets the place of what follows, counted from 1. The first place is also the function's. A loop gets remarks only
     /// if it has a place.
     pub fn at(&mut self, line: u32, column: u32) {
-        self.pos = Pos { file: 0, line, column };
+        self.pos = Pos::new(0, line, column);
         if !self.code.pos.is_known() {
             self.code.pos = self.pos;
         }

@@ -1,1 +1,76 @@
 //! What `-g` adds to an object: DWARF for lines and functions, and unwind tables.
+//!
+//! The lowering always notes the `origin` of each instruction, and `-g` only reads those notes, so it changes no code.
+//! Each function's `lines`, `scopes` and `unwind` rules are worked out as it is compiled. Then `dwarf` describes the
+//! whole program, and `sections` adds the result to the object.
+
+mod dwarf;
+mod folded;
+mod lines;
+pub mod origin;
+mod scopes;
+mod sections;
+mod unwind;
+
+use cranelift_codegen::CompiledCode;
+use cranelift_object::object::write::{Object, SymbolId};
+use gimli::write::{CallFrameInstruction, Sections};
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::Loops;
+
+use crate::machine::Code;
+use crate::runtime::Routine;
+use crate::symbol::Symbol;
+use crate::{Error, Program};
+use lines::Row;
+use scopes::Scope;
+use sections::Section;
+
+/// What a debugger needs to know of one function. Offsets are into its final bytes.
+#[derive(Default)]
+pub struct Tables {
+    rows: Vec<Row>,
+    scopes: Vec<Scope>,
+    unwind: Vec<(u32, CallFrameInstruction)>,
+}
+
+/// `compiled` is Cranelift's account of `code`, unless that was written in machine code.
+pub fn tables(program: &Program, code: &Code, compiled: Option<&CompiledCode>) -> Result<Tables, Error> {
+    let mut tables = Tables { unwind: unwind::rules(program, code, compiled)?, ..Tables::default() };
+    match (code.symbol, compiled) {
+        (Symbol::Function(id), Some(compiled)) => {
+            let function = &program.module.functions[id];
+            tables.rows = lines::rows(program.module, id, &code.moves, compiled);
+            let cfg = Cfg::new(function);
+            let loops = Loops::new(&cfg);
+            folded::restore(function, &loops, &mut tables.rows);
+            tables.scopes = scopes::assign(function, &cfg, &loops, &mut tables.rows, code.bytes.len() as u32);
+        }
+        (Symbol::Routine(Routine::Main(_)), Some(compiled)) => tables.rows = lines::of_main(program.module, compiled),
+        (Symbol::Routine(Routine::Export(index)), Some(compiled)) => {
+            tables.rows = lines::of_wrapper(program.module.decls.exports[index].prototype.pos, compiled);
+        }
+        _ => {}
+    }
+    Ok(tables)
+}
+
+/// Adds the tables of `functions`, which `object` defines as `symbols`.
+pub fn write(object: &mut Object, program: &Program, functions: &[Code], symbols: &[SymbolId]) -> Result<(), Error> {
+    let mut sections = Sections::new(Section::default());
+    dwarf::describe(program.module, functions).write(&mut sections).map_err(Error::internal)?;
+    unwind::table(program.target, functions).write_eh_frame(&mut sections.eh_frame).map_err(Error::internal)?;
+    name_entry(object, program, functions, symbols);
+    sections::add(object, &sections, symbols)
+}
+
+/// Profilers go by symbols, so an entry that has taken in the program's `main` gets the name of that.
+fn name_entry(object: &mut Object, program: &Program, functions: &[Code], symbols: &[SymbolId]) {
+    let module = program.module;
+    let Some(entry) = module.entry.filter(|_| module.find("main").is_none()) else { return };
+    if module.functions[entry].inlined.values().any(|call| &*call.callee == "main")
+        && let Some(index) = functions.iter().position(|code| code.symbol == Symbol::Function(entry))
+    {
+        object.symbol_mut(symbols[index]).name = b"mx.main".into();
+    }
+}

@@ -18,6 +18,8 @@ use crate::emitter::{Operand, Types, Values, block_args};
 impl Lowering<'_, '_> {
     pub(super) fn body(&mut self, params: &[ir::Value]) {
         let function = self.function;
+        // Cranelift keeps locations as distances from the first, and would take the one just below that for none.
+        self.e.builder.func.params.ensure_base_srcloc(ir::SourceLoc::new(0));
         let warm = self.warm_blocks();
         for &block in &self.cfg.order[1..] {
             self.e.cold = !warm.contains(block);
@@ -36,17 +38,10 @@ impl Lowering<'_, '_> {
         }
         for &block in &self.cfg.order {
             self.e.cold = !warm.contains(block);
+            // The way into a loop is no part of its first line.
+            self.e.builder.set_srcloc(ir::SourceLoc::new(0));
             self.enter(block);
-            for &value in &function[block].insts {
-                let demand = self.demands[value];
-                self.e.builder.set_srcloc(ir::SourceLoc::new(function[value].pos.line));
-                if demand.is_displaced() {
-                    self.put_off(value);
-                } else if demand.has_any_part() {
-                    self.instruction(value);
-                }
-            }
-            self.catch_up();
+            self.statements();
             self.terminator(&function[block].terminator, &warm);
         }
     }

@@ -14,6 +14,7 @@ mod demand;
 mod float;
 mod memory;
 mod nest;
+mod statements;
 mod vector;
 
 use cranelift_codegen::ir::condcodes::IntCC;

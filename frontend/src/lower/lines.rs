@@ -28,10 +28,6 @@ impl Lines {
     pub fn pos(&self, span: Span) -> Pos {
         let line = self.starts.partition_point(|&start| start <= span.start);
         let characters = |end: u32| end - self.continuations.partition_point(|&offset| offset < end) as u32;
-        Pos {
-            file: span.file,
-            line: line as u32,
-            column: characters(span.start) - characters(self.starts[line - 1]) + 1,
-        }
+        Pos::new(span.file, line as u32, characters(span.start) - characters(self.starts[line - 1]) + 1)
     }
 }

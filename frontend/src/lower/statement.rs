@@ -12,7 +12,19 @@ impl<'a> Lowering<'a, '_, '_> {
             if self.unit.assignments && !self.in_library {
                 self.mark(statement);
             }
+            if !self.in_library && !matches!(statement.kind, StmtKind::Label(_) | StmtKind::Loop { .. }) {
+                self.start(statement.at);
+            }
             self.statement(statement);
+        }
+    }
+
+    /// Notes a place for debuggers to stop at, unless the block has one on that line.
+    fn start(&mut self, at: Span) {
+        let (block, pos) = (self.builder.block, self.pos(at));
+        let starts = &mut self.builder.function.starts;
+        if starts.last().is_none_or(|last| (last.0, last.1.file, last.1.line) != (block, pos.file, pos.line)) {
+            starts.push((block, pos));
         }
     }
 

@@ -136,8 +136,8 @@ impl<'t> Line<'t> {
         self.expect(":")?;
         let second = self.number()?;
         Ok(Some(match self.eat(":") {
-            true => Pos { file: first, line: second, column: self.number()? },
-            false => Pos { file: 0, line: first, column: second },
+            true => Pos::new(first, second, self.number()?),
+            false => Pos::new(0, first, second),
         }))
     }
 

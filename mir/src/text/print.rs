@@ -294,7 +294,7 @@ impl<'m> Body<'m> {
 fn position(out: &mut String, pos: Pos, assumed: Pos) -> fmt::Result {
     match pos {
         _ if pos == assumed => Ok(()),
-        Pos { file: 0, line, column } => write!(out, " @{line}:{column}"),
-        Pos { file, line, column } => write!(out, " @{file}:{line}:{column}"),
+        Pos { file: 0, line, column, .. } => write!(out, " @{line}:{column}"),
+        Pos { file, line, column, .. } => write!(out, " @{file}:{line}:{column}"),
     }
 }

@@ -9,11 +9,15 @@
 //! functions are never inlined. Functions that no root reaches are dropped, both before and after.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Block, BlockData, Edge, Func, Function, Inst, Module, Op, Pos, Terminator, Type, Value, Variable};
+use mxc_mir::{
+    Block, BlockData, Edge, Func, Function, Inlined, InlinedCall, Inst, Module, Op, Pos, Terminator, Type, Value,
+    Variable,
+};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -36,6 +40,8 @@ const GROWTH: usize = 500;
 const MAX_CALLER: usize = 4000;
 /// How many times code may move up into a sole caller. Each move simplifies it again.
 const MAX_NESTING: u32 = 8;
+/// How deep a debugger sees inlined calls nested. A deeper one takes the place of its caller.
+const MAX_FRAMES: u32 = 32;
 
 #[derive(Clone, Default)]
 struct Summary {
@@ -243,7 +249,8 @@ pub(super) fn expand<'f>(caller: &mut Function, chosen: &FxHashSet<Value>, body:
 
 /// Copies a compact function into `caller`, returning to `after`, and gives the copy of its entry.
 fn copy_body(caller: &mut Function, callee: &Function, after: Block, call: Pos) -> Block {
-    let place = |pos: Pos| if pos.is_known() { pos } else { call };
+    let mut frames = Frames { callee, call, own: None, nested: SecondaryMap::new() };
+    let mut place = |caller: &mut Function, pos: Pos| frames.place(&mut caller.inlined, pos);
     let mut variables = SecondaryMap::<Variable, Option<Variable>>::new();
     let mut values = Vec::with_capacity(callee.values.len());
     for inst in callee.values.values() {
@@ -252,7 +259,10 @@ fn copy_body(caller: &mut Function, callee: &Function, after: Block, call: Pos) 
             .map(|old| *variables[old].get_or_insert_with(|| caller.variables.push(callee.variables[old].clone())));
         values.push(match inst.op {
             Op::Const(bits) => caller.constant(inst.ty, bits),
-            _ => caller.values.push(Inst { pos: place(inst.pos), variable: variable.into(), ..inst.clone() }),
+            _ => {
+                let pos = place(caller, inst.pos);
+                caller.values.push(Inst { pos, variable: variable.into(), ..inst.clone() })
+            }
         });
     }
     let copy = |value: Value| values[value.as_u32() as usize];
@@ -265,8 +275,41 @@ fn copy_body(caller: &mut Function, callee: &Function, after: Block, call: Pos) 
             terminator = Terminator::Jump(Edge::new(after, result.as_slice()));
         }
         let [params, insts] = [&data.params, &data.insts].map(|values| values.iter().copied().map(copy).collect());
-        let block = caller.blocks.push(BlockData { params, insts, terminator, pos: place(data.pos), role: data.role });
+        let pos = place(caller, data.pos);
+        let block = caller.blocks.push(BlockData { params, insts, terminator, pos, role: data.role });
         caller.map_uses(block, copy);
     }
     copy_block(callee.entry)
+}
+
+/// Records, for debuggers, one inlined call and those in its callee that still have code.
+struct Frames<'f> {
+    callee: &'f Function,
+    call: Pos,
+    own: Option<Inlined>,
+    nested: SecondaryMap<Inlined, Option<Inlined>>,
+}
+
+impl Frames<'_> {
+    /// What a position in the callee becomes in the caller, whose inlined calls are `calls`.
+    fn place(&mut self, calls: &mut Arc<PrimaryMap<Inlined, InlinedCall>>, pos: Pos) -> Pos {
+        if !pos.is_known() {
+            return self.call;
+        }
+        let old = pos.inlined.expand();
+        let new = old.map_or(self.own, |old| self.nested[old]).unwrap_or_else(|| {
+            let (callee, declared, call) = match old.map(|old| &self.callee.inlined[old]) {
+                Some(inner) => (inner.callee.clone(), inner.declared, self.place(calls, inner.call)),
+                None => (self.callee.name.as_str().into(), self.callee.pos, self.call),
+            };
+            let (call, depth) = match call.inlined.expand().map(|around| &calls[around]) {
+                Some(around) if around.depth == MAX_FRAMES => (around.call, MAX_FRAMES),
+                around => (call, around.map_or(0, |around| around.depth + 1)),
+            };
+            let new = Arc::make_mut(calls).push(InlinedCall { callee, declared, call, depth });
+            *old.map_or(&mut self.own, |old| &mut self.nested[old]) = Some(new);
+            new
+        });
+        Pos { inlined: new.into(), ..pos }
+    }
 }

@@ -136,6 +136,7 @@ fn outline(
 ) -> Function {
     let mut part = Function::new(format!("{}.part{}", function.name, callee.as_u32()), &[], Type::I32);
     (part.pos, part.library) = (function[blocks[0]].pos, function.library);
+    part.inlined = function.inlined.clone();
     let copy = copy_blocks(function, blocks, &mut part);
 
     // Each result is a variable of the part, and so is each parameter of a block that it leaves for.

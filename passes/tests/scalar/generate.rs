@@ -104,7 +104,7 @@ impl Generator<'_> {
 
     /// Each check has a place of its own, so that a fault says which one failed.
     fn check(&mut self, check: Check, args: &[Value]) {
-        self.b.pos = Pos { file: 0, line: self.b.pos.line + 1, column: 1 };
+        self.b.pos = Pos::new(0, self.b.pos.line + 1, 1);
         self.b.check(check, args);
     }
 

@@ -89,7 +89,7 @@ pub fn section(sources: &Sources, remarks: &[Remark]) -> String {
         let name = Text(file.name);
         put!(out, "<h3>{name}</h3><div class=\"file listing\" tabindex=\"0\" role=\"group\" aria-label=\"{name}\">\n");
         for (line, text) in (1..).zip(&file.lines) {
-            let mark = sources.mark(Pos { file: index, line, column: 0 });
+            let mark = sources.mark(Pos::new(index, line, 0));
             put!(
                 out,
                 "<div id=\"L{index}-{line}\"{mark}><b>{line}</b><code>{}</code>",
