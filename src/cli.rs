@@ -71,13 +71,16 @@ struct Cli {
 enum Command {
     /// Compile a program to an executable or an object file
     #[command(after_help = "Examples:
-  mxc build prog.mx                    write the executable `prog`
-  mxc build main.mx list.mx -o app     make one program of several files
-  mxc build prog.mx -g                 let gdb and profilers see the source
-  mxc build prog.mx --remarks          say what the optimizer did, and what it could not do
-  mxc build prog.mx --emit-ir=all      print the MIR after every pass
-  mxc build prog.mx --emit html -o prog.html
-  mxc build prog.mx --target aarch64-unknown-linux-gnu")]
+  mxc build prog.mx                               write the executable `prog`
+  mxc build main.mx list.mx -o app                make one program of several files
+  mxc build prog.mx helper.c -L lib -l z          link the C that has its `extern` functions
+  mxc build kernels.mx -c --header kernels.h      write kernels.o and its header, for C
+  mxc build kernels.mx --shared                   write libkernels.so, for Python and others
+  mxc build prog.mx -g                            let gdb and profilers see the source
+  mxc build prog.mx --remarks                     say what the optimizer did and missed
+  mxc build prog.mx --emit html -o prog.html      show its work as a page
+  mxc build prog.mx --emit-ir=all                 print the MIR after every pass
+  mxc build prog.mx --target aarch64-linux-gnu    cross-compile")]
     Build(build::Args),
     /// Compile a program for this CPU and run it
     #[command(after_help = "Examples:
