@@ -113,6 +113,13 @@ fn loops_show_their_transfer_functions_guards_proofs_and_schedules() {
     }
 }
 
+#[test]
+fn no_proof_is_claimed_for_tiling() {
+    let page = page("", &["benchmarks/programs/dense/matmul_ijk.mx"]);
+    assert_has(&text(&page), &["nest tiled", "invariant proved hoisted"]);
+    assert!(!page.contains("<h4>nest</h4>"));
+}
+
 #[derive(Debug)]
 struct DropGuards;
 

@@ -60,8 +60,10 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 
 /// Runs again after another pass has made new loops, without remarks.
 pub(super) fn hoist_quietly(function: &mut Function, context: &mut Context) {
-    let remarks = context.remarks.list.len();
+    let (remarks, rewrites) = (context.remarks.list.len(), context.rewrites.len());
     run(function, context);
+    // What is proved is the hoisting, and not the other pass's work.
+    context.rewrites[rewrites..].iter_mut().for_each(|rewrite| rewrite.pass = "invariant");
     context.remarks.list.truncate(remarks);
 }
 

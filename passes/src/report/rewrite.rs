@@ -143,12 +143,12 @@ impl Rewrite {
                 let pos = function[state.block].pos;
                 let is_inner = site.blocks()[1..].contains(&state.block);
                 let place = match site.loops.headed_by(state.block) {
-                    _ if part == Part::Exit && state.block == site.header => " as the original loop takes over".into(),
+                    _ if part == Part::Exit && state.block == site.header => "as the original loop takes over, ".into(),
                     _ if !is_inner => String::new(),
-                    Some(_) => format!(" on reaching the inner loop{}", at(pos)),
-                    None => format!(" on reaching the join{}", at(pos)),
+                    Some(_) => format!("on reaching the inner loop{}, ", at(pos)),
+                    None => format!("on reaching the join{}, ", at(pos)),
                 };
-                equation.add(&format!("both sides give{place}"), or_unchanged(speller.updates(state)));
+                equation.add(&format!("{place}both sides give"), or_unchanged(speller.updates(state)));
             }
             Claim::Starts(ref state) => equation.add("Δ starts from", or_unchanged(speller.updates(state))),
             Claim::Leaves(ref state, count) => {

@@ -69,11 +69,11 @@ impl History {
     fn follow_main(&mut self, module: &Module) {
         let Some(entry) = module.entry.map(|entry| &module.functions[entry]) else { return };
         if entry.library {
-            let callees = entry.values.values().filter_map(|inst| match inst.op {
+            let mut callees = entry.values.values().filter_map(|inst| match inst.op {
                 Op::Call(callee) => module.functions.get(callee).filter(|callee| !callee.library),
                 _ => None,
             });
-            self.main = callees.last().map(|main| main.name.clone());
+            self.main = callees.next_back().map(|main| main.name.clone());
         } else if let Some(main) = self.main.take().filter(|main| module.find(main).is_none()) {
             self.index.insert(entry.name.clone(), self.index[&main]);
         }
