@@ -135,10 +135,14 @@ fn identity(operation: Binary, ty: Type) -> i64 {
 /// Whether the function starts by testing the order of two integers, and every site brings them closer.
 fn approaches_bound(function: &Function, sites: &[Site]) -> bool {
     let Terminator::Branch(test, edges) = &function[function.entry].terminator else { return false };
-    let (Op::Compare(Compare::Lt | Compare::Le), &[left, right]) = (function[*test].op, &function[*test].args[..])
+    let (Op::Compare(op @ (Compare::Lt | Compare::Le)), &[left, right]) =
+        (function[*test].op, &function[*test].args[..])
     else {
         return false;
     };
+    if !function[left].ty.is_int() {
+        return false;
+    }
     let cfg = Cfg::new(function);
     let step = |value: Value, site: &Site| {
         let Some(index) = function.params().iter().position(|&param| param == value) else {
@@ -147,14 +151,25 @@ fn approaches_bound(function: &Function, sites: &[Site]) -> bool {
         let next = function[site.call].args[index];
         match (function[next].op, &function[next].args[..]) {
             _ if next == value => Some(0),
-            (Op::Binary(Binary::Add), &[base, step]) if base == value => function.as_constant(step).map(i64::signum),
+            (Op::Binary(Binary::Add), &[base, step]) if base == value => function.as_constant(step).map(i128::from),
             _ => None,
         }
     };
-    let closes = |edge: &Edge, direction: i64| {
-        let gain = |site| Some((step(left, site)? - step(right, site)?).signum());
+    let (least, greatest) = function[left].ty.range();
+    let closes = |edge: &Edge, direction: i128| {
+        // On this edge `low` is below `high`, by at least `gap`.
+        let (low, high) = if direction > 0 { (left, right) } else { (right, left) };
+        let gap = i128::from((op == Compare::Lt) == (direction > 0));
+        let bound = |value: Value, edge: i64| i128::from(function.as_constant(value).unwrap_or(edge));
+        // A step that wraps would start the approach anew.
+        let nears = |site| {
+            let (up, down) = (step(low, site)?, -step(high, site)?);
+            let fits =
+                bound(high, greatest) - gap + up <= greatest.into() && bound(low, least) + gap - down >= least.into();
+            Some(up >= 0 && down >= 0 && up + down > 0 && fits)
+        };
         cfg.preds(edge.block).len() == 1
-            && sites.iter().all(|site| cfg.dominates(edge.block, site.block) && gain(site) == Some(direction))
+            && sites.iter().all(|site| cfg.dominates(edge.block, site.block) && nears(site) == Some(true))
     };
-    matches!(function[left].ty, Type::I32 | Type::I64) && (closes(&edges[0], 1) || closes(&edges[1], -1))
+    closes(&edges[0], 1) || closes(&edges[1], -1)
 }
