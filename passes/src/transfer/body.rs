@@ -196,7 +196,8 @@ pub fn follow<'a>(
     let edge = &terminator.edges()[index];
     let mut state = state.clone();
     if let (Some(condition), Some((_, holds))) = (condition, terminator.implied(index)) {
-        state.facts = state.facts.with(&scope.terms, scope.terms.literal(condition, holds), Source::Branch);
+        let source = if matches!(terminator, Terminator::Guard(..)) { Source::Guard } else { Source::Branch };
+        state.facts = state.facts.with(&scope.terms, scope.terms.literal(condition, holds), source);
     }
     Arrival { block: edge.block, args: values.list(scope, function, &edge.args), state }
 }

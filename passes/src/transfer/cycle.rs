@@ -85,8 +85,11 @@ impl<'a> Cycle<'a> {
         let point = header.start.state.last_effect;
         let mut cycle =
             Cycle { header: header.block, level, point, entry_facts: entry.state.facts, inductions, limit: None };
-        let tests =
-            back.state.facts.iter().filter(|fact| fact.source == Source::Branch && fact.condition.level == level);
+        let tests = back
+            .state
+            .facts
+            .iter()
+            .filter(|fact| matches!(fact.source, Source::Branch | Source::Guard) && fact.condition.level == level);
         cycle.limit = tests.map(|fact| fact.condition).find_map(|test| cycle.limit_from(terms, test));
         cycle
     }

@@ -21,6 +21,8 @@ pub enum Source {
     Given,
     /// A control constraint: the trace took a branch.
     Branch,
+    /// A guard passed. Unlike a branch, it is not there to keep what follows from faulting.
+    Guard,
     /// A check passed.
     Check,
     /// A sharing constraint.
