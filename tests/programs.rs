@@ -1,4 +1,4 @@
-//! Runs every program under `tests/programs` and `examples` in every way that mxc can run it.
+//! Runs the test programs and the example in every way that mxc can run it.
 
 mod support;
 
@@ -8,15 +8,16 @@ use std::path::PathBuf;
 use mxc_mir::text;
 use support::{AARCH64, can_run_aarch64, mxc, programs, root, run};
 
-const DIRECTORIES: [&str; 3] = ["tests/programs", "tests/loops", "examples"];
+const DIRECTORIES: [&str; 2] = ["tests/programs", "tests/loops"];
+const EXAMPLE: &str = "examples/primes.mx";
 
 fn all_programs() -> Vec<PathBuf> {
-    DIRECTORIES.iter().flat_map(|directory| programs(&root().join(directory))).collect()
+    DIRECTORIES.iter().flat_map(|directory| programs(&root().join(directory))).chain([root().join(EXAMPLE)]).collect()
 }
 
 #[track_caller]
 fn check(options: &str) {
-    let ending = run(mxc(["test"]).args(DIRECTORIES).args(options.split(' ')), "");
+    let ending = run(mxc(["test", EXAMPLE]).args(DIRECTORIES).args(options.split(' ')), "");
     let passed = ending.status == Some(0) && ending.stdout == format!("{} passed, 0 failed\n", all_programs().len());
     assert!(passed, "mxc test {options}\n{}{}", ending.stdout, ending.stderr);
 }

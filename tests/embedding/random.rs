@@ -54,7 +54,9 @@ fn statements(rng: &mut Rng, b: &mut Builder, mut values: Vec<Value>, depth: u32
 }
 
 /// The arrays after a call, or its fault.
-fn outcome(seed: u64, level: u8) -> Result<Result<(Vec<i32>, Vec<i64>), String>, mxc::Error> {
+type Outcome = Result<(Vec<i32>, Vec<i64>), String>;
+
+fn outcome(seed: u64, level: u8) -> Result<Outcome, mxc::Error> {
     let mut module = Module::new("random");
     let f = module.function("f", &[("a", Type::I32.array()), ("b", Type::I64.array()), ("n", Type::I32)], None);
     module.export(f);
