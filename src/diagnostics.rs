@@ -46,6 +46,14 @@ impl Diagnostics {
         Diagnostics::locate(std::slice::from_ref(source), &[found])
     }
 
+    /// Gives the last one this help.
+    pub fn with_help(mut self, help: Option<String>) -> Diagnostics {
+        if let Some((message, _)) = self.kept.last_mut() {
+            message.help = help;
+        }
+        self
+    }
+
     pub fn warnings_at(sources: &[Source], warnings: &[(Pos, String)]) -> Diagnostics {
         let kept = warnings.iter().enumerate().map(|(index, (pos, text))| {
             let (source, point) = (&sources[pos.file as usize], (pos.line as usize, pos.column as usize));

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use mxc_frontend::Diagnostic;
+use mxc_mir::suggestion;
 use mxc_passes::{Failure, PASSES};
 
 use crate::diagnostics::{Diagnostics, Message, headline};
@@ -115,9 +115,7 @@ impl From<mxc_backend::Error> for Error {
         let text = error.to_string();
         match error {
             mxc_backend::Error::Target(_) => Error::usage(text),
-            mxc_backend::Error::Cpu { name, choices, .. } => {
-                Error::usage(text).with_help(Diagnostic::suggestion(&name, choices))
-            }
+            mxc_backend::Error::Cpu { name, choices, .. } => Error::usage(text).with_help(suggestion(&name, choices)),
             mxc_backend::Error::Internal(_) => Error(Kind::Internal(text)),
             _ => Error::input(text),
         }
@@ -129,7 +127,7 @@ impl From<Failure> for Error {
     fn from(failure: Failure) -> Error {
         match failure {
             Failure::UnknownPass(name) => Error::usage(format!("there is no pass `{name}`; `mxc passes` lists them"))
-                .with_help(Diagnostic::suggestion(&name, PASSES.iter().map(|pass| pass.name))),
+                .with_help(suggestion(&name, PASSES.iter().map(|pass| pass.name))),
             Failure::Internal { pass, function, cause } => {
                 let place = function.map_or_else(String::new, |name| format!(" in function `{name}`"));
                 Error(Kind::Internal(format!(

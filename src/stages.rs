@@ -31,7 +31,8 @@ pub fn lower(sources: &[Source], options: &mxc_frontend::Options) -> Result<(Mod
         [source] if source.is_mir() => match mxc_mir::text::parse(source.text()) {
             Ok(module) => Ok((module, Diagnostics::default())),
             Err(error) => {
-                Err(Diagnostics::error_at(source, source.offset(error.line, error.column), &error.message).into())
+                let found = Diagnostics::error_at(source, source.offset(error.line, error.column), &error.message);
+                Err(found.with_help(error.help).into())
             }
         },
         _ if sources.iter().any(Source::is_mir) => {

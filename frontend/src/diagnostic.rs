@@ -43,11 +43,6 @@ const MAX_KEPT: usize = 10_000;
 const ERRORS_WITH_SUGGESTIONS: usize = 100;
 
 impl Diagnostic {
-    /// The help for a name that is unknown, if one of the `known` names is near it.
-    pub fn suggestion<'n>(name: &str, known: impl IntoIterator<Item = &'n str>) -> Option<String> {
-        nearest(name, known.into_iter()).map(|nearest| format!("did you mean `{nearest}`?"))
-    }
-
     pub(crate) fn help(&mut self, help: impl Into<String>) {
         self.help = Some(help.into());
     }
@@ -82,7 +77,7 @@ impl Reporter {
 
     /// Reports that `name` is unknown, and suggests the nearest of the `known` names.
     pub fn unknown<'n>(&mut self, span: Span, message: String, name: &str, known: impl Iterator<Item = &'n str>) {
-        let help = if self.errors < ERRORS_WITH_SUGGESTIONS { Diagnostic::suggestion(name, known) } else { None };
+        let help = if self.errors < ERRORS_WITH_SUGGESTIONS { mxc_mir::suggestion(name, known) } else { None };
         self.error(span, message).help = help;
     }
 
@@ -109,16 +104,4 @@ impl Reporter {
         self.diagnostics.push(diagnostic);
         self.diagnostics.last_mut().expect("one was just pushed")
     }
-}
-
-/// The known name that differs from `name` in case alone, or else in the fewest letters, a third of them at most.
-fn nearest<'n>(name: &str, known: impl Iterator<Item = &'n str>) -> Option<&'n str> {
-    let limit = name.len() / 3;
-    let lowercase = name.to_ascii_lowercase();
-    known
-        .filter(|other| other.len() <= 100 && other.len().abs_diff(name.len()) <= limit)
-        .map(|other| (strsim::osa_distance(&lowercase, &other.to_ascii_lowercase()), other))
-        .filter(|&(distance, _)| distance <= limit)
-        .min()
-        .map(|(_, other)| other)
 }

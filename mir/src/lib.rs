@@ -16,6 +16,7 @@ mod module;
 mod op;
 mod pos;
 pub mod ssa;
+mod suggest;
 pub mod text;
 mod types;
 pub mod vector;
@@ -27,4 +28,5 @@ pub use function::{Args, Block, BlockData, Edge, Function, Inst, Role, Terminato
 pub use module::{Data, Declarations, Field, FieldData, Func, Global, GlobalData, Module, Record, RecordData};
 pub use op::{Binary, Check, Compare, Intrinsic, Op, Place, Region, Unary, row_stride};
 pub use pos::{Inlined, InlinedCall, Pos};
+pub use suggest::suggestion;
 pub use types::Type;

@@ -1,7 +1,6 @@
 //! `mxc analyze`.
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
-use mxc_frontend::Diagnostic;
 use mxc_mir::{Func, Module};
 use mxc_passes::analysis::Projection;
 use mxc_passes::report::ANALYSES;
@@ -54,7 +53,7 @@ pub fn find(module: &Module, name: &str) -> Result<Func> {
         let written = module.functions.values().filter(|function| !function.library);
         let mut names: Vec<&str> = written.map(|function| &*function.name).collect();
         let method = names.iter().find(|other| other.split_once('.').is_some_and(|(_, method)| method == name));
-        let help = Diagnostic::suggestion(method.unwrap_or(&name), names.iter().copied());
+        let help = mxc_mir::suggestion(method.unwrap_or(&name), names.iter().copied());
         if names.len() > MAX_LISTED {
             names.splice(MAX_LISTED.., ["…"]);
         }

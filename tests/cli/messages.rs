@@ -127,6 +127,12 @@ fn a_near_name_is_suggested() {
     ] {
         sandbox.check(line, status, &[&format!("did you mean `{meant}`?")]);
     }
+    for (line, meant) in [("call[frist] size", "first"), ("call[first] sise", "size"), ("jump agian", "again")] {
+        let end = if line.starts_with("jump") { "" } else { "return" };
+        sandbox
+            .write("near.mir", format!("mir 1\nfunction first(size: i32) {{\njump again\nagain:\n{line}\n{end}\n}}"));
+        sandbox.check("check near.mir", 1, &[&format!("help: did you mean `{meant}`?")]);
+    }
     assert!(!sandbox.check("build near.mx --disable zzz", 2, &[]).stderr.contains("did you mean"));
 }
 

@@ -240,11 +240,18 @@ impl<'t> Body<'_, 't> {
     fn check_all_defined(&self) -> Result<()> {
         let values = self.values.iter().filter(|(_, (value, _))| self.places.values[*value].is_none());
         if let Some((word, (_, line))) = values.min_by_key(|(_, (value, _))| *value) {
-            return Err(line.error(format!("the value `{word}` is not defined")));
+            let defined = self.values.iter().filter(|(_, (value, _))| self.places.values[*value].is_some());
+            return Err(
+                line.suggest(line.error(format!("the value `{word}` is not defined")), defined.map(|(name, _)| *name))
+            );
         }
         let blocks = self.blocks.iter().filter(|(_, (block, _))| self.places.terminators[*block].is_none());
         match blocks.min_by_key(|(_, (block, _))| *block) {
-            Some((word, (_, line))) => Err(line.error(format!("the label `{word}` is not defined"))),
+            Some((word, (_, line))) => {
+                let defined = self.blocks.iter().filter(|(_, (block, _))| self.places.terminators[*block].is_some());
+                Err(line
+                    .suggest(line.error(format!("the label `{word}` is not defined")), defined.map(|(name, _)| *name)))
+            }
             None => Ok(()),
         }
     }

@@ -40,7 +40,7 @@ impl<'t> Line<'t> {
 
     pub fn error(&self, message: impl Into<String>) -> Error {
         let column = self.text[..self.text.len() - self.rest.len()].chars().count() + 1;
-        Error { line: self.number, column: column as u32, message: message.into() }
+        Error { line: self.number, column: column as u32, message: message.into(), help: None }
     }
 
     pub fn expected(&self, what: &str) -> Error {
@@ -51,6 +51,11 @@ impl<'t> Line<'t> {
                 self.error(format!("expected {what}, found `{}`", String::from_iter(self.rest.chars().take(shown))))
             }
         }
+    }
+
+    /// Adds to an error about the next word the nearest of the `known` ones.
+    pub fn suggest<'n>(&self, error: Error, known: impl IntoIterator<Item = &'n str>) -> Error {
+        Error { help: self.peek().and_then(|word| crate::suggestion(word, known)), ..error }
     }
 
     pub fn eat(&mut self, mark: &str) -> bool {
@@ -114,6 +119,7 @@ impl<'t> Line<'t> {
 
     pub fn declared<T: Copy>(&mut self, what: &str, names: &FxHashMap<String, T>) -> Result<T> {
         self.read(what, |word| names.get(word).copied())
+            .map_err(|error| self.suggest(error, names.keys().map(String::as_str)))
     }
 
     /// Any type but `void`, which the text never spells.

@@ -12,7 +12,7 @@ use crate::{
 /// Parses and verifies a module. Its functions come back [compact](Function::compact).
 pub fn parse(text: &str) -> Result<Module> {
     let mut lines = lines(text);
-    let missing = || Error { line: 1, column: 1, message: format!("expected `mir {VERSION}`") };
+    let missing = || Error { line: 1, column: 1, message: format!("expected `mir {VERSION}`"), help: None };
     let first = lines.next().ok_or_else(missing)?;
     version(first)?;
     let mut module = Module::default();

@@ -38,8 +38,7 @@ impl Projection {
         ];
         let Some((_, field, least)) = domains.iter_mut().find(|row| row.0 == domain) else {
             let names = domains.map(|row| row.0);
-            let near = names.iter().find(|name| strsim::osa_distance(name, &domain.to_lowercase()) <= name.len() / 3);
-            let hint = near.map_or_else(String::new, |name| format!("; did you mean `{name}`?"));
+            let hint = mxc_mir::suggestion(domain, names).map_or_else(String::new, |hint| format!("; {hint}"));
             return Err(format!("there is no domain `{domain}` among {}{hint}", names.join(", ")));
         };
         let size = size.parse().ok().filter(|size| (*least..=MAX_SIZE).contains(size));
