@@ -274,10 +274,7 @@ pub fn compile<'a>(
 
 fn print_remarks(module: &Module, remarks: &[Remark], chosen: &[String]) {
     let shown = remarks.iter().filter(|remark| chosen.is_empty() || chosen.iter().any(|pass| pass == remark.pass));
-    let lines = shown.map(|Remark { pos, pass, applied, message }| {
-        format!("{}: {pass}: {}: {message}\n", module.decls.locate(*pos), if *applied { "applied" } else { "missed" })
-    });
-    output::eprint(&lines.collect::<String>());
+    output::remarks(module, shown);
 }
 
 type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::Result<T, mxc_backend::Error>;

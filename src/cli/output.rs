@@ -5,12 +5,16 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::panic;
 use std::path::{self, Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use mxc_mir::Module;
+use mxc_mir::interp::FAULT_STATUS;
+use mxc_passes::Remark;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 
 use crate::diagnostics::{Diagnostics, Message};
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 
 static IS_JSON: AtomicBool = AtomicBool::new(false);
 
@@ -45,6 +49,36 @@ pub fn warn(warnings: &Diagnostics) {
 
 pub fn error(error: &Error) {
     to_stderr(&if is_json() { error.json() } else { error.render(colour()) });
+}
+
+pub fn remarks<'a>(module: &Module, remarks: impl Iterator<Item = &'a Remark>) {
+    let line = |Remark { pos, pass, applied, message }: &Remark| {
+        if !is_json() {
+            let outcome = if *applied { "applied" } else { "missed" };
+            return format!("{}: {pass}: {outcome}: {message}\n", module.decls.locate(*pos));
+        }
+        let (file, point) =
+            (module.decls.files.get(pos.file as usize).cloned(), (pos.line as usize, pos.column as usize));
+        let span = pos.is_known().then_some((point, point));
+        let mut json = Message { file, span, ..Message::new("remark", message) }.json();
+        (json["pass"], json["applied"]) = ((*pass).into(), (*applied).into());
+        format!("{json}\n")
+    };
+    to_stderr(&remarks.map(line).collect::<String>());
+}
+
+/// Runs the user's program. In JSON, its fault becomes an error and the rest of its standard error becomes notes.
+pub fn run_program(command: &mut Command) -> io::Result<ExitStatus> {
+    if !is_json() {
+        return command.status();
+    }
+    let ending = command.stdin(Stdio::inherit()).stdout(Stdio::inherit()).output()?;
+    let text = String::from_utf8_lossy(&ending.stderr);
+    let mut lines = text.lines();
+    let fault = if ending.status.code() == Some(FAULT_STATUS.into()) { lines.next_back() } else { None };
+    lines.for_each(eprint);
+    fault.into_iter().for_each(|report| error(&Error(Kind::Fault(report.to_owned()))));
+    Ok(ending.status)
 }
 
 /// A failure is dropped, as there is nowhere left to report it.

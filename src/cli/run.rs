@@ -45,9 +45,9 @@ pub fn run(args: &Args) -> Result<u8> {
     let failed = Error::cannot("run", "the compiled program");
     let file = File::open(&executable).map_err(&failed)?;
     let descriptor = PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()));
-    if matches!(launcher, Launcher::Direct) && descriptor.exists() {
+    if matches!(launcher, Launcher::Direct) && descriptor.exists() && !output::is_json() {
         drop(scratch);
         return Err(failed(Command::new(descriptor).arg0(&args.inputs.files[0]).exec()));
     }
-    launcher.command(&executable).status().map(shell_status).map_err(failed)
+    output::run_program(&mut launcher.command(&executable)).map(shell_status).map_err(failed)
 }

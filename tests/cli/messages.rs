@@ -80,6 +80,15 @@ fn json_has_the_stream_to_itself() {
     let fault = &sandbox.messages("run --interpret fault.mx --message-format json", 101)[0];
     assert_eq!((&fault["file"], &fault["line"]), (&json!("fault.mx"), &json!(4)));
     assert_eq!(fault["message"], "index 7 is out of bounds for length 4");
+    assert_eq!(sandbox.messages("run fault.mx --message-format json", 101), std::slice::from_ref(fault));
+    assert_eq!(sandbox.check("run echo.mx --message-format json", 7, &[]).stdout, "8\n");
+    sandbox.write(
+        "sum.mx",
+        "int main() { int[] a = new int[getInt()];\nfor (int i = 0; i < 99; i++) a[i] += i; return a[3]; }",
+    );
+    let remark = &sandbox.messages("build sum.mx -c --remarks=invariant --message-format json", 0)[0];
+    let parts = ["severity", "file", "line", "pass", "applied"].map(|key| &remark[key]);
+    assert_eq!(json!(parts), json!(["remark", "sum.mx", 2, "invariant", true]));
     let notes = sandbox.messages("build echo.mx -O0 --remarks=alias --time-passes --message-format json", 0);
     assert_eq!(notes[0]["message"], "the pass `alias` does not run under these options");
     assert!(notes.len() > 3 && notes.iter().all(|note| note["severity"] == "note"));
