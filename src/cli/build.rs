@@ -72,6 +72,8 @@ pub fn run(args: &Args) -> Result<u8> {
             product == Product::OpenExecutable && args.output.is_none() && compilation.module.entry.is_none()
         });
     }
+    let header = args.header.as_ref().map(|path| (path, mxc_backend::header(&compilation.module)));
+    let header = header.as_ref().map(|(path, text)| output::prepare(path, text.as_bytes())).transpose()?;
     if let Some(path) = &destination {
         match args.emit {
             Some(Emit::Clif) => output::write(path, compilation.generate(mxc_backend::clif)?.as_bytes())?,
@@ -81,9 +83,7 @@ pub fn run(args: &Args) -> Result<u8> {
             None => compilation.link(path)?,
         }
     }
-    if let Some(path) = &args.header {
-        output::write(path, mxc_backend::header(&compilation.module).as_bytes())?;
-    }
+    header.map_or(Ok(()), |finish| finish())?;
     compilation.report_times();
     // The process is about to end, which frees the module at no cost.
     std::mem::forget(compilation);

@@ -115,27 +115,37 @@ pub fn protect_sources(output: &Path, sources: &[PathBuf]) -> Result<()> {
 
 /// Replaces a file in one step. A device or a pipe is written to instead.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    if is_stream(path) {
-        return print(bytes);
-    }
-    let replace = || {
-        if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
-            return fs::write(path, bytes);
-        }
+    prepare(path, bytes)?()
+}
+
+/// Does the part of [`write`] that changes nothing and is likeliest to fail, and gives the rest.
+pub fn prepare<'a>(path: &'a Path, bytes: &'a [u8]) -> Result<impl FnOnce() -> Result<()>> {
+    let failed = Error::cannot("write", path.display());
+    let stage = || {
         // Through a symbolic link, it is the file behind it that changes.
         let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
+        if path.is_dir() {
+            return Err(io::ErrorKind::IsADirectory.into());
+        }
         let mut builder = tempfile::Builder::new();
         builder.prefix(".mxc").permissions(Permissions::from_mode(0o666));
         let mut file = builder.tempfile_in(path.parent().unwrap_or(&path)).map_err(|error| error.kind())?;
-        file.as_file_mut().write_all(bytes)?;
+        file.as_file_mut().write_all(bytes).map(|()| (file, path))
+    };
+    let is_device = is_stream(path) || fs::metadata(path).is_ok_and(|file| !file.is_file() && !file.is_dir());
+    let staged = (!is_device).then(stage).transpose().map_err(&failed)?;
+    Ok(move || match staged {
+        None if is_stream(path) => print(bytes),
+        None => fs::write(path, bytes).map_err(failed),
         // Renaming over a file makes ext4 start writing to the disk, which can take as long as a whole build. After an
         // exchange, the temporary name has the old file, and dropping it removes that.
-        if path.is_file() && renameat_with(CWD, file.path(), CWD, &path, RenameFlags::EXCHANGE).is_ok() {
-            return Ok(());
+        Some((file, path))
+            if path.is_file() && renameat_with(CWD, file.path(), CWD, &path, RenameFlags::EXCHANGE).is_ok() =>
+        {
+            Ok(())
         }
-        file.persist(path).map(drop).map_err(|failure| failure.error)
-    };
-    replace().map_err(Error::cannot("write", path.display()))
+        Some((file, path)) => file.persist(path).map(drop).map_err(|failure| failed(failure.error)),
+    })
 }
 
 pub fn scratch_directory() -> Result<tempfile::TempDir> {

@@ -88,6 +88,8 @@ fn the_command_says_what_is_missing() {
     scratch.fails("mxc build p.mx c.c -o c.c", 2, "would overwrite");
     scratch.fails("mxc build k.mx -c --header k.mx", 2, "would overwrite");
     scratch.fails("mxc build k.mx -c -o k.h --header ./k.h", 2, "same file");
+    scratch.fails("mxc build k.mx -c -o k.h --header none/k.h", 1, "cannot write none/k.h");
+    scratch.fails("mxc build k.mx -c -o k.h --header .", 1, "directory");
     scratch.fails("mxc build k.mx -c --shared", 2, "cannot be used with");
     assert_eq!(fs::read_to_string(scratch.path("k.h")).unwrap(), "earlier");
 }
