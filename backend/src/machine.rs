@@ -69,7 +69,11 @@ fn generate(program: &Program, unit: Unit, context: &mut Context) -> Result<Code
             .ok_or_else(|| failed("a prefetch was not compiled to a plain load".to_owned()))?;
     }
     let spans = buffer.get_srclocs_sorted();
-    for span in spans.iter().filter(|span| matches!(Origin::of(span.loc), Some(Origin::Pause(_)))) {
+    let mut pauses: Vec<_> =
+        spans.iter().filter(|span| matches!(Origin::of(span.loc), Some(Origin::Pause(_)))).collect();
+    // An island of constants or veneers cuts a span in two.
+    pauses.dedup_by_key(|span| span.loc);
+    for span in pauses {
         patch_pause(program.target, &mut bytes[span.start as usize..])
             .ok_or_else(|| failed("a pause was not compiled to a breakpoint".to_owned()))?;
     }
