@@ -9,10 +9,11 @@
 use cranelift_entity::SecondaryMap;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Block, Edge, Function, Role, Terminator};
+use mxc_mir::{Args, Binary, Block, Edge, Function, Inst, Op, Role, Terminator};
 
 use super::duplicate::Twins;
 use crate::context::Context;
+use crate::edit::Copies;
 
 /// The most instructions that a header may have and be copied.
 const MAX_HEADER: usize = 24;
@@ -34,6 +35,7 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
         let top = function.add_block(pos);
         let edge = std::mem::replace(&mut function[header].terminator.edges_mut()[inward], Edge::new(top, &[]));
         function[top].terminator = Terminator::Jump(edge);
+        repeat_sums(function, &loops[id].blocks, header, top);
         headers.push((header, top));
     }
     if headers.is_empty() {
@@ -55,6 +57,29 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
     }
     twins.repair(function);
     true
+}
+
+/// Gives the body its own copy of the header's sums, such as the `i + 1` of `i + 1 < n`. One that the test handed over
+/// would become a variable of the loop, and hide that it is the counter plus one.
+fn repeat_sums(function: &mut Function, blocks: &[Block], header: Block, top: Block) {
+    let (insts, mut copies) = (function[header].insts.clone(), Copies::default());
+    for &value in &insts {
+        let inst = &function[value];
+        let is_linear = match inst.op {
+            Op::Binary(Binary::Add | Binary::Sub) => true,
+            Op::Binary(Binary::Mul) => inst.args.iter().any(|&arg| function.as_constant(arg).is_some()),
+            _ => false,
+        };
+        let args: Args = inst.args.iter().map(|&arg| copies.value(arg)).collect();
+        if is_linear && inst.ty.is_int() && !args.iter().any(|arg| insts.contains(arg)) {
+            copies.values.insert(value, function.append(top, Inst { args, ..*inst }));
+        }
+    }
+    if !copies.values.is_empty() {
+        for &block in blocks.iter().filter(|&&block| block != header) {
+            function.map_uses(block, |value| copies.value(value));
+        }
+    }
 }
 
 /// If the loop is tested at its top and not at its bottom: the index of the header's edge that stays in the loop.
