@@ -42,6 +42,12 @@ fn interpreted_optimized() {
     check("-O2 --interpret");
 }
 
+/// The later passes must not count on `alias` having forwarded every load that it can.
+#[test]
+fn interpreted_without_forwarding() {
+    check("-O2 --interpret --disable alias");
+}
+
 #[test]
 fn aarch64() {
     if can_run_aarch64("the test programs on aarch64") {
@@ -74,6 +80,18 @@ fn through_mir_text() {
                 fs::write(&mir, dump).unwrap();
                 assert_eq!(run(mxc(["run", "-O0"]).args(runner).arg(&mir), input), reference, "{what}");
             }
+        }
+    }
+}
+
+/// An earlier release printed these files, so they must never be edited or printed anew.
+#[test]
+fn stored_mir_still_runs() {
+    for file in ["tests/stored/version1_O0.mir", "tests/stored/version1_O2.mir"] {
+        for options in [&["-O2"][..], &["-O0", "--interpret"]] {
+            let [done, fault] = ["37", "41"].map(|input| run(mxc(["run", file]).args(options), input));
+            assert_eq!((done.status, &*done.stdout), (Some(32), "done\n"), "{file}: {}", done.stderr);
+            assert_eq!(fault.stderr, "cells.mx:8:38: index 40 is out of bounds for length 40\n", "{file}");
         }
     }
 }

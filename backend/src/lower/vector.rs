@@ -15,6 +15,9 @@ impl Lowering<'_, '_> {
         if let Some(bits) = self.constant_vector(op, ty, args) {
             return Part::Constant(Constant::Vector(parts_of(ty)[0], bits));
         }
+        if let Some(value) = self.with_constant(op, ty, args) {
+            return Part::Value(value);
+        }
         let swapped;
         if let (Vector::Binary(op), &[left, right]) = (op, args)
             && op.commutes(ty.lane())
@@ -65,6 +68,35 @@ impl Lowering<'_, '_> {
             };
         }
         ty.is_vector().then(|| op.evaluate(self.function[args[0]].ty, ty, operands))
+    }
+
+    /// A shorter form of an operation that has one constant operand.
+    fn with_constant(&mut self, op: Vector, ty: Type, args: &[Value]) -> Option<ir::Value> {
+        if !matches!(op, Vector::Select | Vector::Compare(Compare::Lt | Compare::ULt)) {
+            return None;
+        }
+        let (side, bits) = args.iter().enumerate().find_map(|(side, &arg)| match self.part(arg, 0) {
+            Part::Constant(Constant::Vector(_, bits)) => Some((side, bits)),
+            _ => None,
+        })?;
+        match op {
+            Vector::Select if bits == 0 && side > 0 => {
+                let (mask, arm) = (self.get(args[0]), self.get(args[3 - side]));
+                let mask = self.cast(parts_of(ty)[0], mask);
+                Some(if side == 2 { self.e.ins().band(mask, arm) } else { self.e.ins().band_not(arm, mask) })
+            }
+            // For unsigned lanes on x86-64, `<` takes two instructions more than `<=`.
+            Vector::Compare(_) if ty == Type::U8x16 => {
+                let mut bytes = bits.to_le_bytes();
+                for byte in &mut bytes {
+                    *byte = byte.checked_add_signed([1, -1][side])?;
+                }
+                let mut operands = [self.get(args[1 - side]); 2];
+                operands[side] = self.constant(Constant::Vector(I8X16, u128::from_le_bytes(bytes)));
+                Some(self.vector_compare(Compare::Le, ty, operands[0], operands[1]))
+            }
+            _ => None,
+        }
     }
 
     fn lane_of(&mut self, ty: Type, scalar: ir::Value) -> ir::Value {

@@ -5,10 +5,11 @@
 //! ```
 //!
 //! Both sides of each branch run, so the guard must show every access to be in bounds. A store that was skipped writes
-//! back what was there. It is done only where all accesses go straight along arrays.
+//! back what was there, unless all the ways into a block end by storing to one place. It is done only where all accesses
+//! go straight along arrays.
 
 use mxc_mir::{Binary, Block, Builder, Edge, Function, Inst, Op, Role, Terminator, Unary, Value};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lockstep::{Counted, install};
 use super::{Verdict, count, forward, rewrite_loops, size};
@@ -62,6 +63,11 @@ fn flatten(function: &mut Function, site: &Site, scope: &Scope, context: &Contex
                 "its accesses do not go straight along arrays"
             });
         }
+        // Its term holds only where its branch is taken, and an address may be computed from it.
+        let is_forwarded = !visit.is_store() && visit.location().is_some_and(|at| Location::of(visit.term) != Some(at));
+        if is_forwarded && !site.always_runs(passage.block) {
+            return Err("a branch reads back what the iteration has stored");
+        }
         let written = visit.location().filter(|location| visit.is_store() && context.decls.may_be_lent(location.place));
         if written.is_some_and(|location| !is_always_accessed(function, site, &counted, location)) {
             return Err(
@@ -103,11 +109,55 @@ fn is_always_accessed<'a>(function: &Function, site: &Site, counted: &Counted<'_
     true
 }
 
-/// An edge with the condition under which it is taken; `None` is always.
-type Way = (Option<Value>, Edge);
+/// The blocks that every way enters straight from a store to one location. One store at their start stands for those.
+fn store_joins<'a>(function: &Function, site: &Site, counted: &Counted<'_, 'a>) -> FxHashSet<Block> {
+    let (visits, mut joins) = (&counted.body.visits, FxHashSet::default());
+    let mut arrivals: FxHashMap<Block, Vec<Option<Location<'a>>>> = FxHashMap::default();
+    for &block in site.blocks() {
+        let ways = arrivals.remove(&block).filter(|ways| ways.iter().all(|way| *way == ways[0]));
+        let joined = ways.and_then(|ways| ways[0]);
+        joins.extend(joined.map(|_| block));
+        let stored =
+            |&access: &Value| visits.iter().find(|visit| visit.value == access && visit.is_store())?.location();
+        let last = function[block].insts.iter().rfind(|&&value| function[value].op.place().is_some());
+        let last = last.map_or(joined, stored);
+        let edges = function[block].terminator.edges();
+        for edge in edges {
+            arrivals.entry(edge.block).or_default().push(last.filter(|_| edges.len() == 1));
+        }
+    }
+    joins
+}
+
+struct Way {
+    /// The condition under which the edge is taken; `None` is always.
+    taken: Option<Value>,
+    edge: Edge,
+    /// The store that is left to the block it leads to.
+    store: Option<Inst>,
+}
+
+/// The value that comes by the way that is taken.
+fn choose(builder: &mut Builder, ways: &[Way], value: impl Fn(&Way) -> Option<Value>) -> Option<Value> {
+    let (last, others) = ways.split_last()?;
+    others.iter().rev().try_fold(value(last)?, |otherwise, way| {
+        let own = value(way)?;
+        Some(way.taken.map_or(own, |taken| builder.select(taken, own, otherwise)))
+    })
+}
+
+/// Emits a store, which writes back what was there unless `runs` holds.
+fn store_if(builder: &mut Builder, runs: Option<Value>, mut store: Inst) {
+    if let (Op::Store(place), Some(runs)) = (store.op, runs) {
+        let (new, operands) = (store.args[place.arity()], &store.args[..place.arity()]);
+        let old = builder.load(builder.ty(new), place, operands);
+        store.args[place.arity()] = builder.select(runs, new, old);
+    }
+    builder.function.append(builder.block, store);
+}
 
 fn write(function: &mut Function, site: &Site, counted: &Counted) -> Block {
-    let flat = function.add_block(site.pos);
+    let (joins, flat) = (store_joins(function, site, counted), function.add_block(site.pos));
     let mut copies = Copies::default();
     for param in function[site.header].params.clone() {
         copies.values.insert(param, function.add_param_like(flat, param));
@@ -117,23 +167,31 @@ fn write(function: &mut Function, site: &Site, counted: &Counted) -> Block {
     for &block in site.blocks() {
         let (data, arrivals) = (builder.function[block].clone(), ways.remove(&block).unwrap_or_default());
         for (index, &param) in data.params.iter().enumerate() {
-            let choices = arrivals.iter().rev().map(|(taken, edge)| (*taken, edge.args[index]));
-            let chosen = choices.reduce(|(_, otherwise), (taken, arg)| {
-                (None, taken.map_or(arg, |taken| builder.select(taken, arg, otherwise)))
-            });
-            copies.values.extend(chosen.map(|(_, chosen)| (param, chosen)));
+            let chosen = choose(&mut builder, &arrivals, |way| Some(way.edge.args[index]));
+            copies.values.extend(chosen.map(|chosen| (param, chosen)));
         }
-        let conditions = arrivals.iter().filter_map(|way| way.0).filter(|_| !site.always_runs(block));
+        let conditions = arrivals.iter().filter_map(|way| way.taken).filter(|_| !site.always_runs(block));
         let runs = conditions.reduce(|x, y| builder.binary(Binary::Or, x, y));
+        // A store waits for the next access, since it may be the block's last.
+        let mut store = arrivals.first().and_then(|way| way.store.clone());
+        if let Some(stored) = store.as_mut().and_then(|store| store.args.last_mut()) {
+            *stored =
+                choose(&mut builder, &arrivals, |way| way.store.as_ref()?.args.last().copied()).unwrap_or(*stored);
+        }
         for &value in &data.insts {
             let mut inst: Inst = builder.function[value].clone();
             inst.args.iter_mut().for_each(|arg| *arg = copies.value(*arg));
-            if let (Op::Store(place), Some(runs)) = (inst.op, runs) {
-                let (new, operands) = (inst.args[place.arity()], &inst.args[..place.arity()]);
-                let old = builder.load(builder.ty(new), place, operands);
-                inst.args[place.arity()] = builder.select(runs, new, old);
+            if let Some(store) = store.take_if(|_| inst.op.place().is_some()) {
+                store_if(&mut builder, runs, store);
             }
-            copies.values.insert(value, builder.function.append(flat, inst));
+            match inst.op {
+                Op::Store(_) => store = Some(inst),
+                _ => _ = copies.values.insert(value, builder.function.append(flat, inst)),
+            }
+        }
+        if let Some(store) = store.take_if(|_| !data.terminator.edges().iter().all(|edge| joins.contains(&edge.block)))
+        {
+            store_if(&mut builder, runs, store);
         }
         let mut terminator = data.terminator;
         terminator.map_uses(|value| copies.value(value));
@@ -149,7 +207,7 @@ fn write(function: &mut Function, site: &Site, counted: &Counted) -> Block {
         for (index, edge) in terminator.edges().iter().enumerate() {
             let test = terminator.operand().map(|test| if index == 0 { test } else { builder.unary(Unary::Not, test) });
             let taken = runs.into_iter().chain(test).reduce(|x, y| builder.binary(Binary::And, x, y));
-            ways.entry(edge.block).or_default().push((taken, edge.clone()));
+            ways.entry(edge.block).or_default().push(Way { taken, edge: edge.clone(), store: store.take() });
         }
     }
     flat

@@ -81,6 +81,9 @@ pub(super) fn select(r: &mut Rewriter, condition: Value, x: Value, y: Value) -> 
     if let Some((op, x, y)) = extremum(r.function, condition, x, y) {
         return Some(r.binary(op, x, y));
     }
+    if let Some(clamped) = [true, false].into_iter().find_map(|truth| clamp(r, condition, truth, x, y)) {
+        return Some(clamped);
+    }
     let negates = |x, y| ty.is_int() && r.operand_of(Op::Unary(Unary::Neg), x) == Some(y);
     match (r.function[condition].op, &r.function[condition].args[..]) {
         (Op::Compare(op @ (Eq | Ne)), &[a, b]) if !ty.is_float() && ((a, b) == (x, y) || (a, b) == (y, x)) => {
@@ -95,6 +98,24 @@ pub(super) fn select(r: &mut Rewriter, condition: Value, x: Value, y: Value) -> 
         _ => {}
     }
     [(x, y, true), (y, x, false)].into_iter().find_map(|(x, y, truth)| arithmetic(r, condition, truth, x, y))
+}
+
+/// `a < 0 ? 0 : min(a, 9)` is `min(max(a, 0), 9)`, since the `min` leaves 0 as it is. `truth` picks the constant arm.
+fn clamp(r: &mut Rewriter, condition: Value, truth: bool, x: Value, y: Value) -> Option<Value> {
+    let (ty, (bound, other)) = (r.ty(x), if truth { (x, y) } else { (y, x) });
+    let (Op::Binary(outer @ (Binary::Min | Binary::Max)), &[a, b]) =
+        (r.function[other].op, &r.function[other].args[..])
+    else {
+        return None;
+    };
+    let (free, is_first) = if r.bits(b).is_some() { (a, true) } else { (b, false) };
+    let with = |value: Value| if is_first { (value, b) } else { (a, value) };
+    let (first, second) = with(bound);
+    eval::binary(outer, ty, r.bits(first)?, r.bits(second)?).filter(|&result| Some(result) == r.bits(bound))?;
+    let (x, y) = if truth { (bound, free) } else { (free, bound) };
+    let (inner, x, y) = extremum(r.function, condition, x, y)?;
+    let (first, second) = with(r.binary(inner, x, y));
+    Some(r.binary(outer, first, second))
 }
 
 /// `condition == truth ? x : y` as logic or arithmetic on the condition.
