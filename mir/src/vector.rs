@@ -44,6 +44,8 @@ pub enum Vector {
     Thirds,
     /// `x, y`: `x`, but the lanes that `Thirds` left are every third lane of `y`, ending with its last.
     LastThirds,
+    /// `x, y`: the last lane of `x`, then all of `y` but its last.
+    Slide,
 }
 
 /// The operations that have no parameter, with their spellings.
@@ -62,6 +64,7 @@ pub const PLAIN: &[(Vector, &str)] = &[
     (Vector::EvensOdds, "evens_odds"),
     (Vector::Thirds, "thirds"),
     (Vector::LastThirds, "last_thirds"),
+    (Vector::Slide, "slide"),
 ];
 
 impl Vector {
@@ -116,7 +119,8 @@ impl Vector {
             | Vector::Evens
             | Vector::EvensOdds
             | Vector::Thirds
-            | Vector::LastThirds => (is_same, smallvec![first, first]),
+            | Vector::LastThirds
+            | Vector::Slide => (is_same, smallvec![first, first]),
         };
         is_valid.then_some(operands)
     }
@@ -133,6 +137,7 @@ impl Vector {
             Vector::Thirds if 3 * index < 2 * count => 3 * index,
             Vector::LastThirds if 3 * index >= 2 * count => 3 * index + 2 - count,
             Vector::Thirds | Vector::LastThirds => index,
+            Vector::Slide => index + count - 1,
             _ => return None,
         })
     }

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use bumpalo::Bump;
 use hashbrown::HashTable;
-use mxc_mir::{Binary, Op, Place, Type, Value};
+use mxc_mir::{Binary, Op, Place, Type, Unary, Value};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 /// A value, a version of memory or an effect, as an expression over the state at the start of a trace.
@@ -147,12 +147,16 @@ fn bounds(head: Head, ty: Type, args: &[Term], coefficients: &[i64]) -> (i64, i6
         Head::Product => args.iter().fold((1, 1), |product, x| multiply_ranges(product, x.wide_bounds())),
         Head::Op(Op::Length) => (0, i32::MAX.into()),
         Head::Op(Op::Convert) if !args[0].ty.is_float() => range(0),
+        Head::Op(Op::Unary(Unary::Abs)) => (0, range(0).1.max(-range(0).0)),
         Head::Op(Op::Select) => (range(1).0.min(range(2).0), range(1).1.max(range(2).1)),
         Head::Op(Op::Binary(op)) => match (op, positive_constant()) {
             (Binary::And, _) => match [range(0), range(1)].iter().filter(|r| r.0 >= 0).map(|r| r.1).min() {
                 Some(mask) => (0, mask),
                 None => return full,
             },
+            (Binary::Or | Binary::Xor, _) if range(0).0.min(range(1).0) >= 0 => {
+                (0, (range(0).1.max(range(1).1) as u128 + 1).next_power_of_two() as i128 - 1)
+            }
             (Binary::Min, _) => (range(0).0.min(range(1).0), range(0).1.min(range(1).1)),
             (Binary::Max, _) => (range(0).0.max(range(1).0), range(0).1.max(range(1).1)),
             (Binary::Div, Some(c)) => (range(0).0 / c, range(0).1 / c),
@@ -160,6 +164,7 @@ fn bounds(head: Head, ty: Type, args: &[Term], coefficients: &[i64]) -> (i64, i6
             (Binary::Rem, Some(c)) => (if range(0).0 >= 0 { 0 } else { 1 - c }, c - 1),
             (Binary::URem, Some(c)) => (0, c - 1),
             (Binary::Shr, Some(c @ ..32)) => (range(0).0 >> c, range(0).1 >> c),
+            (Binary::UShr, Some(c @ ..32)) if range(0).0 >= 0 => (range(0).0 >> c, range(0).1 >> c),
             (Binary::UShr, Some(c)) if c < i128::from(ty.size() * 8) => (0, i128::from(full.1) >> (c - 1)),
             _ => return full,
         },

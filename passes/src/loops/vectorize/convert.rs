@@ -3,7 +3,7 @@
 //! A boolean is a mask, of any width.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Op, Type, Value};
+use mxc_mir::{Binary, Builder, Compare, Op, Type, Value};
 
 use super::width::fits;
 use super::write::{Outcome, Writer};
@@ -19,7 +19,7 @@ impl Writer<'_, '_, '_> {
         let parts = match self.plan.types.get(&value) {
             None => {
                 let scalar = self.scalar(value, 0)?;
-                vec![self.splat(value, scalar, ty); (self.plan.lanes / ty.lanes()) as usize]
+                vec![splat(&mut self.at(value), scalar, ty); (self.plan.lanes / ty.lanes()) as usize]
             }
             Some(&own) if own == ty => self.ramp(value, ty),
             Some(&own) => {
@@ -67,29 +67,13 @@ impl Writer<'_, '_, '_> {
         let ty = if scalar == Type::Bool { self.plan.types.get(&value).copied() } else { scalar.vector() };
         let (ty, lane) = (ty.ok_or("it works on references")?, self.iteration(iteration));
         let part = self.as_vectors(value, ty)?[(lane / ty.lanes()) as usize];
-        let mut builder = self.at(user);
-        let lane = builder.inst(Op::Vector(Vector::Extract(lane % ty.lanes())), ty.lane(), &[part]);
-        let zero = builder.constant(ty.lane(), 0);
-        Ok(if scalar == Type::Bool { builder.compare(mxc_mir::Compare::Ne, lane, zero) } else { lane })
-    }
-
-    fn splat(&mut self, value: Value, scalar: Value, ty: Type) -> Value {
-        let mut builder = self.at(value);
-        let lane = match (builder.ty(scalar), builder.function.as_constant(scalar)) {
-            (Type::Bool, _) => {
-                let [ones, zeros] = [-1, 0].map(|bits| builder.constant(ty.lane(), bits));
-                builder.select(scalar, ones, zeros)
-            }
-            (_, Some(bits)) => builder.constant(ty.lane(), bits),
-            _ => builder.convert(ty.lane(), scalar),
-        };
-        builder.inst(Op::Vector(Vector::Splat), ty, &[lane])
+        Ok(lane_of(&mut self.at(user), part, lane % ty.lanes(), scalar))
     }
 
     /// A vector with this integer in every lane.
     pub fn spread(&mut self, ty: Type, bits: i64) -> Value {
         let constant = self.function.constant(ty.lane(), bits);
-        self.splat(constant, constant, ty)
+        splat(&mut self.at(constant), constant, ty)
     }
 
     fn widen(&mut self, value: Value, parts: &[Value], ty: Type) -> Vec<Value> {
@@ -156,4 +140,24 @@ impl Writer<'_, '_, '_> {
     fn pairs(&mut self, value: Value, op: Vector, ty: Type, parts: &[Value]) -> Vec<Value> {
         parts.chunks(2).map(|pair| self.at(value).inst(Op::Vector(op), ty, pair)).collect()
     }
+}
+
+/// A vector of type `ty` with a number or a boolean in every lane.
+pub fn splat(builder: &mut Builder, scalar: Value, ty: Type) -> Value {
+    let lane = match (builder.ty(scalar), builder.function.as_constant(scalar)) {
+        (Type::Bool, _) => {
+            let [ones, zeros] = [-1, 0].map(|bits| builder.constant(ty.lane(), bits));
+            builder.select(scalar, ones, zeros)
+        }
+        (_, Some(bits)) => builder.constant(ty.lane(), bits),
+        _ => builder.convert(ty.lane(), scalar),
+    };
+    builder.inst(Op::Vector(Vector::Splat), ty, &[lane])
+}
+
+/// A lane of a vector that holds values of type `scalar`.
+pub fn lane_of(builder: &mut Builder, vector: Value, lane: u32, scalar: Type) -> Value {
+    let ty = builder.ty(vector).lane();
+    let (lane, zero) = (builder.inst(Op::Vector(Vector::Extract(lane)), ty, &[vector]), builder.constant(ty, 0));
+    if scalar == Type::Bool { builder.compare(Compare::Ne, lane, zero) } else { lane }
 }

@@ -9,6 +9,7 @@
 //! result, and `dependence` what makes it legal.
 
 mod convert;
+mod delay;
 mod distribute;
 mod divide;
 mod memory;
@@ -30,6 +31,7 @@ use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Visit};
 use crate::transfer::term::{Head, Term};
+use delay::Delay;
 use reduction::Reduction;
 pub(super) use reduction::accumulation;
 
@@ -47,6 +49,7 @@ struct Plan<'s, 'a> {
     /// For each varying access, by how many elements one lane's lies after the one before, if that is constant.
     strides: FxHashMap<Value, Option<i64>>,
     reductions: Vec<Reduction>,
+    delays: Vec<Delay>,
     /// The vector type of each value that is needed as vectors.
     types: FxHashMap<Value, Type>,
     /// Those of them whose lanes are right even in the bits that nothing uses.
@@ -153,7 +156,8 @@ impl<'s, 'a> Plan<'s, 'a> {
                 computable.insert(value);
             }
         }
-        let reductions = reduction::find(function, site, &counted, settings)?;
+        let delays = delay::find(function, site, &counted);
+        let reductions = reduction::find(function, site, &counted, &delays, settings)?;
         let (strides, types, exact, pairs) = Default::default();
         let mut plan = Plan {
             counted,
@@ -161,6 +165,7 @@ impl<'s, 'a> Plan<'s, 'a> {
             computable,
             strides,
             reductions,
+            delays,
             types,
             exact,
             pairs,
@@ -203,7 +208,8 @@ impl<'s, 'a> Plan<'s, 'a> {
             }
             is_worthwhile |= is_deepest;
         }
-        self.is_flipped = self.strides.values().flatten().map(|stride| stride.signum()).sum::<i64>() < 0;
+        let direction: i64 = self.strides.values().flatten().map(|stride| stride.signum()).sum();
+        self.is_flipped = direction < 0 && self.delays.is_empty();
         if is_worthwhile { Ok(()) } else { Err("its inner loop's accesses do not move with it") }
     }
 
@@ -227,6 +233,10 @@ impl<'s, 'a> Plan<'s, 'a> {
                 .sum()
         };
         let (work, sums) = innermost.fold((0, 0), |(work, sums), id| (in_loop(id).max(work), carried(id).max(sums)));
+        // Each lane of such an access needs a register for its address.
+        if site.is_innermost() && self.strides.values().any(Option::is_none) {
+            return Ok(least);
+        }
         let registers = if arch == Arch::X86_64 { 8 } else { 16 };
         let most_work = if site.is_innermost() { 32 } else { 64 };
         Ok(least
@@ -272,9 +282,8 @@ impl<'s, 'a> Plan<'s, 'a> {
         let mut conditions: Vec<Term> = apart.map(invariant).collect();
         conditions.sort();
         conditions.dedup();
-        let all = conditions
-            .into_iter()
-            .fold(terms.bool(self.reductions.is_empty() && self.counted.step.abs() == 1), |x, y| terms.and(x, y));
+        let can_rewind = self.reductions.is_empty() && self.delays.is_empty() && self.counted.step.abs() == 1;
+        let all = conditions.into_iter().fold(terms.bool(can_rewind), |x, y| terms.and(x, y));
         (all.as_bool() != Some(false) && planner.admit(self.counted.context, all)).then_some(all)
     }
 

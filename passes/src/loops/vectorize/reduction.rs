@@ -2,11 +2,12 @@
 //!
 //! Integer sums, products, extremes and bit operations come out the same in any order. Float sums and products do
 //! not, and count only under `--fast-math`. A float extreme that skips NaNs depends on the order only in the sign of a
-//! zero, so if it comes out as zero, the original loop starts again.
+//! zero, so if it comes out as zero, the original loop starts again. An extreme of magnitudes has only one kind of zero.
 
-use mxc_mir::{Binary, Block, Edge, Function, Op, Type, Value, eval};
+use mxc_mir::{Binary, Block, Edge, Function, Op, Type, Unary, Value, eval};
 use rustc_hash::FxHashSet;
 
+use super::delay::Delay;
 use crate::context::Settings;
 use crate::loops::lockstep::Counted;
 use crate::transfer::site::Site;
@@ -23,26 +24,27 @@ pub struct Reduction {
     pub doubts_zero: bool,
 }
 
-/// Every header parameter must be an induction variable or a reduction.
+/// Every header parameter must be an induction variable, a delay or a reduction.
 pub fn find(
     function: &Function,
     site: &Site,
     counted: &Counted,
+    delays: &[Delay],
     settings: &Settings,
 ) -> Result<Vec<Reduction>, &'static str> {
-    let carried = function[site.header]
-        .params
-        .iter()
-        .zip(&counted.back.args)
-        .filter(|(param, _)| !counted.steps.contains_key(param));
+    let carried =
+        function[site.header].params.iter().zip(&counted.back.args).filter(|(param, _)| {
+            !counted.steps.contains_key(param) && delays.iter().all(|delay| delay.param != **param)
+        });
     let reductions = carried.map(|(&param, &next)| {
         let found = (site.blocks().len() == 1)
             .then(|| accumulation(function, site.header, (&counted.back, &counted.exit), param, next))
             .flatten();
         let mut reduction = found.ok_or("a value is carried from each iteration to the next")?;
-        reduction.doubts_zero = function[param].ty.is_float() && !settings.fast_math;
-        if reduction.doubts_zero && (counted.body.visits.iter().any(Visit::is_store) || !reduction.skips_nans(function))
-        {
+        let is_exact_float = function[param].ty.is_float() && !settings.fast_math;
+        reduction.doubts_zero = is_exact_float && !reduction.takes_magnitudes(function);
+        let cannot_restart = reduction.doubts_zero && counted.body.visits.iter().any(Visit::is_store);
+        if cannot_restart || (is_exact_float && !reduction.skips_nans(function)) {
             return Err("it accumulates floats, whose order only --fast-math may change");
         }
         Ok(reduction)
@@ -77,8 +79,14 @@ pub fn accumulation(
     }
     let is_passed_on = back.args.iter().filter(|arg| chain.contains(arg)).eq([&next]);
     let is_hidden = exit.args.iter().all(|arg| *arg == next || !chain.contains(arg));
-    let is_number = function[param].ty.is_int() || function[param].ty.is_float();
-    (is_passed_on && is_hidden && is_number).then_some(Reduction { param, next, op: kind?, chain, doubts_zero: false })
+    let ty = function[param].ty;
+    (is_passed_on && is_hidden && (ty.is_int() || ty.is_float() || ty == Type::Bool)).then_some(Reduction {
+        param,
+        next,
+        op: kind?,
+        chain,
+        doubts_zero: false,
+    })
 }
 
 impl Reduction {
@@ -87,6 +95,13 @@ impl Reduction {
         let is_first =
             |&value: &Value| function[value].op != Op::Binary(self.op) || self.chain.contains(&function[value].args[0]);
         matches!(self.op, Binary::Min | Binary::Max) && self.chain.iter().all(is_first)
+    }
+
+    /// Whether nothing that is accumulated can be a negative zero.
+    fn takes_magnitudes(&self, function: &Function) -> bool {
+        let steps = self.chain.iter().filter(|&&value| function[value].op == Op::Binary(self.op));
+        let mut operands = steps.flat_map(|&value| &function[value].args).filter(|arg| !self.chain.contains(arg));
+        operands.all(|&operand| is_magnitude(function, operand, 4))
     }
 
     /// What a lane starts with; `None` where that can be the initial value itself, since repeating it changes nothing.
@@ -98,5 +113,18 @@ impl Reduction {
             Binary::Mul => Some(1),
             _ => None,
         }
+    }
+}
+
+/// Whether a float is a NaN or has no sign.
+fn is_magnitude(function: &Function, value: Value, depth: u32) -> bool {
+    let args = &function[value].args;
+    match function[value].op {
+        Op::Unary(Unary::Abs) => true,
+        Op::Binary(Binary::Mul) if args[0] == args[1] => true,
+        Op::Binary(Binary::Add | Binary::Mul | Binary::Min | Binary::Max) | Op::Unary(Unary::Sqrt) => {
+            depth > 0 && args.iter().all(|&arg| is_magnitude(function, arg, depth - 1))
+        }
+        _ => false,
     }
 }

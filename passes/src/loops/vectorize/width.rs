@@ -36,6 +36,12 @@ pub fn choose(
         };
         let ty = match (inst.op, inst.ty) {
             (Op::Store(_), _) => natural(function[inst.args[2]].ty)?,
+            // A flag takes the width of the elements that it is likely to be computed from.
+            (Op::Param, Type::Bool) if is_reduced => {
+                let insts = function[site.header].insts.iter().map(|&value| &function[value]);
+                let loaded = insts.filter(|inst| matches!(inst.op, Op::Load(_))).filter_map(|inst| inst.ty.vector());
+                loaded.min_by_key(|ty| ty.lanes()).map_or(Type::I32x4, Type::mask)
+            }
             (Op::Param, Type::Bool) => return Err("a condition is carried round its inner loop"),
             (Op::Param | Op::Load(_), ty) => natural(ty)?,
             (Op::Compare(_), _) => narrow().map_or_else(|| natural(function[inst.args[0]].ty), Ok)?.mask(),
@@ -74,7 +80,9 @@ fn used_bits(function: &Function, site: &Site, plan: &Plan) -> FxHashMap<Value, 
         args.filter(move |(arg, _)| is_inner || !plan.computable.contains(arg))
             .flat_map(move |(&arg, &param)| [Some(arg), is_inner.then_some(param)])
     });
-    let mut work: Vec<(Value, u32)> = stores.chain(passed.flatten()).map(|value| (value, ALL_BITS)).collect();
+    let delayed = plan.delays.iter().flat_map(|delay| [delay.param, delay.source]);
+    let mut work: Vec<(Value, u32)> =
+        stores.chain(passed.flatten()).chain(delayed).map(|value| (value, ALL_BITS)).collect();
     while let Some((value, bits)) = work.pop() {
         if !plan.varying.contains(&value) || used.get(&value).is_some_and(|&known| known >= bits) {
             continue;

@@ -9,6 +9,7 @@ use mxc_mir::{Args, Binary, Block, Builder, Compare, Edge, Function, Inst, Op, R
 use rustc_hash::FxHashMap;
 
 use super::Plan;
+use super::convert::{lane_of, splat};
 use crate::context::Settings;
 use crate::loops::emit::Emitter;
 use crate::loops::lockstep::Ends;
@@ -53,6 +54,7 @@ pub fn write<'s, 'a>(
     for &block in site.blocks() {
         for value in writer.function[block].insts.clone() {
             writer.instruction(value)?;
+            writer.delay(value)?;
         }
         if block != plan.counted.latch {
             writer.terminator(block)?;
@@ -107,7 +109,9 @@ impl Writer<'_, '_, '_> {
         self.homes.extend(self.function[old].params.iter().chain(&self.function[old].insts).map(|&value| (value, new)));
         for param in self.function[old].params.clone() {
             if let Some(ty) = self.carried_type(param) {
-                let parts = (0..self.plan.lanes / ty.lanes()).map(|_| self.function.add_param(new, ty)).collect();
+                let is_delay = self.plan.delays.iter().any(|delay| delay.param == param);
+                let count = if is_delay { 1 } else { self.plan.lanes / ty.lanes() };
+                let parts = (0..count).map(|_| self.function.add_param(new, ty)).collect();
                 self.vectors.insert((param, ty), parts);
             } else {
                 self.scalars.insert((param, 0), self.function.add_param_like(new, param));
@@ -270,7 +274,7 @@ impl Writer<'_, '_, '_> {
     }
 
     fn finish(mut self, site: &Site) -> Outcome<Written> {
-        let Plan { counted, reductions, lanes, .. } = self.plan;
+        let Plan { counted, reductions, delays, lanes, .. } = self.plan;
         let (latch, after) = (self.blocks[&counted.latch], self.function.add_block(site.pos));
         let (mut initial, mut back, mut rest) = (Args::new(), Args::new(), Args::new());
         let mut counter = counted.counter;
@@ -278,6 +282,15 @@ impl Writer<'_, '_, '_> {
         for (param, start) in
             self.function[site.header].params.clone().into_iter().zip(site.entry_edge(self.function).args)
         {
+            if let Some(delay) = delays.iter().find(|delay| delay.param == param) {
+                let ty = self.plan.types[&param];
+                let parts = self.as_vectors(delay.source, ty)?;
+                let (last, extract) = (parts[parts.len() - 1], Op::Vector(Vector::Extract(ty.lanes() - 1)));
+                initial.push(self.entry.builder(self.function).inst(Op::Vector(Vector::Splat), ty, &[start]));
+                back.push(last);
+                rest.push(Builder::at(self.function, after).inst(extract, ty.lane(), &[last]));
+                continue;
+            }
             let (Some(reduction), Some(ty)) =
                 (reductions.iter().find(|reduction| reduction.param == param), self.carried_type(param))
             else {
@@ -291,17 +304,16 @@ impl Writer<'_, '_, '_> {
             };
             let identity = reduction.identity(ty.lane()).map(|bits| self.function.constant(ty.lane(), bits));
             let parts = self.as_vectors(reduction.next, ty)?;
-            let first =
-                self.entry.builder(self.function).inst(Op::Vector(Vector::Splat), ty, &[identity.unwrap_or(start)]);
+            let first = splat(&mut self.entry.builder(self.function), identity.unwrap_or(start), ty);
             initial.extend(parts.iter().map(|_| first));
             back.extend(parts.iter().copied());
 
-            let mut builder = Builder::at(self.function, after);
+            let (scalar, mut builder) = (self.function[param].ty, Builder::at(self.function, after));
             let all = parts[1..]
                 .iter()
                 .fold(parts[0], |x, &y| builder.inst(Op::Vector(Vector::Binary(reduction.op)), ty, &[x, y]));
             let total = (0..ty.lanes()).fold(start, |total, lane| {
-                let lane = builder.inst(Op::Vector(Vector::Extract(lane)), ty.lane(), &[all]);
+                let lane = lane_of(&mut builder, all, lane, scalar);
                 builder.binary(reduction.op, total, lane)
             });
             rest.push(total);
