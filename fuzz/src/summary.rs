@@ -11,6 +11,7 @@ use crate::judge::{Case, Verdict, Way};
 const LOOP_PASSES: &[&str] = &[
     "recursion",
     "unroll",
+    "peel",
     "alias",
     "invariant",
     "flatten",

@@ -36,7 +36,7 @@ enum Run {
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY,
     // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, UNROLL, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY,
+    GLOBALS, UNROLL, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY,
     SELECT, DCE, RECIPROCAL, FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY,
     PIPELINE, SIMPLIFY, PREDICATE, REPEAT, ADDRESS, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
@@ -188,6 +188,12 @@ const BULK: Pass = Pass {
     run: Run::Function(loops::bulk::run),
 };
 
+const PEEL: Pass = Pass {
+    name: "peel",
+    level: 2,
+    about: "Peels the iterations in which a loop treats the border of its arrays specially",
+    run: Run::Function(loops::peel::run),
+};
 const FLATTEN: Pass = Pass {
     name: "flatten",
     level: 2,

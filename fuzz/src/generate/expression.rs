@@ -39,6 +39,7 @@ impl Generator {
             (when(whole, 1), "(~@)"),
             (when(whole, 4) + when(narrow, 6), "shift"),
             (when(narrow, 3), "clamp"),
+            (when(narrow || has.branches, 2), "bound"),
             (when(whole && has.division, 8), "divide"),
             (when(!whole, 1), "(@ / @)"),
             (when(!whole, 1), "round"),
@@ -51,6 +52,14 @@ impl Generator {
             "shift" => {
                 let count = self.pick(&[1, 1, 2, 3, 4, 7, 8, 8, 9, 15, 16, 17, 24, 31, 32, 33, 63]);
                 format!("(@ {} {count})", self.pick(&["<<", ">>", ">>", ">>>"]))
+            }
+            "bound" => {
+                let name = self.fresh("f");
+                let [low, high] = [(); 2].map(|()| self.literal(ty));
+                let body = self.pick(&["y < low ? low : min(y, high)", "y >= high ? high : low > y ? low : y"]);
+                let text = format!("{ty} {name}({ty} y) {{\n{ty} low = @, high = @;\nreturn {body};\n}}");
+                self.functions.push(Node::fixed(text, [low, high]));
+                format!("{name}(@)")
             }
             "clamp" => self.pick(&["min(@, 255)", "max(@, 0)", "max(min(@, 255), 0)", "((@ + @ + 1) >> 1)"]).into(),
             "divide" => {
@@ -93,6 +102,9 @@ impl Generator {
             let form = self.pick(&["(@ && @)", "(@ || @)", "(@ != @)", "(!@)"]);
             let operands: Vec<_> = form.matches('@').map(|_| self.condition(depth - 1)).collect();
             return Node::expression(Type::Bool, form, operands);
+        }
+        if self.theme == Theme::Border && self.chance(70) {
+            return Node::expression(Type::Bool, self.border_test(), []);
         }
         let relation = self.pick(&["<", "<", "<=", ">", ">", ">=", "==", "!="]);
         if self.chance(15) {

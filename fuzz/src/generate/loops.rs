@@ -20,6 +20,9 @@ impl Generator {
         if self.theme == Theme::Cursors {
             return Node::statement("{\nint c = 0, d = 0;\n@mix(c * 1000 + d);\n}", [self.nest()]);
         }
+        if self.theme == Theme::Summary {
+            return Node::statement("{\nbool flag = k > 2;\n@mix(flag ? 1 : 0);\n}", [self.nest()]);
+        }
         let mut nests = vec![self.nest()];
         if self.depth == 1 && self.chance(55) {
             self.theme = self.pick(&[Theme::Conditional, Theme::Conditional, Theme::Idiom, Theme::Stream]);

@@ -45,6 +45,10 @@ enum Theme {
     Cursors,
     /// A nest whose inner loop sums into a variable.
     Sums,
+    /// Neighbours that are clamped, wrapped or skipped at the ends of the loop.
+    Border,
+    /// A value from the iteration before, a flag, or the greatest magnitude.
+    Summary,
     Records,
     Recursion,
 }
@@ -137,15 +141,17 @@ impl Generator {
             (2, Stream),
             (3, Hash),
             (3, Bytes),
-            (5, Conditional),
-            (4, Chain),
-            (5, Idiom),
-            (5, Cursors),
-            (11, Nest),
-            (8, Product),
+            (6, Conditional),
+            (5, Chain),
+            (6, Idiom),
+            (10, Cursors),
+            (13, Nest),
+            (9, Product),
+            (9, Border),
+            (3, Summary),
             (4, Sums),
             (1, Records),
-            (4, Recursion),
+            (5, Recursion),
         ];
         let turns: Vec<Theme> = themes.into_iter().flat_map(|(turns, theme)| vec![theme; turns]).collect();
         let theme = turns[(seed % turns.len() as u64) as usize];

@@ -16,6 +16,7 @@ impl Generator {
         }
         let theme = self.theme;
         body.push(match theme {
+            Theme::Conditional if self.chance(25) => self.either(),
             Theme::Conditional if self.chance(60) => {
                 let flag = Node::expression(Type::Bool, "(@ > @)", [self.load(self.ty), self.load(self.ty)]);
                 let condition = if self.arrays.len() > 1 && self.chance(60) { flag } else { self.condition(0) };
@@ -24,6 +25,8 @@ impl Generator {
             Theme::Conditional => self.branch(1),
             Theme::Chain if self.chance(50) => self.chain(),
             Theme::Chain => self.carried(),
+            Theme::Border if self.chance(40) => self.branch(0),
+            Theme::Summary => self.summary(),
             Theme::Idiom => self.idiom(),
             Theme::Hash => self.hash(),
             Theme::Cursors => self.cursors(),
@@ -122,6 +125,44 @@ impl Generator {
         }
         parts.push(self.statement(depth));
         Node::statement("if (@) {\n@} else {\n@}", parts)
+    }
+
+    /// Branches that store to one element.
+    fn either(&mut self) -> Node {
+        let (target, ty) = self.target();
+        let form = self.pick(&[
+            "if (?) # = $;\nelse # = $;",
+            "if (?) # = $;\nelse if (?) # = $;\nelse # = $;",
+            "if (?) {\nif (?) # = $;\nelse # = $;\n}",
+            "if (?) {\n# = $;\nif (?) # = $;\n} else # = $;",
+        ]);
+        let part = |hole| match hole {
+            "?" => self.condition(1),
+            "#" => target.clone(),
+            _ => self.expression(ty, 1),
+        };
+        let parts: Vec<Node> = form.matches(['?', '#', '$']).map(part).collect();
+        Node::statement(form.replace(['?', '#', '$'], "@"), parts)
+    }
+
+    fn summary(&mut self) -> Node {
+        let [s, t] = [0, 1].map(|index| self.variables[index].clone());
+        let form = self.pick(&[
+            "{\nT now = @;\nKs = now;\n}",
+            "{\nT now = @;\nKt, s = U(s), now;\n}",
+            "{\nT now = @;\nif (now > s) t += U(1);\ns = now;\n}",
+            "{\nT now = @;\nif (now > 1) flag = true;\n}",
+            "{\nT now = @;\nflag = flag && now != 2;\nK}",
+            "{\nT now = T(abs(@));\nif (now > s) s = now;\n}",
+            "{\nT now = @;\ns = T(min(s, now * now));\n}",
+        ]);
+        let value = self.expression(s.ty, 1);
+        let kept = if form.contains("t, s") { "(now - s + t)" } else { self.pick(&["(now - s)", "now"]) };
+        let parts = [value].into_iter().chain(form.contains('K').then(|| self.keep(kept)));
+        Node::statement(
+            form.replace('T', &s.ty.to_string()).replace('U', &t.ty.to_string()).replace('K', "@"),
+            parts.collect::<Vec<_>>(),
+        )
     }
 
     fn exit(&mut self) -> Node {

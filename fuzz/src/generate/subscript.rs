@@ -1,6 +1,6 @@
 //! Accesses to arrays, which are made long enough for them.
 
-use super::{Array, Generator, Round, Shape, weighted, when};
+use super::{Array, Generator, Round, Shape, Theme, weighted, when};
 use crate::tree::{Node, Type};
 
 /// An `int` expression, with its least and greatest value in each round.
@@ -103,6 +103,9 @@ impl Generator {
         // Outside an inner loop, an axis has no counter.
         let level = (self.depth - 1).saturating_sub(axis);
         let Some(counter) = self.counters.get(level).or(self.counters.last()).cloned() else { return k };
+        if self.theme == Theme::Border && self.chance(60) {
+            return self.neighbour(&counter, level);
+        }
         let other = super::pick(&mut self.rng, &self.counters);
         let (odd, near) = (self.has.odd_subscripts, self.has.offsets);
         let weights =
@@ -129,6 +132,44 @@ impl Generator {
         };
         let by = if near && self.chance(45) { self.pick(&[-1, -1, -1, 1, 1, 1, -2, 2, 3, 4, 8, 16]) } else { 0 };
         term.offset(if self.depth > 1 { by.min(3) } else { by }).never_negative()
+    }
+
+    /// A place near the counter that stays within the bound of its level.
+    fn neighbour(&mut self, counter: &Term, level: usize) -> Term {
+        let form = self.pick(&[
+            "max(I - D, 0)",
+            "min(I + D, N - 1)",
+            "min(max(I - D, 0), N - 1)",
+            "max(0, min(N - 1, I + D))",
+            "((I + D) % N)",
+            "((I + N - 1) % N)",
+            "(I >= D ? I - D : I)",
+            "(I + 1 < N ? I + 1 : 0)",
+            "(I == N - 1 ? 0 : I + 1)",
+            "max(N - 1 - D - (I), 0)",
+        ]);
+        let (bound, distance) = (self.bound(level), self.pick(&["1", "1", "1", "2", "3"]));
+        let text = form.replace('D', distance).replace('N', &bound.text).replace('I', &counter.text);
+        let last = counter.offset(1).combine(&bound.offset(-1), String::new(), i64::max);
+        self.constant(0).up_to(&last, &text)
+    }
+
+    /// A test of how near the innermost counter is to an end. Some forms wrap in mid-loop.
+    pub(super) fn border_test(&mut self) -> String {
+        let level = self.counters.len().saturating_sub(1);
+        let counter = self.counters.last().cloned().unwrap_or_else(|| self.constant(0));
+        let form = self.pick(&[
+            "(I > 0)",
+            "(I - 2 >= 0)",
+            "(I + 1 < N)",
+            "(I <= N - 3)",
+            "(I != 0 && I != N - 1)",
+            "(I == 1)",
+            "(I + 2147483630 < N + 2147483629)",
+            "(I + 2147483630 > 2147483630)",
+            "((I + N + 2147483599) % (N + 2147483600) > 5)",
+        ]);
+        form.replace('N', &self.bound(level).text).replace('I', &counter.text)
     }
 
     pub(super) fn need(&mut self, extent: usize, index: &Term) {

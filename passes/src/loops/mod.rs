@@ -18,6 +18,7 @@ pub mod invariant;
 pub mod jam;
 mod lockstep;
 pub mod nest;
+pub mod peel;
 pub mod pipeline;
 mod plan;
 pub mod repeat;

@@ -70,7 +70,7 @@ impl Graph {
 }
 
 /// The operands of a block's instructions and terminator.
-pub(super) fn operands(function: &Function, block: Block) -> impl Iterator<Item = Value> {
+pub(crate) fn operands(function: &Function, block: Block) -> impl Iterator<Item = Value> {
     let data = &function[block];
     data.insts.iter().flat_map(|&value| function[value].args.iter().copied()).chain(data.terminator.uses())
 }

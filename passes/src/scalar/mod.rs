@@ -18,5 +18,5 @@ pub(crate) mod specialise;
 pub(crate) mod split;
 
 mod duplicate;
-mod graph;
+pub(crate) mod graph;
 pub(crate) mod range;
