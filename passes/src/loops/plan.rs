@@ -41,6 +41,8 @@ pub struct Guard<'s, 'a> {
     /// Whether conditions may be added at all.
     allowed: bool,
     conditions: Vec<(Term<'a>, Option<Poly<'a>>)>,
+    /// Knows none of the conditions.
+    unaided: Solver<'a>,
     /// The pure calls that are made after the guard and before the loop.
     pub calls: Vec<Term<'a>>,
     /// The reads and divisions whose preconditions hold after the guard.
@@ -51,8 +53,8 @@ pub struct Guard<'s, 'a> {
 
 impl<'s, 'a> Planner<'s, 'a> {
     pub fn new(scope: &'s Scope<'a>, context: Facts<'a>, allowed: bool) -> Self {
-        let (safe, relied_on) = Default::default();
-        let guard = Guard { scope, context, allowed, conditions: vec![], calls: vec![], safe, relied_on };
+        let ((safe, relied_on), unaided) = (Default::default(), Solver::new(&scope.terms));
+        let guard = Guard { scope, context, allowed, conditions: vec![], unaided, calls: vec![], safe, relied_on };
         Planner { solver: Solver::new(&scope.terms), guard }
     }
 
@@ -169,13 +171,21 @@ impl<'a> Guard<'_, 'a> {
         }
         // A stricter bound on the same quantity takes the place of the earlier one.
         let inequality = solver.as_inequality(self.context, test);
-        let is_looser =
+        let is_alike =
             |old: &Option<Poly<'a>>| old.as_ref().zip(inequality.as_ref()).is_some_and(|(a, b)| a.parts == b.parts);
-        match self.conditions.iter().position(|condition| is_looser(&condition.1)) {
+        let alike = self.conditions.iter().position(|condition| is_alike(&condition.1));
+        match alike.filter(|&index| self.implies(test, self.conditions[index].0)) {
             Some(index) => self.conditions[index] = (test, inequality),
             None => self.conditions.push((test, inequality)),
         }
         solver.assume(self.context, test);
+    }
+
+    /// Whether one bound implies another without the guard's help. The other may be what shows that a sum does not wrap.
+    fn implies(&mut self, stricter: Term<'a>, looser: Term<'a>) -> bool {
+        let [stricter, looser] = [stricter, looser].map(|test| self.unaided.as_inequality(self.context, test));
+        let slack = stricter.zip(looser).and_then(|(stricter, looser)| looser.minus(&stricter)?.as_constant());
+        slack.is_some_and(|slack| slack >= 0)
     }
 }
 
