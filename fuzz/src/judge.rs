@@ -30,6 +30,8 @@ pub enum Way {
     Compiled(Arch),
     /// Compiled for this very CPU.
     Native,
+    /// Interpreted, with this pass disabled. No pass may count on another having run.
+    Without(&'static str),
 }
 
 pub const HOST: Arch = if cfg!(target_arch = "aarch64") { Arch::Aarch64 } else { Arch::X86_64 };
@@ -120,10 +122,10 @@ fn prepare(
     let Ok(expected) = interpret(&source, input, FUEL) else { return Ok(()) };
     let expected = verdict.expected.insert(expected);
     let tested_lines = text.lines().take_while(|&line| line != HARNESS).count();
-    for ways in case.ways.chunk_by(|one, other| one.arch() == other.arch()) {
+    for ways in case.ways.chunk_by(|one, other| one.arch() == other.arch() && one.disabled() == other.disabled()) {
         let failed = |way| move |detail| Flaw { way, kind: FlawKind::Failed, detail };
         let mut module = source.clone();
-        let outcome = optimize(&mut module, ways[0].arch(), case.verify, |_, _| {}).map_err(failed(ways[0]))?;
+        let outcome = optimize(&mut module, ways[0], case.verify, |_, _| {}).map_err(failed(ways[0]))?;
         if ways[0] == case.ways[0] {
             let applied = outcome.remarks.iter().filter(|it| it.applied && it.pos.line as usize <= tested_lines);
             // The clean-up after a pass reports under that pass's name, for the function as a whole.
@@ -135,7 +137,7 @@ fn prepare(
         verdict.proved += outcome.proofs.proved;
         for &way in ways {
             match way {
-                Way::Interpreted(_) => check_interpreted(way, &module, input, expected)?,
+                Way::Interpreted(_) | Way::Without(_) => check_interpreted(way, &module, input, expected)?,
                 _ => enqueue(way, &module).map_err(failed(way))?,
             }
         }
@@ -163,7 +165,7 @@ pub fn expected(program: &Program) -> Option<Ending> {
 /// The first pass after which the interpreter no longer gives what is expected.
 pub fn culprit(program: &Program, way: Way, expected: &Ending) -> Option<&'static str> {
     let (mut module, input, mut culprit) = (lower(&program.text()).ok()?, program.input(), None);
-    let _ = optimize(&mut module, way.arch(), true, |pass, module| {
+    let _ = optimize(&mut module, way, true, |pass, module| {
         let is_right =
             || mxc_mir::verify::module(module).is_ok() && check_interpreted(way, module, &input, expected).is_ok();
         culprit = culprit.or_else(|| (!is_right()).then_some(pass));
@@ -181,12 +183,13 @@ pub fn lower(text: &str) -> Result<Module, String> {
 
 pub fn optimize(
     module: &mut Module,
-    arch: Arch,
+    way: Way,
     verify_each: bool,
     after: impl FnMut(&'static str, &Module),
 ) -> Result<Outcome, String> {
-    let settings = mxc_passes::Settings { arch, has_rounding: true, remarks: true, ..Default::default() };
-    let options = mxc_passes::Options { level: 2, verify_each, settings, ..Default::default() };
+    let settings = mxc_passes::Settings { arch: way.arch(), has_rounding: true, remarks: true, ..Default::default() };
+    let disable = way.disabled().map(String::from).into_iter().collect();
+    let options = mxc_passes::Options { level: 2, disable, verify_each, settings, ..Default::default() };
     let outcome = mxc_passes::optimize(module, &options, after).map_err(|failure| format!("{failure:?}"))?;
     mxc_mir::verify::module(module).map_err(|error| format!("the passes left invalid MIR: {error}"))?;
     Ok(outcome)
@@ -240,8 +243,12 @@ impl Way {
     fn arch(self) -> Arch {
         match self {
             Way::Interpreted(arch) | Way::Compiled(arch) => arch,
-            Way::Native => HOST,
+            Way::Native | Way::Without(_) => HOST,
         }
+    }
+
+    fn disabled(self) -> Option<&'static str> {
+        if let Way::Without(pass) = self { Some(pass) } else { None }
     }
 }
 
@@ -252,6 +259,7 @@ impl fmt::Display for Way {
             Way::Interpreted(_) => write!(f, "optimized for {arch} and interpreted"),
             Way::Compiled(_) => write!(f, "compiled for {arch}"),
             Way::Native => write!(f, "compiled with --cpu native"),
+            Way::Without(pass) => write!(f, "optimized with --disable {pass} and interpreted"),
         }
     }
 }

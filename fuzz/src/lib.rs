@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, panic, thread};
 
 use judge::{Case, Ending, Flaw, FlawKind, HOST, Way, judge};
-use mxc_passes::Arch;
+use mxc_passes::{Arch, PASSES};
 pub use native::missing_for_aarch64;
 pub use summary::{Finding, Summary};
 pub use text::{TextCampaign, TextKind, TextSummary, record_panics, run_texts};
@@ -75,7 +75,8 @@ fn run_batch(campaign: &Campaign, numbers: std::ops::Range<u64>, summary: &Mutex
     let programs: Vec<Program> = numbers.clone().map(|number| generate::program(seed(number))).collect();
     let mut cases = Vec::new();
     for (number, program) in numbers.clone().zip(&programs) {
-        let mut ways = vec![Way::Interpreted(HOST), Way::Compiled(HOST), Way::Native];
+        let left_out = PASSES[fastrand::Rng::with_seed(seed(number)).usize(..PASSES.len())].name;
+        let mut ways = vec![Way::Interpreted(HOST), Way::Compiled(HOST), Way::Native, Way::Without(left_out)];
         if number < campaign.aarch64 && HOST != Arch::Aarch64 {
             ways.extend([Way::Interpreted(Arch::Aarch64), Way::Compiled(Arch::Aarch64)]);
         }

@@ -105,7 +105,7 @@ fn choose_text(kind: TextKind, corpus: &[Vec<u8>], rng: &mut Rng) -> Option<Stri
     let _watch = judge::watch(source.clone());
     let mut module = judge::lower(&source).or_else(|_| text::parse(&source)).ok()?;
     if rng.bool() {
-        judge::optimize(&mut module, judge::HOST, false, |_, _| {}).ok()?;
+        judge::optimize(&mut module, judge::Way::Interpreted(judge::HOST), false, |_, _| {}).ok()?;
     }
     Some(text::print(&module))
 }

@@ -57,7 +57,7 @@ impl Generator {
                 let name = self.fresh("f");
                 let [low, high] = [(); 2].map(|()| self.literal(ty));
                 let body = self.pick(&["y < low ? low : min(y, high)", "y >= high ? high : low > y ? low : y"]);
-                let text = format!("{ty} {name}({ty} y) {{\n{ty} low = @, high = @;\nreturn {body};\n}}");
+                let text = format!("{ty} {name}({ty} y) {{\n{ty} low = @, high = @;\nreturn {body};\n}}\n");
                 self.functions.push(Node::fixed(text, [low, high]));
                 format!("{name}(@)")
             }
