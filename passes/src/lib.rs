@@ -191,7 +191,7 @@ const BULK: Pass = Pass {
 const PEEL: Pass = Pass {
     name: "peel",
     level: 2,
-    about: "Peels the iterations in which a loop treats the border of its arrays specially",
+    about: "Peels the border iterations of a loop, or splits it where a test of its counter turns",
     run: Run::Function(loops::peel::run),
 };
 const FLATTEN: Pass = Pass {

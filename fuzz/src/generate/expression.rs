@@ -62,6 +62,7 @@ impl Generator {
                 format!("{name}(@)")
             }
             "clamp" => self.pick(&["min(@, 255)", "max(@, 0)", "max(min(@, 255), 0)", "((@ + @ + 1) >> 1)"]).into(),
+            "divide" if self.chance(10) => "(~ / (k - 3 | 1) ^ ~ % (k - 3 | 1))".replace('~', &format!("{ty}(x)")),
             "divide" => {
                 let divisors = ["2", "3", "7", "8", "255", "(-1)", "(-4)", "1000003", "(@ | 1)", "(k + 1)", "nonzero"];
                 format!("(@ {} {})", self.pick(&["/", "%"]), self.pick(&divisors))

@@ -6,9 +6,12 @@
 //! x % 10   =>   x - x / 10 * 10
 //! x * 8    =>   x << 3
 //! ```
+//!
+//! A remainder by a variable is made from the quotient too, if its block computes that anyway.
 
 use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Binary, Builder, Compare, Function, Op, Type, Unary, Value};
+use rustc_hash::FxHashSet;
 
 use crate::context::Context;
 
@@ -17,9 +20,11 @@ pub(crate) fn run(function: &mut Function, _: &mut Context) -> bool {
     for block in reverse_postorder(function) {
         let insts = std::mem::take(&mut function[block].insts);
         function[block].insts.reserve(insts.len());
+        let quotients: FxHashSet<Division> =
+            insts.iter().filter_map(|&value| division(function, value, false)).collect();
         let mut builder = Builder::at(function, block);
         for value in insts {
-            if let Some(result) = expand(&mut builder, value) {
+            if let Some(result) = expand(&mut builder, value).or_else(|| share(&mut builder, value, &quotients)) {
                 let inst = &mut builder.function[value];
                 (inst.op, inst.args) = (Op::Copy, [result][..].into());
                 changed = true;
@@ -28,6 +33,28 @@ pub(crate) fn run(function: &mut Function, _: &mut Context) -> bool {
         }
     }
     changed
+}
+
+/// `Div` or `UDiv`, with its operands.
+type Division = (Binary, Value, Value);
+
+/// The division of integers whose quotient, or else whose remainder, this is.
+fn division(function: &Function, value: Value, is_remainder: bool) -> Option<Division> {
+    let inst = &function[value];
+    let op = match (inst.op, is_remainder) {
+        (Op::Binary(Binary::Div), false) | (Op::Binary(Binary::Rem), true) => Binary::Div,
+        (Op::Binary(Binary::UDiv), false) | (Op::Binary(Binary::URem), true) => Binary::UDiv,
+        _ => return None,
+    };
+    inst.ty.is_int().then(|| (op, inst.args[0], inst.args[1]))
+}
+
+fn share(b: &mut Builder, value: Value, quotients: &FxHashSet<Division>) -> Option<Value> {
+    let &(op, x, y) = quotients.get(&division(b.function, value, true)?)?;
+    b.pos = b.function[value].pos;
+    let quotient = b.binary(op, x, y);
+    let product = b.binary(Binary::Mul, quotient, y);
+    Some(b.binary(Binary::Sub, x, product))
 }
 
 fn expand(b: &mut Builder, value: Value) -> Option<Value> {

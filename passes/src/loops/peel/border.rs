@@ -123,11 +123,15 @@ impl<'a> Iterations<'_, '_, 'a> {
         (results, needs)
     }
 
-    fn inequality(&self, sides: [Term<'a>; 2], op: Compare) -> Option<Inequality<'a>> {
-        let terms = &self.counted.scope.terms;
+    /// If one of these is invariant and the other moves by one: which that is, and whether it grows.
+    pub fn motion(&self, sides: [Term<'a>; 2]) -> Option<(usize, bool)> {
         let side = (0..2).find(|&side| sides[1 - side].is_invariant())?;
-        let stride = self.counted.cycles[0].stride(terms, sides[side])?.as_constant();
-        let grows = stride.filter(|stride| stride.unsigned_abs() == 1)? > 0;
+        let stride = self.counted.cycles[0].stride(&self.counted.scope.terms, sides[side])?.as_constant()?;
+        (stride.unsigned_abs() == 1).then_some((side, stride > 0))
+    }
+
+    fn inequality(&self, sides: [Term<'a>; 2], op: Compare) -> Option<Inequality<'a>> {
+        let (terms, (side, grows)) = (&self.counted.scope.terms, self.motion(sides)?);
         // The end at which the sides are nearest.
         let end = usize::from(grows == (side == 0));
         let room = self.at(terms.sub(sides[1], sides[0]), end, 0).as_constant()? - i64::from(op == Compare::Lt);
@@ -140,14 +144,15 @@ impl<'a> Iterations<'_, '_, 'a> {
     /// moving side does not wrap in between.
     pub fn tests(&self, inequality: &Inequality<'a>, border: [i64; 2]) -> [Term<'a>; 3] {
         let (terms, &Inequality { sides, op, moving: (moving, grows), .. }) = (&self.counted.scope.terms, inequality);
-        let outermost = |term| [0, 1].map(|end| self.at(term, end, border[end]));
-        let ([left, right], [first, last]) = (sides.map(outermost), outermost(moving));
+        let holds = |end| terms.compare(op, self.at(sides[0], end, border[end]), self.at(sides[1], end, border[end]));
+        [holds(0), holds(1), self.never_wraps(moving, grows, border)]
+    }
+
+    /// A term that moves by one has wrapped just if it ends behind its start.
+    pub fn never_wraps(&self, moving: Term<'a>, grows: bool, border: [i64; 2]) -> Term<'a> {
+        let [first, last] = [0, 1].map(|end| self.at(moving, end, border[end]));
         let (low, high) = if grows { (first, last) } else { (last, first) };
-        [
-            terms.compare(op, left[0], right[0]),
-            terms.compare(op, left[1], right[1]),
-            terms.compare(Compare::Le, low, high),
-        ]
+        self.counted.scope.terms.compare(Compare::Le, low, high)
     }
 
     /// The counter, `inward` iterations from an end.
@@ -157,7 +162,7 @@ impl<'a> Iterations<'_, '_, 'a> {
     }
 
     /// An affine term in that iteration.
-    fn at(&self, term: Term<'a>, end: usize, inward: i64) -> Term<'a> {
+    pub fn at(&self, term: Term<'a>, end: usize, inward: i64) -> Term<'a> {
         let (terms, cycle) = (&self.counted.scope.terms, &self.counted.cycles[0]);
         let distance = terms.sub(self.counter(end, inward), self.ends[0]);
         let iterations = terms.mul(distance, terms.constant(Type::I32, self.counted.step));

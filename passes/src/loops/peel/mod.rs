@@ -5,9 +5,11 @@
 //!   =>   for i in 0..1 { … }; for i in 1..n - 1 { b[i] = a[i - 1] + a[i + 1] }; for i in n - 1..n { … }
 //! ```
 //!
-//! The original loop takes the last iterations, and all of them if the guard fails.
+//! The original loop takes the last iterations, and all of them if the guard fails. `turn` takes the loops whose special
+//! iterations are not few.
 
 mod border;
+mod turn;
 
 use mxc_mir::{Binary, Block, Builder, Compare, Edge, Function, Inst, Op, Role, Terminator, Type, Value};
 
@@ -52,14 +54,17 @@ fn peel(function: &mut Function, site: &Site, scope: &Scope) -> Option<Verdict> 
     let spare = span.far.minus(&span.first)?.scaled(counted.step)?;
     let ends = [span.first, span.far].map(|end| end.to_term(&scope.terms, Type::I32));
     let iterations = Iterations { counted: &counted, ends };
-    let (results, needs) = iterations.decide(function, &border::candidates(function, site.loops, site.id));
+    let candidates = border::candidates(function, site.loops, site.id);
+    let (results, needs) = iterations.decide(function, &candidates);
     let border = [0, 1].map(|end| needs.iter().map(|need| need.border[end]).max().unwrap_or(0));
     let peeled = border[0] + border[1];
+    if peeled == 0 {
+        return turn::split(function, site, (&iterations, planner), &candidates);
+    }
     // The last value of the counter in the first loop, and in the middle one.
     let lasts = [iterations.counter(0, border[0] - 1), iterations.counter(1, border[1])];
     let mut tests = needs.iter().flat_map(|need| iterations.tests(need, border));
-    let is_planned = peeled > 0
-        && spare.as_constant().is_none_or(|spare| spare >= MIN_SHARE * peeled)
+    let is_planned = spare.as_constant().is_none_or(|spare| spare >= MIN_SHARE * peeled)
         && planner.secure_inequality(&spare.offset(-peeled)?)
         && tests.all(|test| test.is_invariant() && planner.assume(counted.context, test))
         && lasts.iter().all(|&last| planner.admit(counted.context, last));
