@@ -166,7 +166,6 @@ impl<'a> Iterations<'_, '_, 'a> {
         let (terms, cycle) = (&self.counted.scope.terms, &self.counted.cycles[0]);
         let distance = terms.sub(self.counter(end, inward), self.ends[0]);
         let iterations = terms.mul(distance, terms.constant(Type::I32, self.counted.step));
-        let later = |stride| terms.add(cycle.at_first(terms, term), terms.mul(stride, iterations));
-        cycle.stride(terms, term).map_or(term, later)
+        cycle.at_first(terms, cycle.advance_by(terms, term, iterations))
     }
 }
