@@ -95,3 +95,17 @@ fn stored_mir_still_runs() {
         }
     }
 }
+
+/// The first keeps a view across an allocation, and the second has rows that do not name their matrix.
+#[test]
+fn stored_mir_that_passes_no_longer_write_gives_the_right_result() {
+    for (file, input, output) in [
+        ("tests/stored/version1_view_across_allocation.mir", "5000", "1038\n"),
+        ("tests/stored/version1_row_without_matrix.mir", "40 2000000000", "0\n"),
+    ] {
+        for options in [&["-O2", "--verify-each"][..], &["-O0", "--collect-always"], &["-O2", "--interpret"]] {
+            let ending = run(mxc(["run", file]).args(options), input);
+            assert_eq!((ending.status, &*ending.stdout), (Some(0), output), "{file} {options:?}: {}", ending.stderr);
+        }
+    }
+}

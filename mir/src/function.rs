@@ -112,6 +112,11 @@ impl Inst {
     pub fn new(op: Op, ty: Type, args: &[Value], pos: Pos) -> Inst {
         Inst { op, ty, args: args.into(), pos, variable: None.into() }
     }
+
+    /// Whether it is a view, or a row that does not name its matrix.
+    fn may_point_anywhere(&self) -> bool {
+        matches!((self.op, self.args.len()), (Op::Offset(_), _) | (Op::Row(_), 2))
+    }
 }
 
 impl Edge {
@@ -260,7 +265,11 @@ impl Function {
     /// Whether the instruction is pure and its precondition holds wherever it stands.
     pub fn can_speculate(&self, value: Value) -> bool {
         let inst = &self[value];
-        inst.op.is_pure() && (!inst.op.needs_divisor(inst.ty) || self.as_constant(inst.args[1]).is_some_and(|d| d != 0))
+        match inst.op {
+            Op::Row(_) => false,
+            op if op.needs_divisor(inst.ty) => self.as_constant(inst.args[1]).is_some_and(|divisor| divisor != 0),
+            op => op.is_pure(),
+        }
     }
 
     /// The instructions of the reachable blocks.
@@ -273,14 +282,19 @@ impl Function {
         self.insts().filter_map(|inst| if let Op::Call(callee) = inst.op { Some(callee) } else { None })
     }
 
-    /// Whether its addresses have been lowered. Different arrays may then overlap, so no memory pass may run on it.
     pub fn has_views(&self) -> bool {
         self.values.values().any(|inst| matches!(inst.op, Op::Offset(_)))
     }
 
-    /// Whether it has views or vectors, of which the whole-program analyses know nothing.
+    /// Whether every array in it is null or a whole object, so that two arrays are the same or disjoint and an index
+    /// below the length can be accessed. The memory passes run only on such a function.
+    pub fn has_only_whole_arrays(&self) -> bool {
+        !self.values.values().any(Inst::may_point_anywhere)
+    }
+
+    /// Whether it has vectors or arrays that are not whole, of which the whole-program analyses know nothing.
     pub fn is_lowered(&self) -> bool {
-        self.values.values().any(|inst| inst.ty.is_vector() || matches!(inst.op, Op::Offset(_)))
+        self.values.values().any(|inst| inst.ty.is_vector() || inst.may_point_anywhere())
     }
 
     /// For each parameter and instruction of `blocks`, the block that holds it.

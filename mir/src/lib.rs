@@ -21,6 +21,7 @@ pub mod text;
 mod types;
 pub mod vector;
 pub mod verify;
+pub mod views;
 
 pub use boundary::{Export, Extern, Parameter, Prototype};
 pub use builder::Builder;

@@ -1,8 +1,8 @@
 //! The operations, and what each one means.
 //!
-//! Nothing faults but a [`Op::Check`] and an allocation that finds no memory. An access or an integer division instead
-//! has a *precondition* (the reference is not null, the index is in bounds, the divisor is not zero) which whoever
-//! writes it must establish, usually with a check. The interpreter reports a broken precondition as invalid MIR.
+//! Nothing faults but a [`Op::Check`] and an allocation that finds no memory. An access, a computed row or an integer
+//! division instead has a *precondition* (the reference is not null, the index is in bounds, the divisor is not zero) which
+//! whoever writes it must establish, usually with a check. The interpreter reports a broken precondition as invalid MIR.
 
 use crate::bulk::Bulk;
 use crate::vector::Vector;
@@ -28,14 +28,15 @@ pub enum Op {
     Convert,
     /// `array`: its length as an `i32`, 0 for null.
     Length,
-    /// `first, index: i32`: that row of a matrix with this element type. It has the length of `first`. An index out of
-    /// range gives an array that must not be accessed. Precondition: `first` is row 0 of a [`Op::NewMatrix`] whose
-    /// rows are never replaced.
+    /// `first, index: i32, matrix`: that row of a matrix with this element type, computed instead of loaded. It has the
+    /// length of `first`. Precondition: the index is within `matrix`, which is a [`Op::NewMatrix`] whose rows are never
+    /// replaced and whose row 0 is `first`.
+    ///
+    /// Text may leave `matrix` out. The index may then be out of range, which gives an array that must not be accessed.
     Row(Type),
     Vector(Vector),
     /// `array, count: i64`: a *view* that starts this many elements of this type further on, where the rows of a matrix
-    /// lie [`row_stride`] apart. A view may point anywhere, and serves only as the array of an access or of another
-    /// view. No allocation or call may come between making a view and using it.
+    /// lie [`row_stride`] apart. A view may point anywhere, so it keeps nothing alive: see [`crate::views`].
     Offset(Type),
     /// The operands of the place. With a vector type, it reads that many elements from the index on.
     Load(Place),
@@ -226,7 +227,8 @@ impl Place {
 }
 
 impl Op {
-    /// Whether the result depends on the operands alone and nothing else happens. Division still has its precondition.
+    /// Whether the result depends on the operands alone and nothing else happens. A division or a row still has its
+    /// precondition.
     pub fn is_pure(self) -> bool {
         matches!(
             self,

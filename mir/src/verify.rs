@@ -1,4 +1,4 @@
-//! Checks that a module is well formed: handles, types, edges and dominance.
+//! Checks that a module is well formed: handles, types, edges, dominance, and the use of [views](crate::views).
 //!
 //! Unreachable blocks and loose values mean nothing, so they are not looked at. Preconditions depend on the run, and
 //! are left to the interpreter. Messages count operands instead of naming them, so they also fit hand-written text.
@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use crate::cfg::Cfg;
 use crate::{
     Binary, Block, Check, Compare, Func, Function, Inst, Module, Op, Place, Prototype, Terminator, Type, Unary, Value,
-    boundary,
+    boundary, views,
 };
 
 /// The first flaw found. With a block but no value, it lies in the block's terminator.
@@ -24,6 +24,12 @@ pub struct Error {
 }
 
 pub fn module(module: &Module) -> Result<(), Error> {
+    structure(module)?;
+    module.functions.values().try_for_each(views::verify)
+}
+
+/// Checks all but the use of views.
+pub(crate) fn structure(module: &Module) -> Result<(), Error> {
     declarations(module).map_err(|message| Error { message, ..Error::default() })?;
     let mut names = FxHashSet::default();
     for (id, function) in module.functions.iter() {
@@ -75,7 +81,7 @@ fn require(holds: bool, message: &str) -> Verdict {
     if holds { Ok(()) } else { Err(message.to_owned()) }
 }
 
-fn flaw(function: &Function, block: Option<Block>, value: Option<Value>) -> impl Fn(String) -> Error {
+pub(crate) fn flaw(function: &Function, block: Option<Block>, value: Option<Value>) -> impl Fn(String) -> Error {
     move |message| Error { function: Some(function.name.clone()), block, value, message }
 }
 
@@ -277,7 +283,8 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
         }
         Op::New(record) => require(decls.records.is_valid(record), "the record does not exist").and(typed(&[], Ref)),
         Op::NewArray(ty) => element(ty).and(typed(&[I32], Array)),
-        Op::Row(ty) => element(ty).and(typed(&[Array, I32], Array)),
+        Op::Row(ty) if found.len() == 2 => element(ty).and(typed(&[Array, I32], Array)),
+        Op::Row(ty) => element(ty).and(typed(&[Array, I32, Array], Array)),
         Op::NewMatrix(ty) => element(ty).and(typed(&[I32, I32], Array)),
         Op::Call(id) => {
             require(module.entry != Some(id), "the entry function cannot be called")?;

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use mxc_mir::{Function, Module, verify};
+use mxc_mir::{Function, Module, verify, views};
 use rayon::prelude::*;
 
 use crate::context::{Context, ModuleContext, Proofs, Remark, Remarks, Settings};
@@ -87,16 +87,20 @@ pub fn optimize(
         outcome.times.push((pass.name, start.elapsed()));
         after(pass.name, module);
         if options.verify_each {
-            verify::module(module).map_err(|error| Failure::Internal {
-                pass: pass.name,
-                cause: format!("it left invalid MIR: {error}"),
-                function: error.function,
-            })?;
+            verify::module(module).map_err(|error| left_invalid(pass.name, error))?;
         }
+    }
+    // A view that outlives its array shows only when the collector runs at that moment, so every build checks for one.
+    if let Some(&(last, _)) = outcome.times.last() {
+        module.functions.values().try_for_each(views::verify).map_err(|error| left_invalid(last, error))?;
     }
     outcome.remarks.sort();
     outcome.remarks.dedup();
     Ok(outcome)
+}
+
+fn left_invalid(pass: &'static str, error: verify::Error) -> Failure {
+    Failure::Internal { pass, cause: format!("it left invalid MIR: {error}"), function: error.function }
 }
 
 fn select(options: &Options) -> Result<Vec<&'static Pass>, Failure> {

@@ -76,6 +76,7 @@ pub fn analyze(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, Demand> {
             Op::Copy => pending.push((args[0], new)),
             Op::Unary(Unary::Not) if inst.ty == Type::Bool => pending.push((args[0], new)),
             Op::Offset(_) => pending.extend([(args[0], new & PARTS), (args[1], SCALAR)]),
+            Op::Row(_) => pending.extend([(args[0], PARTS), (args[1], PARTS)]),
             Op::Length => pending.push((args[0], 1 << LENGTH)),
             Op::Compare(_) | Op::Check(Check::NotNull) => pending.extend(args.iter().map(|&arg| (arg, 1 << POINTER))),
             Op::Select => pending.extend([(args[0], CONDITION), (args[1], new & PARTS), (args[2], new & PARTS)]),

@@ -6,7 +6,7 @@ use super::lex::{Line, Result, lines};
 use super::{Error, VERSION, body, literal};
 use crate::{
     Data, Declarations, Export, Extern, Field, Func, Function, Global, Module, Parameter, Prototype, Record, Type,
-    verify,
+    verify, views,
 };
 
 /// Parses and verifies a module. Its functions come back [compact](Function::compact).
@@ -67,7 +67,8 @@ pub fn parse(text: &str) -> Result<Module> {
         verify::c_function(&module, &prototype, func).map_err(|message| at_name.error(message))?;
         module.decls.exports.extend(func.map(|func| Export { prototype, func }));
     }
-    if let Err(error) = verify::module(&module) {
+    let verdict = verify::structure(&module).and_then(|()| module.functions.values_mut().try_for_each(views::repair));
+    if let Err(error) = verdict {
         // Searched from the end, so that of two functions with one name the later is blamed.
         let mut functions = module.functions.values().zip(&places).rev();
         let found = functions.find(|(function, _)| Some(&function.name) == error.function.as_ref());

@@ -8,7 +8,7 @@
 //! An index is computed in 32 bits and wraps, and an address in 64. They agree for an access that every iteration makes,
 //! since two indices that are both in bounds cannot differ by a wrap. This is the last loop pass: it makes views.
 
-use mxc_mir::{Binary, Builder, Function, Inst, Op, Place, Role, Type, Value};
+use mxc_mir::{Binary, Builder, Function, Inst, Op, Place, Role, Type, Value, views};
 use rustc_hash::FxHashMap;
 
 use super::emit::Emitter;
@@ -60,8 +60,7 @@ struct Lowering<'l, 's, 'a> {
 fn lower<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> Verdict {
     let insts: Vec<Value> = site.blocks().iter().flat_map(|&block| &function[block].insts).copied().collect();
     let is_access = |op: Op| matches!(op.place(), Some(Place::Element(..)));
-    let is_barrier = |op: Op| op.is_allocation() || op.is_call();
-    if insts.iter().any(|&value| is_barrier(function[value].op))
+    if insts.iter().any(|&value| views::ends_views(function[value].op))
         || !insts.iter().any(|&value| is_access(function[value].op))
     {
         return Verdict::Passed;
@@ -82,7 +81,7 @@ fn lower<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> Verdict
     {
         let (Some(Place::Element(element, _)), &[object, index, ..]) = (visit.op.place(), visit.args) else { continue };
         let (array, row) = match object.operands_of(Op::Row(element)).filter(|_| !object.is_invariant()) {
-            Some(&[first, row]) => (first, Some(row)),
+            Some(&[first, row, _]) => (first, Some(row)),
             _ => (object, None),
         };
         let constant =

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! for (i = 0; i < n; i++) a[i] = 0           =>   if (n is large) fill a, 0, n, 0   else the loop
-//! for (i = 0; i < n; i++) a[d + i] = b[i]    =>   if (n is large && (a != b || d <= 0)) move a, d, n, b, 0   else the loop
+//! for (i = 0; i < n; i++) a[d + i] = b[i]    =>   if (n is large && (a != b || d <= 0 || d >= n)) move a, d, n, b, 0   else the loop
 //! ```
 //!
 //! A move reads everything first, so it serves unless the loop would read what it has written. A loop that runs once
@@ -11,6 +11,7 @@
 use mxc_mir::bulk::{Bulk, is_uniform};
 use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type, Value};
 
+use super::dependence::{Dependences, Lag};
 use super::lockstep::Counted;
 use super::{Verdict, is_hot, rewrite_loops};
 use crate::context::Context;
@@ -85,13 +86,12 @@ fn replace<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, bulk: Bu
     }
     let mut conditions =
         Vec::from_iter(is_tested.then(|| terms.compare(Compare::Le, terms.constant(Type::I32, least), count)));
-    if let (&[array, index, _, source, from], true) = (&operands[..], bulk.read() == Some(bulk.written())) {
-        let (behind, ahead) = if direction > 0 { (index, from) } else { (from, index) };
-        // Indices within arrays cannot differ by a wrap.
-        let lead = terms.sub(ahead, behind);
-        let follows = terms.compare(Compare::Le, terms.constant(Type::I32, 0), lead);
-        let is_safe = terms.binary(mxc_mir::Binary::Or, terms.compare(Compare::Ne, array, source), follows);
-        if is_safe.as_bool() == Some(false) {
+    if bulk.read() == Some(bulk.written()) {
+        let dependences = Dependences { cycles: &counted.cycles, spans: &spans };
+        let flow =
+            dependences.pair(&mut planner.solver, [store.location()?, load.location()?], load.facts, Lag::Any.into());
+        let is_safe = flow.apart(&mut planner.solver).either(terms);
+        if is_safe.as_bool() == Some(false) || !planner.admit(counted.context, is_safe) {
             return None;
         }
         conditions.push(is_safe);

@@ -75,9 +75,9 @@ fn flatten(function: &mut Function, site: &Site, scope: &Scope, context: &Contex
             );
         }
         let needed = visit.precondition(terms).filter(|&needed| !site.always_runs(passage.block) && !is_sure(needed));
-        if needed.is_some_and(|needed| {
-            visit.location().is_none() || !planner.secure(&[(body.passages[0].start.state.facts, needed)])
-        }) {
+        let is_division = matches!(visit.op, Op::Binary(_));
+        if needed.is_some_and(|needed| is_division || !planner.secure(&[(body.passages[0].start.state.facts, needed)]))
+        {
             return Err("an access or a division is safe only behind its branch");
         }
     }

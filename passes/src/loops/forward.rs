@@ -29,7 +29,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let cfg = Cfg::new(function);
     let ops = cfg.order.iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
     if ops.filter(|op| op.place().is_some() || op.is_allocation() || matches!(op, Op::Call(_))).nth(1).is_none()
-        || function.has_views()
+        || !function.has_only_whole_arrays()
     {
         return false;
     }

@@ -17,7 +17,7 @@ use mxc_mir::{Block, Edge, Function, Op, Role, Terminator, Value};
 
 use super::copy::{Changes, copy_loop, emit_guard};
 use super::emit::Emitter;
-use super::plan::{Planner, TRIPS, best_plan, hot_passages, weight};
+use super::plan::{CALL_COST, Planner, TRIPS, best_plan, hot_passages, weight};
 use super::{Verdict, commit, count, rewrite_loops, size};
 use crate::context::Context;
 use crate::transfer::body::Body;
@@ -128,7 +128,7 @@ impl<'s, 'a> Plan<'s, 'a> {
                             None => !visit.is_event() && !visit.is_store() && self.planner.admit(visit.facts, term),
                         };
                         is_first &= removed || !visit.is_event();
-                        self.saving += u64::from(removed) * weight * if visit.is_pure_call() { 32 } else { 1 };
+                        self.saving += u64::from(removed) * weight * worth(site, visit);
                         removed
                     }
                 };
@@ -162,6 +162,16 @@ impl<'s, 'a> Plan<'s, 'a> {
         let guard =
             count(self.planner.guard.conditions().len(), "test").map(|tests| format!(", under a guard of {tests}"));
         (!parts.is_empty()).then(|| parts.join("; ") + &guard.unwrap_or_default())
+    }
+}
+
+/// How many instructions of a guard it is worth to remove this from the loop.
+fn worth(site: &Site, visit: &Visit) -> u64 {
+    match visit.op {
+        _ if visit.is_pure_call() => CALL_COST,
+        // A row moves out of a nest if it can, but is no reason for a second copy of one.
+        Op::Row(_) => site.is_innermost().into(),
+        _ => 1,
     }
 }
 

@@ -12,7 +12,7 @@ use bumpalo::Bump;
 use mxc_mir::{Args, Block, Edge, Function, Inst, Op, Role, Terminator, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::dependence::{Dependences, Turns};
+use super::dependence::{Overtaking, Turns};
 use super::emit::Emitter;
 use super::lockstep::{Counted, Ends, install};
 use super::plan::Planner;
@@ -62,9 +62,13 @@ fn jam(
     }
     let is_written =
         |op: Op| counted.body.visits.iter().any(|visit| visit.is_store() && visit.op.place() == op.place());
+    // Lanes may load different values from one location if the nest writes its class. `moving` overlooks that, and so
+    // serves only to estimate the gain.
     let moving = counted.varying(function, site, |_| false)?;
+    let varying = counted
+        .varying(function, site, |value| function[value].op.place().is_some() && is_written(function[value].op))?;
     let is_shared = |&value: &Value| matches!(function[value].op, Op::Load(_)) && !moving.contains(&value);
-    let updates = shared_updates(function, &counted, inner.header, &moving);
+    let updates = shared_updates(function, &counted, inner.header, &varying);
     let can_widen = |site: &Site| {
         vectorize::suits_outer(function, site, &Scope::new(&Bump::new(), context.summaries), context.settings)
     };
@@ -90,12 +94,10 @@ fn jam(
         return Err("its inner loop is too long");
     }
 
-    let varying = counted
-        .varying(function, site, |value| function[value].op.place().is_some() && is_written(function[value].op))?;
     let (mut planner, spans) = counted.planner(lanes)?;
-    let dependences =
-        Dependences { site, counted: &counted, varying: &varying, spans: &spans, lanes, turns: Turns::ByBlock };
-    dependences.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
+    let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::ByBlock(lanes) };
+    overtaking.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
+    counted.secure_past_checks(&mut planner, &varying)?;
     let updates = updates
         .into_iter()
         .filter(|update| is_alone(&counted, &mut planner, update))
@@ -137,13 +139,11 @@ fn shared_updates<'a>(
     function: &Function,
     counted: &Counted<'_, 'a>,
     inner: Block,
-    moving: &FxHashSet<Value>,
+    varying: &FxHashSet<Value>,
 ) -> Vec<[Visit<'a>; 2]> {
     let visits = counted.body.passage(inner).map_or(&[][..], |passage| counted.body.visits_in(passage));
-    let loads = visits
-        .iter()
-        .enumerate()
-        .filter(|(_, load)| matches!(function[load.value].op, Op::Load(_)) && !moving.contains(&load.value));
+    let is_shared = |load: &Inst| matches!(load.op, Op::Load(_)) && !load.args.iter().any(|arg| varying.contains(arg));
+    let loads = visits.iter().enumerate().filter(|(_, load)| is_shared(&function[load.value]));
     let store = |index: usize, load: &Visit| {
         visits[index..].iter().find(|store| store.is_store() && store.location() == load.location())
     };

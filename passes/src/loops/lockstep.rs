@@ -20,7 +20,7 @@ use crate::transfer::body::Body;
 use crate::transfer::cycle::{Cycle, Span, cycles};
 use crate::transfer::facts::Facts;
 use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
+use crate::transfer::step::{Scope, Visit};
 use crate::transfer::term::Term;
 
 /// A counted loop whose only exit is at its latch.
@@ -163,6 +163,22 @@ impl<'s, 'a> Counted<'s, 'a> {
             return Err("its step or bound cannot be computed before the loop");
         }
         Ok((planner, spans))
+    }
+
+    /// A later lane may run ahead of a check that would have stopped the loop in an earlier one. So where a check is left,
+    /// the guard must show that each varying access is valid, whatever the earlier iterations have checked.
+    pub fn secure_past_checks(
+        &self,
+        planner: &mut Planner<'s, 'a>,
+        varying: &FxHashSet<Value>,
+    ) -> Result<(), &'static str> {
+        if !self.body.visits.iter().any(Visit::is_event) {
+            return Ok(());
+        }
+        let visits = self.body.visits.iter().filter(|visit| varying.contains(&visit.value));
+        let goals: Vec<_> =
+            visits.filter_map(|visit| Some((visit.facts, visit.precondition(&self.scope.terms)?))).collect();
+        planner.secure(&goals).then_some(()).ok_or("a check is left in it")
     }
 
     /// Emits the guard, and gives the emitter after it.

@@ -72,7 +72,7 @@ fn rewrite_loops_up_to(
     wanted: impl Fn(&Loops, Loop) -> bool,
     mut rewrite: impl for<'a> FnMut(&mut Function, &Site, &Scope<'a>, &mut Context) -> Verdict,
 ) -> bool {
-    if function.has_views() {
+    if !function.has_only_whole_arrays() {
         return false;
     }
     let (cfg, loops) = form::analyse(function);

@@ -13,7 +13,7 @@ use mxc_mir::{Args, Binary, Block, Compare, Edge, Function, Inst, Op, Role, Term
 
 use mxc_mir::loops::{LoopData, Loops};
 
-use super::dependence::{Dependences, Turns};
+use super::dependence::{Overtaking, Turns};
 use super::emit::Emitter;
 use super::lockstep::{Counted, install};
 use super::vectorize::accumulation;
@@ -65,7 +65,7 @@ fn reorder(function: &mut Function, site: &Site, scope: &Scope, context: &Contex
     };
     let Some(levels) = better_order(&counted) else { return Ok(Verdict::Passed) };
     let sums = perfect_nest(function, site, &counted, inner, context).ok_or("it is not a perfect nest")?;
-    let varying = counted.varying(function, site, |_| false)?;
+    counted.varying(function, site, |_| false)?;
     let (mut planner, spans) = counted.planner(2)?;
     let is_unit =
         |cycle: &Cycle| cycle.limit.is_some_and(|limit| limit.counter.step.as_constant() == Some(1) && !limit.closing);
@@ -81,15 +81,8 @@ fn reorder(function: &mut Function, site: &Site, scope: &Scope, context: &Contex
     if !is_exact || !terms.into_iter().all(|term| planner.admit(counted.context, term)) {
         return Err("it is not rectangular");
     }
-    let dependences = Dependences {
-        site,
-        counted: &counted,
-        varying: &varying,
-        spans: &spans,
-        lanes: u32::MAX,
-        turns: Turns::ByBlock,
-    };
-    dependences.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
+    let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::ByInnerIteration };
+    overtaking.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
 
     let (start, mut entry) = counted.open(function, site, &planner);
     let headers = write(function, site, &counted, &mut entry, (inner, &sums), [outer_span, inner_span], levels);
@@ -152,7 +145,7 @@ fn perfect_nest(
         passage.condition.is_none() || passage.block == counted.latch || inner.blocks.contains(&passage.block)
     });
     if !is_straight
-        || outside.any(|(_, visit)| !matches!(visit.op, Op::Load(_)) || is_stored(visit.op))
+        || outside.any(|(_, visit)| visit.op.place().is_some() && is_stored(visit.op))
         || body.visits.iter().any(|visit| visit.is_event())
     {
         return None;

@@ -27,7 +27,7 @@ const MAX_TESTS: usize = 48;
 
 /// In those estimates, how many times an inner loop runs, and how many instructions a call is worth.
 pub const TRIPS: u64 = 8;
-const CALL_COST: u64 = 32;
+pub const CALL_COST: u64 = 32;
 
 pub struct Planner<'s, 'a> {
     pub solver: Solver<'a>,

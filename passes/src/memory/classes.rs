@@ -62,7 +62,8 @@ impl Classes {
                     let (inst, own) = (&function[value], Holder::Value(func, value));
                     let args = inst.args.iter().copied();
                     match inst.op {
-                        Op::Copy | Op::Select | Op::Row(_) => args.for_each(|arg| flow(&mut classes, arg, own)),
+                        Op::Copy | Op::Select => args.for_each(|arg| flow(&mut classes, arg, own)),
+                        Op::Row(_) => flow(&mut classes, inst.args[0], own),
                         Op::Intrinsic(_) | Op::Extern(_) => {
                             args.for_each(|arg| flow(&mut classes, arg, Holder::Outside))
                         }

@@ -4,7 +4,7 @@
 //! loop:                                  loop:
 //!   check index m, i                       check index m, i
 //!   r = load element[array] m, i    =>     first = load element[array] m, 0
-//!                                          r = row first, i
+//!                                          r = row first, i, m
 //! ```
 
 use mxc_mir::bulk::{Bulk, SOURCE};
@@ -51,6 +51,7 @@ pub fn run(module: &mut Module, context: &mut ModuleContext) {
                     }
                     if let (Kind::Matrix(element), Op::Load(Place::Element(Type::Array, _)), 1..) =
                         (classes.kind(class), function[value].op, loops.depth(block))
+                        && function[function[value].args[1]].ty == Type::I32
                     {
                         let first = compute_row(function, value, element);
                         function[block].insts.push(first);
@@ -77,7 +78,9 @@ pub fn run(module: &mut Module, context: &mut ModuleContext) {
 fn compute_row(function: &mut Function, load: Value, element: Type) -> Value {
     let zero = function.constant(Type::I32, 0);
     let inst = &function[load];
-    let first = function.values.push(Inst::new(inst.op, inst.ty, &[inst.args[0], zero], inst.pos));
-    (function[load].op, function[load].args[0]) = (Op::Row(element), first);
+    let (matrix, index) = (inst.args[0], inst.args[1]);
+    let first = function.values.push(Inst::new(inst.op, inst.ty, &[matrix, zero], inst.pos));
+    function[load].op = Op::Row(element);
+    function[load].args = [first, index, matrix][..].into();
     first
 }

@@ -45,7 +45,7 @@ struct Plan {
 pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
     let cfg = Cfg::new(function);
     let loops = Loops::new(&cfg);
-    if loops.is_empty() || function.has_views() {
+    if loops.is_empty() || !function.has_only_whole_arrays() {
         return false;
     }
     let homes = function.homes(&cfg.order);
@@ -152,12 +152,6 @@ fn plan(function: &Function, decls: &Declarations, block: Block, condition: Valu
         late.push(value);
         cost += if matches!(inst.op, Op::Store(_)) && !is_paired { 4 } else { 1 };
         let is_known = || function[block].insts.iter().any(|&other| self::element(&function[other]) == Some(element));
-        // A row that is out of range has a length too, so the test would not show that it exists.
-        let is_used =
-            |&other: &Value| function[other].op.place().is_some() && function[other].args.first() == Some(&element[0]);
-        if matches!(function[element[0]].op, Op::Row(_) | Op::Select) && !function[block].insts.iter().any(is_used) {
-            return None;
-        }
         if !is_paired && !tests.contains(&element) && !is_known() {
             tests.push(element);
         }

@@ -169,6 +169,7 @@ impl<'m> Names<'m> {
             Op::Call(callee) => self.module.functions[callee].params().len(),
             Op::Extern(id) => self.module.decls.externs[id].params.len(),
             Op::Intrinsic(intrinsic) => intrinsic.signature().0.len(),
+            Op::Row(_) => 2,
             Op::Bulk(bulk) => 4 + usize::from(bulk.read().is_some()),
             _ => args.len(),
         };

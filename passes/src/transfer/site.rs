@@ -2,12 +2,11 @@
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Block, Edge, Function, Op, Pos, Terminator};
+use mxc_mir::{Block, Edge, Function, Op, Place, Pos, Terminator};
 
 use super::body::{Arrival, Extent, classes_of};
 use super::facts::{Facts, Source};
-use super::heap::Location;
-use super::step::{Held, Scope, Values, passes};
+use super::step::{Held, Scope, Values, passes, requirement};
 
 /// How far back the dominating code is searched for facts.
 const MAX_CONTEXT_BLOCKS: usize = 24;
@@ -87,8 +86,8 @@ impl<'r> Site<'r> {
                 let args = || Values::default().list(scope, function, &function[value].args);
                 match function[value].op {
                     Op::Check(check) => conditions.push(passes(terms, check, &args())),
-                    Op::Load(place) if place.arity() > 0 => {
-                        conditions.push(Location::new(place, &args()).validity(terms))
+                    op @ (Op::Load(Place::Field(..) | Place::Element(..)) | Op::Row(_)) => {
+                        conditions.extend(requirement(terms, op, function[value].ty, &args()))
                     }
                     _ => {}
                 }

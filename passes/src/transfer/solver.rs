@@ -133,8 +133,8 @@ impl<'a> Solver<'a> {
         self.ranges.insert(atom, [low, high]);
     }
 
-    pub fn has_range(&self, atom: Term<'a>) -> bool {
-        self.ranges.contains_key(&atom)
+    pub fn has_lemmas(&self, atom: Term<'a>) -> bool {
+        self.lemmas.contains_key(&atom)
     }
 
     /// The atom is this polynomial, wrapped.

@@ -224,13 +224,27 @@ pub fn passes<'a>(terms: &Terms<'a>, check: Check, args: &[Term<'a>]) -> Term<'a
     }
 }
 
+/// What must hold before an operation that passes may move: an access, a division or a row. `ty` is the type of its
+/// result, or of the value that it stores.
+///
+/// The passes and the prover share this model of validity, so no proof can catch a fault in it. `tests/validity.rs`
+/// holds it to the interpreter.
+pub fn requirement<'a>(terms: &Terms<'a>, op: Op, ty: Type, args: &[Term<'a>]) -> Option<Term<'a>> {
+    match (op, args) {
+        (Op::Load(place) | Op::Store(place), _) => Some(Location::new(place, args).holding(ty).validity(terms)),
+        (Op::Row(_), &[_, index, matrix]) => Some(passes(terms, Check::Index, &[matrix, index])),
+        _ if op.needs_divisor(ty) => Some(terms.nonzero(args[1])),
+        _ => None,
+    }
+}
+
 /// What must hold before the outermost operation of a term may be computed.
 pub fn precondition<'a>(terms: &Terms<'a>, term: Term<'a>) -> Term<'a> {
-    match (term.head, Location::of(term)) {
-        (_, Some(location)) => location.validity(terms),
-        (Head::Op(op), _) if op.needs_divisor(term.ty) => terms.nonzero(term.args[1]),
-        _ => terms.bool(true),
-    }
+    let needed = match term.head {
+        Head::Op(op) => requirement(terms, op, term.ty, term.args),
+        _ => Location::of(term).map(|location| location.validity(terms)),
+    };
+    needed.unwrap_or_else(|| terms.bool(true))
 }
 
 impl<'a> Values<'a> {
@@ -261,7 +275,7 @@ impl<'a> Visit<'a> {
 
     /// Whether its place in the order of things shows: a check, a call, an allocation, input or output.
     pub fn is_event(&self) -> bool {
-        !matches!(self.op, Op::Load(_) | Op::Store(_) | Op::Binary(_))
+        !matches!(self.op, Op::Load(_) | Op::Store(_) | Op::Binary(_) | Op::Row(_))
     }
 
     /// Whether it is a call that changes nothing.
@@ -277,12 +291,9 @@ impl<'a> Visit<'a> {
         }
     }
 
-    /// For an access or a division, what must hold before it.
+    /// What must hold before it, unless it is an event.
     pub fn precondition(&self, terms: &Terms<'a>) -> Option<Term<'a>> {
-        match self.op {
-            Op::Binary(_) => Some(terms.nonzero(self.args[1])),
-            _ => self.location().map(|location| location.validity(terms)),
-        }
+        requirement(terms, self.op, self.term.ty, self.args)
     }
 
     /// The sharing constraints that must hold for a location to be held across this visit.

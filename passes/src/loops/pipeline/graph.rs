@@ -1,13 +1,16 @@
 //! The dependences of a one-block loop, with their distances in iterations, read from its transfer function.
 
-use mxc_mir::{Binary, Block, Function, Op, Value};
+use mxc_mir::{Block, Function, Op, Value};
 use rustc_hash::FxHashMap;
 
 use super::machine::{Cost, Machine};
+use crate::loops::dependence::{Apart, Dependences, Lag};
 use crate::loops::plan::Planner;
 use crate::transfer::body::Body;
 use crate::transfer::cycle::Cycle;
+use crate::transfer::facts::Facts;
 use crate::transfer::heap::Location;
+use crate::transfer::solver::Solver;
 use crate::transfer::step::Visit;
 use crate::transfer::term::{Term, Terms};
 
@@ -92,33 +95,16 @@ impl<'l, 'a> Subject<'l, 'a> {
     fn undisturbed(&self, load: usize, distance: u32, since: usize) -> Option<Vec<Term<'a>>> {
         let visits = &self.body.visits;
         let location = visits[load].location()?;
+        let dependences = Dependences { cycles: std::slice::from_ref(self.cycle), spans: &[] };
+        // The prover has to find each reason again from the guard alone, so no facts are offered.
+        let (mut solver, facts) = (Solver::new(self.terms), Facts::default());
         let mut conditions = Vec::new();
         for (index, store) in visits.iter().enumerate().filter(|(_, visit)| visit.is_store()) {
-            let stored = store.location().filter(|stored| stored.place == location.place);
-            let Some(stored) = stored else { continue };
-            let distances = u32::from(index > load)..distance + u32::from(index >= since);
-            for back in distances {
-                let apart = match self.advance(stored, -i64::from(back)).filter(|_| self.advance(location, 0).is_some())
-                {
-                    Some(stored) => location.shares(self.terms, stored),
-                    None => Location { index: None, ..location }.shares(self.terms, stored),
-                };
-                let apart = self.terms.not(apart);
-                let is_steady = |l: Location| l.object.is_none_or(Term::is_invariant);
-                // Different objects are the simplest reason, where they may be different at all.
-                let objects = apart
-                    .leaves(Binary::Or)
-                    .into_iter()
-                    .find(|test| test.args.first().is_some_and(|x| x.ty.is_reference()));
-                let reason = objects.unwrap_or(apart);
-                if !is_steady(location)
-                    || !is_steady(stored)
-                    || !reason.is_invariant()
-                    || reason.as_bool() == Some(false)
-                {
-                    return None;
-                }
-                conditions.push(reason);
+            let Some(stored) = store.location().filter(|stored| stored.place == location.place) else { continue };
+            for lag in u32::from(index > load)..distance + u32::from(index >= since) {
+                let pair = dependences.pair(&mut solver, [stored, location], facts, Lag::Exactly(lag).into());
+                let Apart { objects, subscripts } = pair.apart(&mut solver);
+                conditions.push([objects, subscripts].into_iter().find(|reason| reason.as_bool() != Some(false))?);
             }
         }
         Some(conditions)

@@ -8,6 +8,7 @@ use mxc_mir::{Block, Edge, Function, Inst, Op, Role, Terminator, Value};
 use rustc_hash::FxHashSet;
 
 use crate::edit::copy_blocks;
+use crate::loops::dependence::{Dependences, Lag};
 use crate::loops::lockstep::{Counted, install};
 use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
@@ -49,26 +50,24 @@ pub fn run<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> bool 
         return false;
     }
 
-    // The second loop may use any load, so none may see a moved store early or a store that stays late.
-    let Ok((mut planner, _)) = counted.planner(4) else { return false };
-    let mut apart = Vec::new();
-    for (index, store) in visits.iter().enumerate().filter(|(_, visit)| visit.is_store()) {
-        let crosses =
-            |other: &Visit<'a>| if is_moved(store) { other.value != store.value } else { first.contains(&other.value) };
-        let reads_back = |at: usize, other: &Visit<'a>| {
-            at > index && is_moved(store) && !other.is_store() && other.location() == store.location()
-        };
-        for (_, other) in visits.iter().enumerate().filter(|&(at, other)| crosses(other) && !reads_back(at, other)) {
-            let (Some(a), Some(b)) = (store.location(), other.location()) else { return false };
-            apart.push((other.facts, terms.not(Location { index: None, ..a }.shares(terms, b))));
+    // The first loop takes the moved stores and their loads past all that the second does before them: the other stores,
+    // and every load, since it may use any.
+    let Ok((mut planner, spans)) = counted.planner(4) else { return false };
+    let dependences = Dependences { cycles: &counted.cycles, spans: &spans };
+    let accesses = || visits.iter().enumerate().filter_map(|(rank, visit)| Some((rank, visit, visit.location()?)));
+    for (late_rank, late, to) in accesses().filter(|(_, visit, _)| first.contains(&visit.value)) {
+        for (early_rank, early, from) in accesses().filter(|(_, _, from)| from.place == to.place) {
+            if !(late.is_store() || (early.is_store() && !is_moved(early))) {
+                continue;
+            }
+            for lag in (early_rank < late_rank).then_some(Lag::Exactly(0)).into_iter().chain([Lag::Any]) {
+                let pair = dependences.pair(&mut planner.solver, [from, to], late.facts, lag.into());
+                let apart = pair.apart(&mut planner.solver).either(terms);
+                if !planner.assume(counted.context, apart) {
+                    return false;
+                }
+            }
         }
-    }
-    let is_steady = visits
-        .iter()
-        .filter_map(Visit::location)
-        .all(|location| location.object.is_none_or(|object| object.is_invariant()));
-    if !is_steady || !planner.secure(&apart) {
-        return false;
     }
 
     let steps = function[site.header]
@@ -78,7 +77,8 @@ pub fn run<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> bool 
         .filter(|(param, _)| counted.steps.contains_key(param));
     let counting = steps.map(|(_, &next)| next).chain(function[site.header].terminator.operand());
     let counting: Vec<Value> = counting.flat_map(|value| slice(function, &counted, value)).collect();
-    if !counting.iter().all(is_free) {
+    // The first loop must count as the second does, though it lacks some of the stores.
+    if !counting.iter().all(|value| is_free(value) && visits.iter().all(|visit| visit.value != *value)) {
         return false;
     }
 

@@ -18,10 +18,10 @@ mod split;
 mod width;
 mod write;
 
-use mxc_mir::{Binary, Block, Compare, Edge, Function, Op, Place, Role, Terminator, Type, Value};
+use mxc_mir::{Binary, Block, Edge, Function, Op, Place, Role, Terminator, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::dependence::{Dependences, Turns};
+use super::dependence::{Overtaking, Turns, objects_differ};
 use super::lockstep::{Counted, install};
 use super::plan::Planner;
 use super::{Verdict, count, pipeline, rewrite_loops, size};
@@ -30,7 +30,7 @@ use crate::transfer::cycle::Span;
 use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Visit};
-use crate::transfer::term::{Head, Term};
+use crate::transfer::term::Term;
 use delay::Delay;
 use reduction::Reduction;
 pub(super) use reduction::accumulation;
@@ -104,15 +104,15 @@ fn vectorize(
     let mut plan = Plan::new(function, site, scope, settings)?;
     let (mut planner, spans) = plan.fit_trips()?;
     planner.solver.is_bold |= split.contains(&site.header);
-    let Plan { counted, varying, lanes, .. } = &plan;
-    let dependences = Dependences { site, counted, varying, spans: &spans, lanes: *lanes, turns: Turns::ByInstruction };
-    if let Err(accesses) = dependences.secure(&mut planner) {
+    let turns = Turns::ByInstruction(plan.lanes);
+    let overtaking = Overtaking { function, site, counted: &plan.counted, spans: &spans, turns };
+    if let Err(accesses) = overtaking.secure(&mut planner) {
         let is_split =
             site.is_innermost() && split.insert(site.header) && split::at_hazard(function, site, &plan, accesses);
         return if is_split { Ok(Verdict::Reshaped) } else { Err("an iteration may depend on one just before it") };
     }
+    plan.counted.secure_past_checks(&mut planner, &plan.varying)?;
     plan.pairs = plan.store_pairs(function, &mut planner);
-
     let repeatable = plan.repeatable(&mut planner);
 
     let (start, mut entry) = plan.counted.open(function, site, &planner);
@@ -256,34 +256,19 @@ impl<'s, 'a> Plan<'s, 'a> {
         }
     }
 
-    /// The condition under which running some iterations twice changes nothing: the loop reads nothing that it writes.
+    /// The condition under which running some iterations twice changes nothing: the loop reads no object that it writes.
     fn repeatable(&self, planner: &mut Planner<'_, 'a>) -> Option<Term<'a>> {
+        if !self.reductions.is_empty() || !self.delays.is_empty() || self.counted.step.abs() != 1 {
+            return None;
+        }
         let (terms, visits) = (&self.counted.scope.terms, &self.counted.body.visits);
         let locations =
             |stores: bool| visits.iter().filter(move |visit| visit.is_store() == stores).filter_map(Visit::location);
-        let pairs = locations(true).flat_map(|store| locations(false).map(move |load| (store, load)));
-        // Two objects that both move may differ in each iteration and still meet across iterations. Rows of different
-        // matrices never do.
-        let matrix = |object: Term<'a>| matches!(object.head, Head::Op(Op::Row(_))).then(|| object.args[0]);
-        let apart = pairs.map(|(store, load)| match store.object.zip(load.object) {
-            Some((x, y)) if store.place == load.place && !x.is_invariant() && !y.is_invariant() => {
-                let matrices = matrix(x).zip(matrix(y)).filter(|(x, y)| x.is_invariant() && y.is_invariant());
-                matrices.map_or(terms.bool(false), |(x, y)| terms.compare(Compare::Ne, x, y))
-            }
-            _ => terms.not(Location { index: None, ..store }.shares(terms, load)),
-        });
-        let invariant = |apart: Term<'a>| {
-            apart
-                .leaves(Binary::Or)
-                .into_iter()
-                .filter(|leaf| leaf.is_invariant())
-                .fold(terms.bool(false), |x, y| terms.or(x, y))
-        };
-        let mut conditions: Vec<Term> = apart.map(invariant).collect();
+        let pairs = locations(true).flat_map(|store| locations(false).map(move |load| [load, store]));
+        let mut conditions: Vec<Term> = pairs.map(|pair| objects_differ(terms, pair)).collect();
         conditions.sort();
         conditions.dedup();
-        let can_rewind = self.reductions.is_empty() && self.delays.is_empty() && self.counted.step.abs() == 1;
-        let all = conditions.into_iter().fold(terms.bool(can_rewind), |x, y| terms.and(x, y));
+        let all = conditions.into_iter().fold(terms.bool(true), |x, y| terms.and(x, y));
         (all.as_bool() != Some(false) && planner.admit(self.counted.context, all)).then_some(all)
     }
 
@@ -326,7 +311,7 @@ fn has_awkward_inner_loop(function: &Function, site: &Site) -> bool {
     innermost.filter(|&id| function[site.loops[id].header].role != Role::Fallback).any(|id| {
         let data = &function[site.loops[id].header];
         let strides = |value: &Value| match (function[*value].op, &*function[*value].args) {
-            (Op::Row(_), [_, row]) => data.insts.contains(row) || data.params.contains(row),
+            (Op::Row(_), [_, row, ..]) => data.insts.contains(row) || data.params.contains(row),
             (Op::Binary(Binary::Mul), args) => {
                 function[*value].ty == Type::I32 && args.iter().any(|arg| data.params.contains(arg))
             }

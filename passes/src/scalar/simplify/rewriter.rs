@@ -31,6 +31,9 @@ pub(super) struct Rewriter<'a> {
     /// An estimate, good only for judging whether a rule pays.
     uses: SecondaryMap<Value, u32>,
     depth: u32,
+    /// Numbers the stretches of code between the starts of blocks, calls and allocations. A view is reused only within
+    /// its own stretch, where its array cannot be collected.
+    pub stretch: u32,
 }
 
 impl<'a> Rewriter<'a> {
@@ -40,7 +43,7 @@ impl<'a> Rewriter<'a> {
         cfg.order.iter().flat_map(|&block| operands(function, block)).for_each(|value| uses[value] += 1);
         let numbers = FxHashMap::with_capacity_and_hasher(function.values.len() / 2, Default::default());
         let (block, pos, facts, carried) = (function.entry, function.pos, Facts::new(function), SecondaryMap::new());
-        Rewriter { function, decls, facts, block, pos, carried, cfg, numbers, uses, depth: 0 }
+        Rewriter { function, decls, facts, block, pos, carried, cfg, numbers, uses, depth: 0, stretch: 0 }
     }
 
     /// The value of a pure operation. If that takes an instruction of just this form, `existing` serves as it.
@@ -97,7 +100,7 @@ impl<'a> Rewriter<'a> {
     fn result_range(&self, op: Op, ty: Type, args: &[Value]) -> Range {
         match (op, args) {
             (Op::Data(data), _) => Range::exactly(self.decls.data[data].len() as i64),
-            (Op::Length, &[array]) | (Op::Row(_), &[array, _]) => self.range(array),
+            (Op::Length, &[array]) | (Op::Row(_), &[array, ..]) => self.range(array),
             (Op::Select, &[_, x, y]) if is_ranged(ty) => self.range(x).join(self.range(y)),
             (Op::Unary(op), &[x]) if ty.is_int() => Range::unary(op, ty, self.range(x)),
             (Op::Binary(op), &[x, y]) if ty.is_int() => Range::binary(op, ty, self.range(x), self.range(y)),
@@ -113,6 +116,9 @@ impl<'a> Rewriter<'a> {
             matches!(op, Op::Binary(op) if op.commutes(ty)) || matches!(op, Op::Compare(Compare::Eq | Compare::Ne));
         if commutes && operands[0] > operands[1] {
             operands.swap(0, 1);
+        }
+        if let Op::Offset(_) = op {
+            operands[2] = self.stretch;
         }
         (op, ty, operands)
     }

@@ -5,7 +5,7 @@
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
-use mxc_mir::{Args, Block, Check, Compare, Declarations, Function, Op, Place, Terminator, Type, Unary, Value};
+use mxc_mir::{Args, Block, Check, Compare, Declarations, Function, Op, Place, Terminator, Type, Unary, Value, views};
 
 use super::facts::is_ranged;
 use super::rewriter::Rewriter;
@@ -52,6 +52,7 @@ pub(super) fn run(
         }
         scopes.push((block, sweep.r.facts.mark()));
         sweep.r.block = block;
+        sweep.r.stretch += 1;
         sweep.enter(if tangled { &[] } else { &arrivals[block] }, latches);
         if sweep.instructions() {
             sweep.terminator(&cfg);
@@ -129,6 +130,7 @@ impl Sweep<'_> {
                 }
                 continue;
             }
+            self.r.stretch += u32::from(views::ends_views(op));
             let passes = if let Op::Check(check) = op { self.passes(check, &args) } else { None };
             if passes == Some(true) {
                 self.progress.changed = true;

@@ -1,0 +1,211 @@
+//! The rule that keeps an array alive for its views.
+//!
+//! A view may point outside its array, where the collector does not count it as a reference. So no view may be live
+//! while the collector can run:
+//!
+//! - No call or allocation stands on any path from a view's definition to one of its uses.
+//! - A view is not stored, returned or passed to a call.
+//!
+//! A *view* is the result of an [`Op::Offset`], or a parameter, copy or select that may receive one. Each view is made
+//! from its array after the last collection, so the array is a live value during that collection.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::cfg::Cfg;
+use crate::verify::{Error, flaw};
+use crate::{Binary, Block, Function, Inst, Op, Place, Terminator, Type, Value};
+
+/// Whether no view may be live across this operation.
+pub fn ends_views(op: Op) -> bool {
+    op.is_allocation() || op.is_call()
+}
+
+/// Checks the rule in a function that is otherwise well formed.
+pub fn verify(function: &Function) -> Result<(), Error> {
+    let Some(views) = Views::find(function) else { return Ok(()) };
+    views.check_uses(function)?;
+    match views.stale_use(function) {
+        Some((block, user)) => Err(flaw(function, Some(block), user)(
+            "a view is used after a call or an allocation, which may have freed its array".into(),
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Like [`verify`], but mends a function that keeps a view across a call or an allocation, as stored text may.
+pub(crate) fn repair(function: &mut Function) -> Result<(), Error> {
+    let Some(views) = Views::find(function) else { return Ok(()) };
+    views.check_uses(function)?;
+    if views.stale_use(function).is_some() {
+        views.remake_at_each_access(function);
+    }
+    verify(function)
+}
+
+struct Views {
+    cfg: Cfg,
+    values: FxHashSet<Value>,
+}
+
+impl Views {
+    fn find(function: &Function) -> Option<Views> {
+        if !function.has_views() {
+            return None;
+        }
+        let cfg = Cfg::new(function);
+        let mut work = Vec::new();
+        let mut receivers = FxHashMap::<Value, Vec<Value>>::default();
+        for data in cfg.order.iter().map(|&block| &function[block]) {
+            for &value in data.insts.iter().filter(|&&value| function[value].ty == Type::Array) {
+                match function[value].op {
+                    Op::Offset(_) => work.push(value),
+                    Op::Copy | Op::Select => {
+                        function[value].args.iter().for_each(|&arg| receivers.entry(arg).or_default().push(value));
+                    }
+                    _ => {}
+                }
+            }
+            let passed =
+                data.terminator.edges().iter().flat_map(|edge| edge.args.iter().zip(&function[edge.block].params));
+            for (&arg, &param) in passed.filter(|&(&arg, _)| function[arg].ty == Type::Array) {
+                receivers.entry(arg).or_default().push(param);
+            }
+        }
+        let mut values = FxHashSet::default();
+        while let Some(view) = work.pop() {
+            values.insert(view);
+            work.extend(receivers.remove(&view).into_iter().flatten());
+        }
+        Some(Views { cfg, values })
+    }
+
+    /// Checks that no view leaves the function's own values.
+    fn check_uses(&self, function: &Function) -> Result<(), Error> {
+        const MESSAGE: &str = "a view cannot be stored, returned or passed to a call";
+        for &block in &self.cfg.order {
+            for &value in &function[block].insts {
+                let inst = &function[value];
+                let leaving = match inst.op {
+                    Op::Store(place) => &inst.args[place.arity()..],
+                    Op::Call(_) | Op::Extern(_) => &inst.args[..],
+                    _ => &[],
+                };
+                if leaving.iter().any(|arg| self.values.contains(arg)) {
+                    return Err(flaw(function, Some(block), Some(value))(MESSAGE.into()));
+                }
+            }
+            if matches!(function[block].terminator, Terminator::Return(Some(value)) if self.values.contains(&value)) {
+                return Err(flaw(function, Some(block), None)(MESSAGE.into()));
+            }
+        }
+        Ok(())
+    }
+
+    /// An instruction, or else the terminator of a block, that uses a view from before a call or an allocation.
+    fn stale_use(&self, function: &Function) -> Option<(Block, Option<Value>)> {
+        let mut has_end = SecondaryMap::<Block, bool>::new();
+        // For each view, its block and whether it lasts to the end of that block.
+        let mut homes = FxHashMap::<Value, (Block, bool)>::default();
+        // The uses of views from other blocks.
+        let mut imports = Vec::new();
+        for &block in &self.cfg.order {
+            let data = &function[block];
+            let mut fresh: FxHashSet<Value> = data.params.iter().copied().filter(|p| self.values.contains(p)).collect();
+            homes.extend(fresh.iter().map(|&param| (param, (block, false))));
+            let users = data.insts.iter().copied().map(Some).chain([None]);
+            for user in users {
+                let operands = user.iter().flat_map(|&value| function[value].args.iter().copied());
+                let operands = operands.chain(data.terminator.uses().filter(|_| user.is_none()));
+                for view in operands.filter(|operand| self.values.contains(operand) && !fresh.contains(operand)) {
+                    if has_end[block] {
+                        return Some((block, user));
+                    }
+                    imports.push((view, block, user));
+                }
+                let Some(value) = user else { continue };
+                if ends_views(function[value].op) {
+                    has_end[block] = true;
+                    fresh.clear();
+                } else if self.values.contains(&value) {
+                    fresh.insert(value);
+                    homes.insert(value, (block, false));
+                }
+            }
+            homes.extend(fresh.into_iter().map(|view| (view, (block, true))));
+        }
+
+        // Walks back from each such use to the definition.
+        let mut searched = FxHashSet::default();
+        imports.into_iter().find_map(|(view, block, user)| {
+            let (home, lasts) = homes[&view];
+            let mut work = self.cfg.preds(block).to_vec();
+            while let Some(earlier) = work.pop() {
+                if if earlier == home { !lasts } else { has_end[earlier] } {
+                    return Some((block, user));
+                }
+                if earlier != home && searched.insert((view, earlier)) {
+                    work.extend(self.cfg.preds(earlier));
+                }
+            }
+            None
+        })
+    }
+
+    /// Turns each view into two values, its whole array and a count of elements, and gives each access a new view.
+    fn remake_at_each_access(&self, function: &mut Function) {
+        let zero = function.constant(Type::I64, 0);
+        let mut counts = FxHashMap::<Value, Value>::default();
+        for &block in &self.cfg.order {
+            for param in function[block].params.clone().into_iter().filter(|param| self.values.contains(param)) {
+                counts.insert(param, function.add_param(block, Type::I64));
+            }
+        }
+        for &block in &self.cfg.order {
+            for value in std::mem::take(&mut function[block].insts) {
+                let Inst { op, args, pos, .. } = function[value].clone();
+                let count = |operand: usize| counts.get(&args[operand]).copied().unwrap_or(zero);
+                let mut emit = |op, ty, args: &[Value]| function.append(block, Inst::new(op, ty, args, pos));
+                match op {
+                    Op::Offset(_) => {
+                        counts.insert(value, emit(Op::Binary(Binary::Add), Type::I64, &[count(0), args[1]]));
+                        function[value].op = Op::Copy;
+                        function[value].args.truncate(1);
+                    }
+                    Op::Copy if self.values.contains(&value) => _ = counts.insert(value, count(0)),
+                    Op::Select if self.values.contains(&value) => {
+                        counts.insert(value, emit(Op::Select, Type::I64, &[args[0], count(1), count(2)]));
+                    }
+                    _ => {
+                        let views = (0..args.len()).filter(|&operand| self.values.contains(&args[operand]));
+                        for (operand, element) in views.zip(std::iter::from_fn(|| accessed_element(op))) {
+                            let view =
+                                Inst::new(Op::Offset(element), Type::Array, &[args[operand], count(operand)], pos);
+                            function[value].args[operand] = function.append(block, view);
+                        }
+                    }
+                }
+                function[block].insts.push(value);
+            }
+            let mut terminator = std::mem::take(&mut function[block].terminator);
+            for edge in terminator.edges_mut() {
+                let passed = edge.args.iter().zip(&function[edge.block].params);
+                let to_views = passed.filter(|(_, param)| self.values.contains(param));
+                let added: Vec<Value> = to_views.map(|(arg, _)| counts.get(arg).copied().unwrap_or(zero)).collect();
+                edge.args.extend(added);
+            }
+            function[block].terminator = terminator;
+        }
+    }
+}
+
+/// The type of the elements that an operation reaches through its array operands.
+fn accessed_element(op: Op) -> Option<Type> {
+    match op {
+        Op::Load(Place::Element(element, _)) | Op::Store(Place::Element(element, _)) => Some(element),
+        Op::Prefetch(element) | Op::Row(element) => Some(element),
+        Op::Bulk(bulk) => Some(bulk.element()),
+        Op::Intrinsic(_) => Some(Type::U8),
+        _ => None,
+    }
+}
