@@ -3,11 +3,16 @@
 //! Every value is an `i64`: a number in the form that [`Type`] describes, or the number of an object, where 0 is null.
 //! Objects are numbered in the order they are made and are never freed. Calls use a stack of the machine's own, so
 //! their depth does not depend on the host's.
+//!
+//! A broken precondition stops the machine: `heap` checks each access, `derived` computed rows and views, and `ledger`
+//! regions.
 
 mod decode;
+mod derived;
 mod execute;
 mod heap;
 mod intrinsics;
+mod ledger;
 mod observe;
 mod wide;
 
@@ -18,8 +23,11 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::{Field, Func, Global, Module, Pos, Record, Type};
 use decode::Code;
+use derived::Views;
 use heap::Heap;
 use intrinsics::Streams;
+use ledger::Ledger;
+pub use ledger::Touch;
 pub use observe::{Event, Observer, View};
 
 /// The exit status of a program that faults.
@@ -34,6 +42,8 @@ pub struct Machine<'a> {
 struct State<'a> {
     module: &'a Module,
     heap: Heap,
+    views: Views,
+    ledger: Ledger,
     globals: SecondaryMap<Global, i64>,
     streams: Streams<'a>,
     steps: u64,
@@ -77,10 +87,9 @@ impl<'a> Machine<'a> {
             globals[global] = data.init;
         }
         let (heap, streams) = (Heap::new(&module.decls), Streams::new(input, output));
-        Machine {
-            code: module.functions.values().map(decode::function).collect(),
-            state: State { module, heap, globals, streams, steps: 0, last_step: u64::MAX },
-        }
+        let code: PrimaryMap<Func, Code> = module.functions.values().map(decode::function).collect();
+        let (views, ledger) = (Views::default(), Ledger::new(code.values().any(|code| code.has_regions)));
+        Machine { code, state: State { module, heap, views, ledger, globals, streams, steps: 0, last_step: u64::MAX } }
     }
 
     /// Runs the entry function, and gives its result.
@@ -131,6 +140,19 @@ impl Machine<'_> {
             self.set_element(array, index, value);
         }
         array
+    }
+
+    /// Makes an array that stands for a buffer of C's. It must stay in region 0, and its [touches](Self::touches) are
+    /// recorded.
+    pub fn lend_array(&mut self, element: Type, elements: &[i64]) -> i64 {
+        let array = self.new_array(element, elements);
+        self.state.ledger.lend(array);
+        array
+    }
+
+    /// What the program's loads, stores, fills and moves have done to each element of a lent array.
+    pub fn touches(&self, array: i64) -> Vec<Touch> {
+        (0..self.length(array)).map(|index| self.state.ledger.touch(array, index)).collect()
     }
 
     pub fn field(&self, record: i64, field: Field) -> i64 {

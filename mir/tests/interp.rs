@@ -2,7 +2,7 @@
 
 use std::io;
 
-use mxc_mir::interp::{Machine, Stop};
+use mxc_mir::interp::{Machine, Stop, Touch};
 use mxc_mir::text::parse;
 use mxc_mir::{Module, Type};
 
@@ -110,6 +110,135 @@ fn broken_preconditions() {
     check("a: array = new_array[i32] -1", "an unchecked array size is negative");
     check("x: i32 = rem 1, 0", "an unchecked divisor is zero");
     check("x: f64 = div 1.0, 0.0", "control reaches `unreachable`");
+}
+
+/// `body` breaks a precondition.
+#[track_caller]
+fn check_invalid(body: &str, message: &str) {
+    check(&format!("{body} | return 0"), "", &format!("t.mx: invalid MIR in `main`: {message}"));
+}
+
+const OUT_OF_BOUNDS: &str = "an unchecked access is out of bounds";
+/// Three rows of five `i32`s, which lie eight elements apart. `m[2][1]` is 7.
+const MATRIX: &str = "m: array = new_matrix[i32] 3, 5 | first: array = load element[array] m, 0 \
+                      | last: array = load element[array] m, 2 | store element[i32] last, 1, 7";
+
+#[test]
+fn a_row_out_of_range_has_a_length_and_no_elements() {
+    check(&format!("{MATRIX} | r: array = row[i32] first, 2 | x: i32 = load element[i32] r, 1 | return x"), "", "7");
+    for index in [-1, 3, 2_000_000_000] {
+        // The arrays that follow the matrix must not pass for its rows.
+        let stray = format!("{MATRIX} | next: array = new_array[i32] 5 | r: array = row[i32] first, {index}");
+        check(&format!("{stray} | check index r, 4 | prefetch[i32] r, 0 | n: i32 = length r | return n"), "", "5");
+        for access in [
+            "x: i32 = load element[i32] r, 0",
+            "store element[i32] r, 0, 1",
+            "x: i32x4 = load element[i32] r, 0",
+            "fill[i32] r, 0, 1, 0",
+            "move[i32] first, 0, 1, r, 0",
+            "v: array = offset[i32] r, -8:i64 | x: i32 = load element[i32] v, 0",
+        ] {
+            check_invalid(&format!("{stray} | {access}"), "an unchecked access goes through a row that is out of range");
+        }
+    }
+}
+
+#[test]
+fn a_row_is_computed_from_the_first_of_a_matrix_that_keeps_its_rows() {
+    for wrong in ["row[i32] last, 0", "row[i32] m, 0", "row[f32] first, 0", "row[i32] null:array, 0"] {
+        let message = "`row` is not given the first row of a matrix of its type";
+        check_invalid(&format!("{MATRIX} | r: array = {wrong}"), message);
+    }
+    check_invalid(
+        &format!("{MATRIX} | store element[array] m, 1, last | r: array = row[i32] first, 1"),
+        "`row` computes a row that has been replaced",
+    );
+}
+
+#[test]
+fn a_view_may_point_anywhere_but_reaches_only_its_array_or_matrix() {
+    let load = |offset: i64, index: i64| {
+        format!("{MATRIX} | v: array = offset[i32] first, {offset}:i64 | x: i32 = load element[i32] v, {index}:i64")
+    };
+    for offset in [0, 17, -100_000, 1 << 31, -(1 << 40)] {
+        check(&format!("{} | return x", load(offset, 17 - offset)), "", "7");
+    }
+    // Before the matrix, between two rows, after the matrix, and right only in the low 32 bits.
+    for (offset, index) in [(0, -1), (5, 0), (24, 0), (1 << 32, 0), (0, 1 << 32), (1 << 31, 1 << 31)] {
+        check_invalid(&load(offset, index), OUT_OF_BOUNDS);
+    }
+    let view = format!("{MATRIX} | v: array = offset[i32] first, 0:i64");
+    let there_and_back = "far: array = offset[i32] v, 1099511627776:i64 | on: array = offset[i32] far, 17:i64 \
+                          | back: array = offset[i32] on, -1099511627776:i64 | x: i32 = load element[i32] back, 0";
+    check(&format!("{view} | {there_and_back} | return x"), "", "7");
+    check_invalid(&format!("{view} | x: i32 = load element[i32] first, 17"), OUT_OF_BOUNDS);
+    check_invalid(&format!("{view} | w: array = offset[f64] v, 1:i64"), "a view does not use the element type of its array");
+}
+
+#[test]
+fn vectors_and_runs_lie_within_their_array() {
+    let array = "a: array = new_array[i32] 5";
+    let inside = "v: i32x4 = load element[i32] a, 1 | store element[i32] a, 1, v | fill[i32] a, 2, 3, -1 \
+                  | move[i32] a, 0, 3, a, 2 | x: i32 = load element[i32] a, 0 | return x";
+    check(&format!("{array} | {inside}"), "", "-1");
+    for outside in [
+        "v: i32x4 = load element[i32] a, 2",
+        "store element[i32] a, -1, 0:i32x4",
+        "fill[i32] a, 2, 4, 0",
+        "move[i32] a, 3, 3, a, 0",
+        "move[i32] a, 0, 3, a, 3",
+    ] {
+        check_invalid(&format!("{array} | {outside}"), OUT_OF_BOUNDS);
+    }
+    check_invalid(&format!("{array} | move[i32] a, 0, 0, a, 0"), "a run has no elements");
+    check_invalid(&format!("{array} | fill[i32] a, 0, 1, 1"), "the bytes of a fill's value differ");
+}
+
+#[test]
+fn masks_and_booleans_have_two_values() {
+    let select = |lane: i32| format!("m: i32x4 = vector splat {lane} | v: i32x4 = vector select m, m, 0:i32x4");
+    check(&format!("{} | x: i32 = vector extract[2] v | return x", select(-1)), "", "-1");
+    check_invalid(&select(1), "a lane of a mask is neither all ones nor all zeros");
+    let store = |lane: u8| {
+        format!("a: array = new_array[bool] 16 | v: u8x16 = vector splat {lane}:u8 | store element[bool] a, 0, v")
+    };
+    check(&format!("{} | return 0", store(1)), "", "0");
+    check_invalid(&store(255), "a lane that is stored as a `bool` is neither 0 nor 1");
+}
+
+#[test]
+fn regions_never_meet() {
+    let array = "a: array = new_array[i32] 8 | store element[i32, 1] a, 3, 9";
+    check(&format!("{array} | store element[i32, 2] a, 4, 0 | x: i32 = load element[i32, 1] a, 3 | return x"), "", "9");
+    for other in [
+        "x: i32 = load element[i32] a, 3",
+        "x: i32x4 = load element[i32, 2] a, 0",
+        "v: array = offset[i32] a, 3:i64 | store element[i32, 2] v, 0, 0",
+        "fill[i32, 2] a, 0, 4, 0",
+        "move[i32, 1, 2] a, 0, 1, a, 3",
+        "p: ref = new[A] | store field[A.x, 1] p, 1 | x: i32 = load field[A.x, 2] p",
+    ] {
+        check_invalid(&format!("{array} | {other}"), "accesses in different regions touch one location");
+    }
+    let (store, write) = ("store element[u8, 1] a, 0, 0:u8", "intrinsic write a, 0, 0");
+    for [one, other] in [[store, write], [write, store]] {
+        let message = "an array that C or an intrinsic sees is accessed outside region 0";
+        check_invalid(&format!("a: array = new_array[u8] 1 | {one} | {other}"), message);
+    }
+}
+
+#[test]
+fn a_lent_array_shows_what_was_done_to_it() {
+    let text = "mir 1 | function copy(a: array) { | x: i32 = load element[i32] a, 1 | store element[i32] a, 2, x \
+                | x.1: i32 = load element[i32] a, 2 | return | } \
+                | function apart(a: array) { | x: i32 = load element[i32, 1] a, 0 | return | }";
+    let module = parse(&text.replace('|', "\n")).unwrap();
+    let (mut input, mut output) = (io::empty(), io::sink());
+    let mut machine = Machine::new(&module, &mut input, &mut output);
+    let a = machine.lend_array(Type::I32, &[5, 5, 5]);
+    assert_eq!(machine.call(module.find("copy").unwrap(), &[a]), Ok(0));
+    assert_eq!(machine.touches(a), [Touch::None, Touch::Read, Touch::Written]);
+    assert!(matches!(machine.call(module.find("apart").unwrap(), &[a]), Err(Stop::Invalid { .. })));
 }
 
 #[test]

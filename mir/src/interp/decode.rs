@@ -6,11 +6,13 @@
 use cranelift_entity::SecondaryMap;
 
 use super::heap::Heap;
+use super::ledger::Tag;
+use super::wide::Access;
 use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::Vector;
 use crate::{
-    Binary, Block, Check, Compare, Data, Edge, Field, Func, Function, Global, Intrinsic, Op, Place, Pos, Record,
+    Binary, Block, Check, Compare, Data, Edge, Field, Func, Function, Global, Intrinsic, Op, Place, Pos, Record, Region,
     Terminator, Type, Unary, Value,
 };
 
@@ -33,6 +35,8 @@ pub struct Code {
     pub frame_size: usize,
     /// The cost of the entry block.
     pub cost: u64,
+    /// Whether an access names a region other than 0.
+    pub has_regions: bool,
 }
 
 pub struct Step {
@@ -61,19 +65,19 @@ pub enum Kind {
     Select,
     Convert(Type, Type),
     Length,
-    Row,
+    Row(Type),
     LoadGlobal(Global),
-    LoadField(Field),
-    LoadElement(Type),
+    LoadField(Field, Tag),
+    LoadElement(Type, Tag),
     StoreGlobal(Global),
-    StoreField(Field),
-    StoreElement(Type),
+    StoreField(Field, Tag),
+    StoreElement(Type, Tag),
     /// With the types of the first operand and of the result.
     Vector(Vector, Type, Type),
-    Offset,
-    /// A vector or a view may be involved. With the types of the element and of the value.
-    LoadWide(Type, Type),
-    StoreWide(Type, Type),
+    Offset(Type),
+    /// A vector or a view may be involved.
+    LoadWide(Access),
+    StoreWide(Access),
     NotNull,
     Index,
     Divisor,
@@ -87,9 +91,9 @@ pub enum Kind {
     Call(Func, u32),
     Extern,
     Intrinsic(Intrinsic),
-    /// With the element type and the index of its list.
-    Fill(Type, u32),
-    Move(Type, u32),
+    /// With the element type, the regions that it writes and reads, and the index of its list.
+    Fill(Type, Tag, u32),
+    Move(Type, [Tag; 2], u32),
     /// The index of a jump.
     Jump(u32),
     /// The index of the first of two jumps.
@@ -256,12 +260,19 @@ impl Decoder<'_> {
         self.targets.push(edge.block);
     }
 
+    fn tag(&mut self, region: Region) -> Tag {
+        self.code.has_regions |= region != 0;
+        Tag::of(region)
+    }
+
     /// `None` for an instruction that does nothing.
     fn kind(&mut self, value: Value) -> Option<Kind> {
         let function = self.function;
         let inst = &function[value];
         let operand = inst.args.first().map_or(Type::Void, |&arg| function[arg].ty);
-        let is_wide = |ty: Type| ty.is_vector() || self.has_views;
+        let has_views = self.has_views;
+        let is_wide = |ty: Type| ty.is_vector() || has_views;
+        let access = |element, value, tag| Access { element, value, index: function[inst.args[1]].ty, tag };
         Some(match inst.op {
             Op::Binary(Binary::Add) if inst.ty == Type::I32 => Kind::Add32,
             Op::Binary(Binary::Sub) if inst.ty == Type::I32 => Kind::Sub32,
@@ -278,22 +289,26 @@ impl Decoder<'_> {
             Op::Compare(op) => Kind::Compare(op, operand),
             Op::Select => Kind::Select,
             Op::Convert => Kind::Convert(operand, inst.ty),
-            Op::Row(_) => Kind::Row,
+            Op::Row(ty) => Kind::Row(ty),
             Op::Length => Kind::Length,
             Op::Vector(op) => Kind::Vector(op, operand, inst.ty),
-            Op::Offset(_) => Kind::Offset,
-            Op::Load(Place::Element(ty, _)) if is_wide(inst.ty) => Kind::LoadWide(ty, inst.ty),
-            Op::Store(Place::Element(ty, _)) if is_wide(function[inst.args[2]].ty) => {
-                Kind::StoreWide(ty, function[inst.args[2]].ty)
+            Op::Offset(ty) => Kind::Offset(ty),
+            Op::Load(Place::Element(ty, region)) if is_wide(inst.ty) => {
+                Kind::LoadWide(access(ty, inst.ty, self.tag(region)))
+            }
+            Op::Store(Place::Element(ty, region)) if is_wide(function[inst.args[2]].ty) => {
+                Kind::StoreWide(access(ty, function[inst.args[2]].ty, self.tag(region)))
             }
             Op::Load(Place::Global(global)) => Kind::LoadGlobal(global),
-            Op::Load(Place::Field(field, _)) => Kind::LoadField(field),
-            Op::Load(Place::Element(ty, _)) => Kind::LoadElement(ty),
+            Op::Load(Place::Field(field, region)) => Kind::LoadField(field, self.tag(region)),
+            Op::Load(Place::Element(ty, region)) => Kind::LoadElement(ty, self.tag(region)),
             Op::Store(Place::Global(global)) => Kind::StoreGlobal(global),
-            Op::Store(Place::Field(field, _)) => Kind::StoreField(field),
-            Op::Store(Place::Element(ty, _)) => Kind::StoreElement(ty),
-            Op::Bulk(Bulk::Fill(ty, _)) => Kind::Fill(ty, self.list(&inst.args)),
-            Op::Bulk(Bulk::Move(ty, ..)) => Kind::Move(ty, self.list(&inst.args)),
+            Op::Store(Place::Field(field, region)) => Kind::StoreField(field, self.tag(region)),
+            Op::Store(Place::Element(ty, region)) => Kind::StoreElement(ty, self.tag(region)),
+            Op::Bulk(Bulk::Fill(ty, region)) => Kind::Fill(ty, self.tag(region), self.list(&inst.args)),
+            Op::Bulk(Bulk::Move(ty, written, read)) => {
+                Kind::Move(ty, [self.tag(written), self.tag(read)], self.list(&inst.args))
+            }
             Op::Prefetch(_) => return None,
             Op::Check(Check::NotNull) => Kind::NotNull,
             Op::Check(Check::Index) => Kind::Index,

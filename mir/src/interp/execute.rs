@@ -3,7 +3,7 @@
 use cranelift_entity::PrimaryMap;
 
 use super::decode::{Code, Kind};
-use super::{Event, Observer, State, Stop, Trap, View, intrinsics, wide};
+use super::{Event, Observer, State, Stop, Touch, Trap, View, derived, intrinsics, wide};
 use crate::{Binary, Func, Type, eval};
 
 /// Past either limit a call faults with `stack overflow`.
@@ -120,7 +120,7 @@ fn resume(
         *next += 1;
         let (a, b) = (slots[step.operands[0] as usize], slots[step.operands[1] as usize]);
         let third = |slots: &[i64]| slots[step.operands[2] as usize];
-        let heap = &mut state.heap;
+        let (heap, ledger) = (&mut state.heap, &mut state.ledger);
         slots[step.result as usize] = match step.kind {
             Kind::Add32 => arithmetic(Binary::Add, Type::I32, a, b)?,
             Kind::Sub32 => arithmetic(Binary::Sub, Type::I32, a, b)?,
@@ -138,31 +138,53 @@ fn resume(
             Kind::Select => third(slots),
             Kind::Convert(from, to) => eval::convert(from, to, a),
             Kind::Length => heap.length(a)?,
-            Kind::Row => heap.row(a, b),
+            Kind::Row(ty) => derived::row(heap, ty, a, b)?,
             Kind::LoadGlobal(global) => state.globals[global],
-            Kind::LoadField(field) => heap.field(a, field)?,
-            Kind::LoadElement(ty) => heap.element(ty, a, b)?,
+            Kind::LoadField(field, tag) => {
+                let value = heap.field(a, field)?;
+                ledger.note(heap, (a, heap.slot(field)), tag, Touch::Read)?;
+                value
+            }
+            Kind::LoadElement(ty, tag) => {
+                let value = heap.element(ty, a, b)?;
+                ledger.note(heap, (a, b), tag, Touch::Read)?;
+                value
+            }
             Kind::StoreGlobal(global) => std::mem::replace(&mut state.globals[global], a),
-            Kind::StoreField(field) => heap.set_field(a, field, b).map(|()| 0)?,
-            Kind::StoreElement(ty) => heap.set_element(ty, a, b, third(slots)).map(|()| 0)?,
+            Kind::StoreField(field, tag) => {
+                heap.set_field(a, field, b)?;
+                ledger.note(heap, (a, heap.slot(field)), tag, Touch::Written)?;
+                continue;
+            }
+            Kind::StoreElement(ty, tag) => {
+                heap.set_element(ty, a, b, third(slots))?;
+                ledger.note(heap, (a, b), tag, Touch::Written)?;
+                continue;
+            }
             Kind::Vector(op, first, result) => {
-                wide::operate(op, (first, result), step.operands, step.result, slots);
+                wide::operate(op, (first, result), step.operands, step.result, slots)?;
                 continue;
             }
-            Kind::Offset => a.wrapping_add(b << 32),
-            Kind::LoadWide(element, ty) => {
-                wide::load(heap, (element, ty), [a, b], step.result, slots)?;
+            Kind::Offset(ty) => state.views.offset(heap, ty, a, b)?,
+            Kind::LoadWide(access) => {
+                wide::load(state, access, [a, b], step.result, slots)?;
                 continue;
             }
-            Kind::StoreWide(element, ty) => {
-                wide::store(heap, (element, ty), [a, b], step.operands[2], slots).map(|()| 0)?
+            Kind::StoreWide(access) => {
+                wide::store(state, access, [a, b], step.operands[2], slots)?;
+                continue;
             }
-            Kind::Fill(ty, list) | Kind::Move(ty, list) => {
-                let operand = |index: usize| slots[code.lists[list as usize][index] as usize];
-                match step.kind {
-                    Kind::Fill(..) => heap.fill(ty, std::array::from_fn(operand))?,
-                    _ => heap.move_run(ty, std::array::from_fn(operand))?,
-                }
+            Kind::Fill(ty, tag, list) => {
+                let operands @ [array, index, count, _] = listed(code, list, slots);
+                heap.fill(ty, operands)?;
+                ledger.note_run(heap, [array, index, count], tag, Touch::Written)?;
+                continue;
+            }
+            Kind::Move(ty, [written, read], list) => {
+                let operands @ [array, index, count, source, from] = listed(code, list, slots);
+                heap.move_run(ty, operands)?;
+                ledger.note_run(heap, [source, from, count], read, Touch::Read)?;
+                ledger.note_run(heap, [array, index, count], written, Touch::Written)?;
                 continue;
             }
             Kind::NotNull if a == 0 => return Err(fault("null reference", &[])),
@@ -182,7 +204,13 @@ fn resume(
             Kind::NewArray(ty) => heap.new_array(ty, a)?,
             Kind::NewMatrix(ty) => heap.new_matrix(ty, a, b)?,
             Kind::Extern => return Err(Trap::Invalid("the interpreter cannot call C")),
-            Kind::Intrinsic(intrinsic) => intrinsics::run(intrinsic, [a, b, third(slots)], heap, &mut state.streams)?,
+            Kind::Intrinsic(intrinsic) => {
+                let result = intrinsics::run(intrinsic, [a, b, third(slots)], heap, &mut state.streams)?;
+                if intrinsic.reads_bytes() || intrinsic.writes_bytes() {
+                    ledger.expose(a)?;
+                }
+                result
+            }
             Kind::Jump(index) => {
                 *next = jump(code, index, state, slots, observer)?;
                 continue;
@@ -197,6 +225,11 @@ fn resume(
         };
         announce(code, *next, state, slots, observer);
     }
+}
+
+/// The values of the operands in a list.
+fn listed<const N: usize>(code: &Code, list: u32, slots: &[i64]) -> [i64; N] {
+    std::array::from_fn(|index| slots[code.lists[list as usize][index] as usize])
 }
 
 /// Tells the result of the step before `next`.

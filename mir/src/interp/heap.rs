@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
-use super::Trap;
-use crate::{Data, Declarations, Field, Record, Type, row_stride};
+use super::{Trap, derived};
+use crate::{Data, Declarations, Field, Record, Type};
 
 /// The bytes that a program may allocate in all.
 const BUDGET: u64 = 4 << 30;
@@ -89,22 +89,31 @@ impl Heap {
         Ok(matrix)
     }
 
-    /// A matrix's table is made just before its first row. That row stands in for those out of range.
-    pub fn row(&self, first: i64, index: i64) -> i64 {
-        self.element(Type::Array, first - 1, index).unwrap_or(first)
+    /// All the rows of the matrix that was made with this row.
+    pub fn rows_around(&self, row: i64) -> Option<Range<i64>> {
+        let matrix = self.matrices.partition_point(|rows| rows.end <= row);
+        self.matrices.get(matrix).filter(|rows| rows.contains(&row)).cloned()
     }
 
-    /// The array and the index that an access through a view comes to. A view keeps its offset in its upper half.
-    pub fn resolve(&self, ty: Type, view: i64, index: i64) -> (i64, i64) {
-        let (array, index) = (i64::from(view as u32), i64::from(((view >> 32).wrapping_add(index)) as i32));
-        let length = self.length(array).unwrap_or(0);
-        if (0..length).contains(&index) {
-            return (array, index);
+    /// Whether the object is some of the module's data.
+    #[inline]
+    pub fn is_constant(&self, object: i64) -> bool {
+        object as usize <= self.data_count
+    }
+
+    /// How many fields or elements an object has.
+    pub fn locations(&self, object: i64) -> usize {
+        match self.objects.get(object as usize) {
+            Some(Object::Record(_, words) | Object::Words(_, words)) => words.len(),
+            Some(Object::Bytes(_, bytes)) => bytes.len(),
+            Some(Object::Null) | None => 0,
         }
-        let pitch = row_stride(length, ty) / i64::from(ty.size());
-        let (row, matrix) = (array + index.div_euclid(pitch), self.matrices.partition_point(|rows| rows.end <= array));
-        let is_row = self.matrices.get(matrix).is_some_and(|rows| rows.contains(&array) && rows.contains(&row));
-        if is_row { (row, index.rem_euclid(pitch)) } else { (array, index) }
+    }
+
+    /// The place of a field among those of its record.
+    #[inline]
+    pub fn slot(&self, field: Field) -> i64 {
+        self.slots[field].map_or(0, |(_, slot)| slot as i64)
     }
 
     fn add(&mut self, cost: u64, make: impl FnOnce() -> Object) -> Result<i64, Trap> {
@@ -141,7 +150,15 @@ impl Heap {
             Some(Object::Null) => Ok(0),
             Some(Object::Bytes(_, bytes)) => Ok(bytes.len() as i64),
             Some(Object::Words(_, words)) => Ok(words.len() as i64),
-            _ => Err(Trap::Invalid("a value is used as an array and is none")),
+            _ => self.stray_length(array),
+        }
+    }
+
+    #[cold]
+    fn stray_length(&self, value: i64) -> Result<i64, Trap> {
+        match derived::first_of_stray(value) {
+            Some(first) => self.length(first),
+            None => Err(mismatch(value, Trap::Invalid("a value is used as an array and is none"))),
         }
     }
 
@@ -196,7 +213,7 @@ impl Heap {
         match self.objects.get(array as usize) {
             Some(Object::Null) => Ok(&[]),
             Some(Object::Bytes(Type::U8, bytes)) => Ok(bytes),
-            _ => Err(WRONG_ARRAY),
+            _ => Err(mismatch(array, WRONG_ARRAY)),
         }
     }
 
@@ -221,7 +238,7 @@ fn array_cost(ty: Type, length: i64) -> Result<u64, Trap> {
 
 #[cold]
 fn mismatch(object: i64, otherwise: Trap) -> Trap {
-    if object == 0 { NULL } else { otherwise }
+    if object == 0 { NULL } else { derived::objection(object).unwrap_or(otherwise) }
 }
 
 fn out_of_memory() -> Trap {
