@@ -138,9 +138,24 @@ fn a_row_out_of_range_has_a_length_and_no_elements() {
             "move[i32] first, 0, 1, r, 0",
             "v: array = offset[i32] r, -8:i64 | x: i32 = load element[i32] v, 0",
         ] {
-            check_invalid(&format!("{stray} | {access}"), "an unchecked access goes through a row that is out of range");
+            check_invalid(
+                &format!("{stray} | {access}"),
+                "an unchecked access goes through a row that is out of range",
+            );
         }
     }
+}
+
+#[test]
+fn a_row_that_names_its_matrix_must_be_in_range() {
+    let start =
+        "m: array = new_matrix[i32] 2, 3|n: array = new_matrix[i32] 2, 3|first: array = load element[array] m, 0";
+    check(&format!("{start}|r: array = row[i32] first, 1, m|x: i32 = length r|return x"), "", "3");
+    check_invalid(&format!("{start}|r: array = row[i32] first, 2, m"), "an unchecked row is out of range");
+    check_invalid(
+        &format!("{start}|r: array = row[i32] first, 1, n"),
+        "`row` is not given the matrix of its first row",
+    );
 }
 
 #[test]
@@ -172,7 +187,10 @@ fn a_view_may_point_anywhere_but_reaches_only_its_array_or_matrix() {
                           | back: array = offset[i32] on, -1099511627776:i64 | x: i32 = load element[i32] back, 0";
     check(&format!("{view} | {there_and_back} | return x"), "", "7");
     check_invalid(&format!("{view} | x: i32 = load element[i32] first, 17"), OUT_OF_BOUNDS);
-    check_invalid(&format!("{view} | w: array = offset[f64] v, 1:i64"), "a view does not use the element type of its array");
+    check_invalid(
+        &format!("{view} | w: array = offset[f64] v, 1:i64"),
+        "a view does not use the element type of its array",
+    );
 }
 
 #[test]

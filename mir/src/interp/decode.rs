@@ -12,8 +12,8 @@ use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::Vector;
 use crate::{
-    Binary, Block, Check, Compare, Data, Edge, Field, Func, Function, Global, Intrinsic, Op, Place, Pos, Record, Region,
-    Terminator, Type, Unary, Value,
+    Binary, Block, Check, Compare, Data, Edge, Field, Func, Function, Global, Intrinsic, Op, Place, Pos, Record,
+    Region, Terminator, Type, Unary, Value,
 };
 
 pub type Slot = u32;
@@ -66,6 +66,7 @@ pub enum Kind {
     Convert(Type, Type),
     Length,
     Row(Type),
+    RowOfMatrix(Type),
     LoadGlobal(Global),
     LoadField(Field, Tag),
     LoadElement(Type, Tag),
@@ -289,7 +290,8 @@ impl Decoder<'_> {
             Op::Compare(op) => Kind::Compare(op, operand),
             Op::Select => Kind::Select,
             Op::Convert => Kind::Convert(operand, inst.ty),
-            Op::Row(ty) => Kind::Row(ty),
+            Op::Row(ty) if inst.args.len() == 2 => Kind::Row(ty),
+            Op::Row(ty) => Kind::RowOfMatrix(ty),
             Op::Length => Kind::Length,
             Op::Vector(op) => Kind::Vector(op, operand, inst.ty),
             Op::Offset(ty) => Kind::Offset(ty),

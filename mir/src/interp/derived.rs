@@ -35,6 +35,16 @@ pub fn row(heap: &Heap, ty: Type, first: i64, index: i64) -> Result<i64, Trap> {
     Ok(row)
 }
 
+/// Likewise, for a `row` that names its matrix and so must be in range.
+pub fn row_of_matrix(heap: &Heap, ty: Type, [first, index, matrix]: [i64; 3]) -> Result<i64, Trap> {
+    let row = row(heap, ty, first, index)?;
+    match first_of_stray(row) {
+        Some(_) => Err(Trap::Invalid("an unchecked row is out of range")),
+        None if matrix != first - 1 => Err(Trap::Invalid("`row` is not given the matrix of its first row")),
+        None => Ok(row),
+    }
+}
+
 /// If the value is a row out of range, the first row of its matrix.
 pub fn first_of_stray(value: i64) -> Option<i64> {
     (value & (STRAY | VIEW) == STRAY).then_some(value & NUMBER)

@@ -139,6 +139,7 @@ fn resume(
             Kind::Convert(from, to) => eval::convert(from, to, a),
             Kind::Length => heap.length(a)?,
             Kind::Row(ty) => derived::row(heap, ty, a, b)?,
+            Kind::RowOfMatrix(ty) => derived::row_of_matrix(heap, ty, [a, b, third(slots)])?,
             Kind::LoadGlobal(global) => state.globals[global],
             Kind::LoadField(field, tag) => {
                 let value = heap.field(a, field)?;
@@ -163,7 +164,10 @@ fn resume(
             }
             Kind::Vector(op, first, result) => {
                 wide::operate(op, (first, result), step.operands, step.result, slots)?;
-                continue;
+                if result.is_vector() {
+                    continue;
+                }
+                slots[step.result as usize]
             }
             Kind::Offset(ty) => state.views.offset(heap, ty, a, b)?,
             Kind::LoadWide(access) => {

@@ -82,7 +82,13 @@ impl Ledger {
     }
 
     /// Notes an access to `count` elements in a row.
-    pub fn note_run(&mut self, heap: &Heap, [array, from, count]: [i64; 3], tag: Tag, touch: Touch) -> Result<(), Trap> {
+    pub fn note_run(
+        &mut self,
+        heap: &Heap,
+        [array, from, count]: [i64; 3],
+        tag: Tag,
+        touch: Touch,
+    ) -> Result<(), Trap> {
         (from..from + count).try_for_each(|index| self.note(heap, (array, index), tag, touch))
     }
 

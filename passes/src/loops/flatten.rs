@@ -19,6 +19,7 @@ use crate::transfer::body::Passage;
 use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Visit};
+use crate::transfer::term::{Head, Term};
 
 const MAX_SIZE: usize = 64;
 
@@ -35,7 +36,12 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
-fn flatten(function: &mut Function, site: &Site, scope: &Scope, context: &Context) -> Result<Verdict, &'static str> {
+fn flatten<'a>(
+    function: &mut Function,
+    site: &Site,
+    scope: &Scope<'a>,
+    context: &Context,
+) -> Result<Verdict, &'static str> {
     if size(function, site.blocks()) > MAX_SIZE {
         return Err("its body is too long to run every branch of");
     }
@@ -46,9 +52,11 @@ fn flatten(function: &mut Function, site: &Site, scope: &Scope, context: &Contex
     let (terms, body) = (&scope.terms, &counted.body);
     let (mut planner, _) = counted.planner(1)?;
     planner.solver.is_bold = true;
-    let is_sure = |needed| {
-        body.placed_visits()
-            .any(|(passage, visit)| site.always_runs(passage.block) && visit.precondition(terms) == Some(needed))
+    // Every iteration relies on the condition anyway, and it reads no memory that a skipped store would have changed.
+    let is_sure = |needed: Term<'a>| {
+        let is_needed = |visit: &Visit<'a>| visit.precondition(terms) == Some(needed);
+        body.placed_visits().any(|(passage, visit)| site.always_runs(passage.block) && is_needed(visit))
+            && !needed.subterms(|part| !part.is_invariant()).iter().any(|part| matches!(part.head, Head::Write(_)))
     };
     for (passage, visit) in body.placed_visits() {
         let is_straight = visit.location().is_none_or(|location| {

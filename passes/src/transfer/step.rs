@@ -227,7 +227,7 @@ pub fn passes<'a>(terms: &Terms<'a>, check: Check, args: &[Term<'a>]) -> Term<'a
 /// What must hold before an operation that passes may move: an access, a division or a row. `ty` is the type of its
 /// result, or of the value that it stores.
 ///
-/// The passes and the prover share this model of validity, so no proof can catch a fault in it. `tests/validity.rs`
+/// The passes and the prover share this model of validity, so no proof can catch a fault in it. `tests::validity`
 /// holds it to the interpreter.
 pub fn requirement<'a>(terms: &Terms<'a>, op: Op, ty: Type, args: &[Term<'a>]) -> Option<Term<'a>> {
     match (op, args) {

@@ -4,10 +4,10 @@ use bumpalo::Bump;
 use fastrand::Rng;
 use mxc_mir::{Binary, Compare, Op, Type, Unary, eval};
 
-use super::facts::{Facts, Source};
-use super::poly::Poly;
-use super::solver::Solver;
-use super::term::{Head, Term, Terms};
+use crate::transfer::facts::{Facts, Source};
+use crate::transfer::poly::Poly;
+use crate::transfer::solver::Solver;
+use crate::transfer::term::{Head, Term, Terms};
 
 const SEEDS: u64 = 400;
 const WORLDS: usize = 48;
