@@ -166,6 +166,11 @@ named! {
         /// `bytes, index, word: i64`: stores eight bytes in that order. Precondition: the index is within the array,
         /// `index + 7 <= length | 15`, and the bytes that fall past the end are zero.
         PutWord = "put_word",
+        /// `bytes, from, to`: appends that range of a `u8` array to the *explanation*, which a failed [`Check::Holds`]
+        /// without values prints after its message. Bytes past [`Intrinsic::MAX_EXPLANATION`] are dropped, and each
+        /// byte that is no part of a UTF-8 character within the range becomes `?`.
+        /// Precondition: `0 <= from <= to <= length`, and the range has no zero byte.
+        Explain = "explain",
     }
 }
 
@@ -299,10 +304,13 @@ impl Compare {
 }
 
 impl Intrinsic {
+    /// In bytes.
+    pub const MAX_EXPLANATION: usize = 128;
+
     /// Parameter types and result type.
     pub fn signature(self) -> (&'static [Type], Type) {
         match self {
-            Intrinsic::Write => (&[Type::Array, Type::I32, Type::I32], Type::Void),
+            Intrinsic::Write | Intrinsic::Explain => (&[Type::Array, Type::I32, Type::I32], Type::Void),
             Intrinsic::WriteByte => (&[Type::I32], Type::Void),
             Intrinsic::Read => (&[Type::Array], Type::I32),
             Intrinsic::FormatFloat => (&[Type::Array, Type::F64, Type::I32], Type::I32),
@@ -320,7 +328,8 @@ impl Intrinsic {
 
     /// Whether it reads the elements of its first operand.
     pub fn reads_bytes(self) -> bool {
-        matches!(self, Intrinsic::Write | Intrinsic::ParseF64 | Intrinsic::ParseF32 | Intrinsic::Word)
+        use Intrinsic::*;
+        matches!(self, Write | ParseF64 | ParseF32 | Word | Explain)
     }
 
     /// Whether it writes the elements of its first operand.

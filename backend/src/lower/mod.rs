@@ -29,7 +29,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::Program;
 use crate::emitter::{self, Emitter, Operand, Types, Unit, Values};
-use crate::runtime::{Fault, Routine, from_c, heap, raise};
+use crate::runtime::{Fault, Routine, from_c, heap, raise, state};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
@@ -256,7 +256,10 @@ impl Lowering<'_, '_> {
                     _ => x,
                 }
             });
-            let values: Values = values.collect();
+            let mut values: Values = values.collect();
+            if matches!(check, Check::Holds(_)) && values.is_empty() {
+                values.push(e.address(Symbol::State, state::EXPLANATION as u32));
+            }
             raise(e, site, &values);
         });
     }

@@ -41,7 +41,9 @@ impl Fault {
             Fault::Check(Check::Divisor) => "division by zero",
             Fault::Check(Check::Size) => "negative array size %d",
             Fault::Check(Check::Holds(data)) => {
-                &literal(&String::from_utf8_lossy(&decls.data[data])).replacen("{}", "%ld", MAX_VALUES)
+                let text = literal(&String::from_utf8_lossy(&decls.data[data]));
+                // In place of values, it is given the address of the explanation.
+                &if text.contains("{}") { text.replacen("{}", "%ld", MAX_VALUES) } else { text + "%s" }
             }
             Fault::NullArray => "null array",
             Fault::OutOfMemory => "out of memory",

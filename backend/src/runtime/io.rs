@@ -40,6 +40,7 @@ pub fn intrinsic(e: &mut Emitter, intrinsic: Intrinsic, p: &[Value]) {
         Intrinsic::FormatFloat => format_float(e, p[0], p[2], p[3]),
         Intrinsic::ParseF64 => e.c(F64, "strtod", &[&p[0], &0]),
         Intrinsic::ParseF32 => e.c(F32, "strtof", &[&p[0], &0]),
+        Intrinsic::Explain => return super::explain::explain(e, p[0], p[2], p[3]),
         Intrinsic::Word | Intrinsic::PutWord => unreachable!("accesses are lowered in place"),
     };
     e.ins().return_(&[result]);

@@ -49,6 +49,7 @@ pub fn spoil(e: &mut Emitter) {
 pub fn catch(e: &mut Emitter, format: Value, list: Value) {
     let report = e.scratch(REPORT_SIZE);
     e.run(Symbol::C("vsnprintf"), &[&report, &i64::from(REPORT_SIZE), &format, &list]);
+    super::explain::forget(e);
     let jump_buffer = e.c(I64, CATCH, &[&report]);
     e.leave_if(jump_buffer, |e| {
         mutex(e, "pthread_mutex_unlock", state::FAULT_LOCK);

@@ -3,6 +3,7 @@
 //! Each build compiles the routines that its program names, which makes their size part of every compile time.
 //! The numbers that stand for C's constants and structure offsets are the same on x86-64 and aarch64 Linux.
 
+mod explain;
 mod export;
 mod fault;
 pub mod heap;
@@ -90,7 +91,10 @@ pub mod state {
     /// A `pthread_mutex_t` on the heap and the globals, and one on the report of a fault.
     pub const LOCK: i32 = 200;
     pub const FAULT_LOCK: i32 = 248;
-    pub const SIZE: usize = 304;
+    /// How many bytes `explain` has gathered, and those bytes. At least eight zeros follow them.
+    pub const EXPLAINED: i32 = 304;
+    pub const EXPLANATION: i32 = 312;
+    pub const SIZE: usize = EXPLANATION as usize + mxc_mir::Intrinsic::MAX_EXPLANATION + 8;
 }
 
 impl Routine {

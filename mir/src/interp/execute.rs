@@ -201,7 +201,11 @@ fn resume(
             Kind::Size if a < 0 => return Err(fault("negative array size {}", &[a])),
             Kind::Holds(message, list) if a == 0 => {
                 let values: Vec<i64> = code.lists[list as usize].iter().map(|&slot| slots[slot as usize]).collect();
-                return Err(fault(&String::from_utf8_lossy(&state.module.decls.data[message]), &values));
+                let mut message = state.module.decls.data[message].clone();
+                if values.is_empty() {
+                    message.extend(state.streams.take_explanation());
+                }
+                return Err(fault(&String::from_utf8_lossy(&message), &values));
             }
             Kind::NotNull | Kind::Divisor | Kind::Size | Kind::Holds(..) => continue,
             Kind::New(record) => heap.new_record(record)?,

@@ -1,4 +1,4 @@
-//! Input, output, words of bytes and the conversion of floats to and from text.
+//! Input, output, the explanation of a fault, words of bytes and the conversion of floats to and from text.
 
 use std::io::{self, BufWriter, Read, Write};
 
@@ -9,15 +9,28 @@ use crate::{Intrinsic, Type};
 pub struct Streams<'a> {
     input: &'a mut dyn Read,
     output: BufWriter<&'a mut dyn Write>,
+    explanation: Vec<u8>,
 }
 
 impl<'a> Streams<'a> {
     pub fn new(input: &'a mut dyn Read, output: &'a mut dyn Write) -> Self {
-        Streams { input, output: BufWriter::new(output) }
+        Streams { input, output: BufWriter::new(output), explanation: Vec::new() }
+    }
+
+    /// What `explain` has gathered since the last fault that showed it.
+    pub fn take_explanation(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.explanation)
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
         self.output.flush()
+    }
+
+    fn explain(&mut self, text: &[u8]) {
+        let room = Intrinsic::MAX_EXPLANATION - self.explanation.len();
+        for chunk in text[..text.len().min(room)].utf8_chunks() {
+            self.explanation.extend(chunk.valid().bytes().chain(chunk.invalid().iter().map(|_| b'?')));
+        }
     }
 
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
@@ -70,6 +83,12 @@ pub fn run(intrinsic: Intrinsic, [a, b, c]: [i64; 3], heap: &mut Heap, streams: 
                 return Err(Trap::Invalid("`put_word` is given a word that does not fit"));
             }
             bytes[index..][..inside.len()].copy_from_slice(inside);
+            Ok(0)
+        }
+        Intrinsic::Explain => {
+            let text = heap.bytes(a)?.get(b as usize..c as usize).filter(|text| !text.contains(&0));
+            let text = text.ok_or(Trap::Invalid("`explain` needs a range within its array that has no zero byte"))?;
+            streams.explain(text);
             Ok(0)
         }
     }
