@@ -243,6 +243,8 @@ pub enum Builtin {
     /// A call of the library function of this name.
     Library(&'static str),
     Intrinsic(Intrinsic),
+    /// `move(to, at, count, from, start)` copies a positive count of bytes. It compiles far faster than a loop.
+    Move,
     /// The same bytes under the other of the types `string` and `byte[]`.
     View,
     /// Faults unless the first argument holds. The second is the message.

@@ -32,6 +32,8 @@ const PRIVATE_FUNCTIONS: &[Fixed] = &[
     ("parseFloat", Builtin::Intrinsic(Intrinsic::ParseF32), &[Ty::BYTES], Ty::FLOAT),
     ("word", Builtin::Intrinsic(Intrinsic::Word), &[Ty::BYTES, Ty::INT], Ty::LONG),
     ("putWord", Builtin::Intrinsic(Intrinsic::PutWord), &[Ty::BYTES, Ty::INT, Ty::LONG], Ty::VOID),
+    ("explain", Builtin::Intrinsic(Intrinsic::Explain), &[Ty::BYTES, Ty::INT, Ty::INT], Ty::VOID),
+    ("move", Builtin::Move, &[Ty::BYTES, Ty::INT, Ty::INT, Ty::BYTES, Ty::INT], Ty::VOID),
     ("bytesOf", Builtin::View, &[Ty::STRING], Ty::BYTES),
     ("stringOf", Builtin::View, &[Ty::BYTES], Ty::STRING),
     ("require", Builtin::Require, &[Ty::BOOL, Ty::STRING], Ty::VOID),

@@ -11,11 +11,13 @@ use crate::diagnostic::Reporter;
 use crate::parser;
 use crate::typed::Body;
 
-const FILES: [&str; 5] = [
+const FILES: [&str; 7] = [
     include_str!("string.mx"),
     include_str!("integer.mx"),
     include_str!("float.mx"),
+    include_str!("buffer.mx"),
     include_str!("input.mx"),
+    include_str!("missing.mx"),
     include_str!("table.mx"),
 ];
 

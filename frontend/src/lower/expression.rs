@@ -1,5 +1,6 @@
 //! Expressions: operands from left to right, each check just before the operation that needs it.
 
+use mxc_mir::bulk::Bulk;
 use mxc_mir::{Binary, Check, Compare, Op, Place, Type, Value, Variable};
 
 use super::{Job, Lowering};
@@ -239,6 +240,7 @@ impl<'a> Lowering<'a, '_, '_> {
             }
             Builtin::Library(name) => self.call_library(name, &values),
             Builtin::Intrinsic(intrinsic) => self.builder.inst(Op::Intrinsic(intrinsic), ty, &values),
+            Builtin::Move => self.builder.inst(Op::Bulk(Bulk::Move(Type::U8, 0, 0)), ty, &values),
             Builtin::View => values[0],
             Builtin::Require => {
                 let ExprKind::String(message) = args[1].kind else {

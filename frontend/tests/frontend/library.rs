@@ -1,19 +1,9 @@
 //! The library against Rust's own formatting and parsing.
 
 use std::fmt::{Display, LowerExp};
-use std::io::{self, Read};
+use std::io;
 
 use crate::{module, run};
-
-/// Gives its bytes a few at a time, as a pipe may.
-struct Trickle<'a>(&'a [u8], usize);
-
-impl Read for Trickle<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.1.min(buffer.len());
-        self.0.read(&mut buffer[..count])
-    }
-}
 
 fn float_text(x: impl Display + LowerExp) -> String {
     let (plain, scientific) = (x.to_string(), format!("{x:e}"));
@@ -64,17 +54,4 @@ fn floats_print_in_the_shortest_form() {
     check("double", &texts, "", |a, b| a.len() == b.len() && a.parse::<f64>() == b.parse());
     let texts: Vec<_> = floats.into_iter().map(float_text).collect();
     check("float", &texts, "f", |a, b| a.len() == b.len() && a.parse::<f32>() == b.parse());
-}
-
-#[test]
-fn input_is_the_same_however_it_arrives() {
-    let program = r#"int main() {
-        while (hasInput()) println(f"[$getLine()$] $getInt()$ $getDouble()$ $getString()$ [$getLine()$] $getLong()$");
-    }"#;
-    let (word, zeros) = ("w".repeat(70_000), "0".repeat(40_000));
-    let input = format!(" a b\r\n-12\r\n1.5e+2e x \r\n7\r\n\r\n+3 {zeros}2.5 {word}\n-8 \r\n\r\n");
-    let expected = format!("[ a b] -12 150.0 e [ x ] 7\n[] 3 2.5 {word} [] -8\n");
-    for step in [1, 2, 7, 5000, usize::MAX] {
-        assert!(run(&module(program), Trickle(input.as_bytes(), step)) == expected, "{step} bytes at a time");
-    }
 }

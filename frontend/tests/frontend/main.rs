@@ -1,6 +1,7 @@
 //! Tests of the front end through its interface. Whole programs with expected output are in the workspace's `tests/`.
 
 mod diagnostics;
+mod input;
 mod library;
 mod lowering;
 mod scale;
