@@ -1,5 +1,7 @@
 //! The behaviour of the command: files, streams, statuses and messages.
 
+#[path = "cli/input.rs"]
+mod input;
 #[path = "cli/messages.rs"]
 mod messages;
 mod support;
@@ -281,6 +283,19 @@ fn test_passes_what_meets_its_expectations() {
     sandbox.check("test t --interpret -O1 -v", 0, &["ok   t/deep/fault.mx", "4 passed, 0 failed"]);
 }
 
+/// The files named `wrong_…` expect something that the program does not do.
+#[test]
+fn test_reads_headers_as_people_write_them() {
+    let failures = [
+        "wrong_exitcase.mx\n    expected exit status 5, found 0",
+        "wrong_exitspace.mx\n    expected exit status 5, found 0",
+        "wrong_lowercase.mx\n    the output differs",
+        "wrong_nospace.mx\n    the output differs",
+        "2 passed, 4 failed",
+    ];
+    expect(run(&mut mxc(["test", "--interpret", "tests/headers"]), ""), 1, &failures);
+}
+
 #[test]
 fn test_says_what_differed() {
     let sandbox = Sandbox::new();
@@ -299,6 +314,7 @@ fn test_says_what_differed() {
     check("Verdict: Success", WRONG, "it does not compile");
     check("Verdict: Fail", ECHO, "should be refused");
     check("=== output ===", ECHO, "no `=== end ===`");
+    check("ExitCod: 7", ECHO, "line 5: `ExitCod: 7` is no known key; did you mean `ExitCode`?");
     check("", ECHO, "it expects nothing");
     sandbox.write("endless.mx", "/* ExitCode: 0 */ int main() { while (true) {} }");
     sandbox.check("test endless.mx --timeout 0.5", 1, &["timed out after 0.5 s"]);

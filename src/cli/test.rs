@@ -3,7 +3,9 @@
 //! Each test is compiled and run in processes of its own, so a hang or a crash, in the program or in the compiler,
 //! fails that test alone. Results are printed in the order of the paths, whichever finishes first.
 
+mod comments;
 mod expectation;
+mod header;
 mod process;
 mod progress;
 

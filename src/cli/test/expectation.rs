@@ -1,8 +1,9 @@
-//! What the opening comment of a test expects, and how a run differs from it.
+//! What the header of a test expects, and how a run differs from it.
 
 use mxc_mir::interp::FAULT_STATUS;
 
 use super::Verdict;
+use super::header::{self, Header};
 use super::process::Ending;
 
 #[derive(Debug, PartialEq)]
@@ -23,24 +24,8 @@ pub struct Run {
 }
 
 pub fn parse(text: &str) -> Verdict<Expectation> {
-    let comment = text.trim_start().strip_prefix("/*").and_then(|rest| rest.split_once("*/"));
-    let mut lines = comment.map_or("", |(comment, _)| comment).lines();
-    let (mut input, mut output, mut status, mut fault, mut compiles) = (None, None, None, None, None);
-    while let Some(line) = lines.next().map(str::trim) {
-        match line.split_once(':').map_or((line, ""), |(key, value)| (key, value.trim())) {
-            ("=== input ===", _) => input = Some(section(line, &mut lines)?),
-            ("=== output ===", _) => output = Some(section(line, &mut lines)?),
-            ("ExitCode", value) => {
-                status = Some(value.parse::<i64>().map_err(|_| format!("`{line}` does not give a number"))? as u8);
-            }
-            ("Fault", value) => fault = Some(value.to_owned()),
-            ("Verdict", "Success") => compiles = Some(true),
-            ("Verdict", "Fail") => compiles = Some(false),
-            ("Verdict", _) => return Err(format!("`{line}` is neither `Success` nor `Fail`")),
-            _ => {}
-        }
-    }
-    match (compiles, output.is_some() || status.is_some() || fault.is_some()) {
+    let header = header::read(text)?;
+    match (header.compiles, header.expects_a_run()) {
         (Some(false), _) => Ok(Expectation::Refused),
         (Some(true), false) => Ok(Expectation::Compiles),
         (None, false) => {
@@ -48,21 +33,11 @@ pub fn parse(text: &str) -> Verdict<Expectation> {
                 .into())
         }
         (_, true) => {
+            let Header { input, output, status, fault, .. } = header;
             let status = status.unwrap_or(if fault.is_some() { FAULT_STATUS } else { 0 });
             Ok(Expectation::Runs(Run { input: input.unwrap_or_default(), output, status, fault }))
         }
     }
-}
-
-fn section<'t>(opening: &str, lines: impl Iterator<Item = &'t str>) -> Verdict<String> {
-    let mut text = String::new();
-    for line in lines {
-        if line.trim() == "=== end ===" {
-            return Ok(text);
-        }
-        text.extend([line, "\n"]);
-    }
-    Err(format!("`{opening}` has no `=== end ===` within the opening comment"))
 }
 
 impl Run {
