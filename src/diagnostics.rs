@@ -2,6 +2,7 @@
 //!
 //! Only those to be shown keep an excerpt, and a short one, so neither a long line nor a flood of errors costs much.
 
+mod fault;
 mod message;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use mxc_frontend::{Compiled, Diagnostic, Severity};
 use mxc_mir::Pos;
 
 use crate::source::Source;
+pub use fault::split_fault;
 pub use message::Message;
 use message::Point;
 

@@ -86,8 +86,9 @@ impl Error {
     fn message(&self) -> Message {
         match &self.0 {
             Kind::Source(_) => Message::new("error", &self.to_string()),
-            Kind::Input(text) | Kind::Usage(text) | Kind::Internal(text) => Message::new("error", text),
-            Kind::Fault(report) => Message::fault(report),
+            Kind::Input(text) | Kind::Usage(text) | Kind::Internal(text) | Kind::Fault(text) => {
+                Message::new("error", text)
+            }
             Kind::ClosedPipe => Message::new("error", "the output is closed"),
             Kind::Helped(error, help) => Message { help: Some(help.clone()), ..error.message() },
         }

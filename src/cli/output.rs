@@ -8,13 +8,13 @@ use std::path::{self, Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use mxc_mir::Module;
 use mxc_mir::interp::FAULT_STATUS;
+use mxc_mir::{Module, Pos};
 use mxc_passes::Remark;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 
-use crate::diagnostics::{Diagnostics, Message};
-use crate::error::{Error, Kind, Result};
+use crate::diagnostics::{Diagnostics, Message, split_fault};
+use crate::error::{Error, Result};
 
 static IS_JSON: AtomicBool = AtomicBool::new(false);
 
@@ -68,17 +68,28 @@ pub fn remarks<'a>(module: &Module, remarks: impl Iterator<Item = &'a Remark>) {
 }
 
 /// Runs the user's program. In JSON, its fault becomes an error and the rest of its standard error becomes notes.
-pub fn run_program(command: &mut Command) -> io::Result<ExitStatus> {
+pub fn run_program(command: &mut Command, module: &Module) -> io::Result<ExitStatus> {
     if !is_json() {
         return command.status();
     }
     let ending = command.stdin(Stdio::inherit()).stdout(Stdio::inherit()).output()?;
-    let text = String::from_utf8_lossy(&ending.stderr);
-    let mut lines = text.lines();
-    let fault = if ending.status.code() == Some(FAULT_STATUS.into()) { lines.next_back() } else { None };
-    lines.for_each(eprint);
-    fault.into_iter().for_each(|report| error(&Error(Kind::Fault(report.to_owned()))));
+    let errors = String::from_utf8_lossy(&ending.stderr);
+    if ending.status.code() == Some(FAULT_STATUS.into()) {
+        fault_as_json(&errors, module);
+    } else {
+        eprint(&errors);
+    }
     Ok(ending.status)
+}
+
+/// Prints the standard error of a program that faulted: notes, and then one error.
+pub fn fault_as_json(errors: &str, module: &Module) {
+    let mut files = module.decls.files.clone();
+    // MIR that names no file has a name for that too.
+    files.push(module.decls.locate(Pos::new(u32::MAX, 0, 0)));
+    let Some((before, fault)) = split_fault(errors, &files) else { return eprint(errors) };
+    eprint(before);
+    to_stderr(&format!("{}\n", fault.json()));
 }
 
 /// A failure is dropped, as there is nowhere left to report it.

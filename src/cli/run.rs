@@ -7,11 +7,13 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
 
+use mxc_mir::interp::FAULT_STATUS;
+
 use super::compile::{Inputs, Options, Reports, compile};
 use super::launch::{Launcher, shell_status};
 use super::linking::Product;
 use super::output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::stages;
 
 #[derive(clap::Args)]
@@ -32,7 +34,13 @@ pub fn run(args: &Args) -> Result<u8> {
         compile(&args.inputs, &args.options, &args.reports, Product::Executable, args.options.target(true)?, None)?;
     if args.interpret {
         compilation.report_times();
-        return stages::interpret(&compilation.module, &mut io::stdin().lock(), &mut io::stdout().lock());
+        return match stages::interpret(&compilation.module, &mut io::stdin().lock(), &mut io::stdout().lock()) {
+            Err(Error(Kind::Fault(report))) if output::is_json() => {
+                output::fault_as_json(&format!("{report}\n"), &compilation.module);
+                Ok(FAULT_STATUS)
+            }
+            ending => ending,
+        };
     }
     let launcher = Launcher::find(&compilation.target)?;
     let scratch = output::scratch_directory()?;
@@ -49,5 +57,5 @@ pub fn run(args: &Args) -> Result<u8> {
         drop(scratch);
         return Err(failed(Command::new(descriptor).arg0(&args.inputs.files[0]).exec()));
     }
-    output::run_program(&mut launcher.command(&executable)).map(shell_status).map_err(failed)
+    output::run_program(&mut launcher.command(&executable), &compilation.module).map(shell_status).map_err(failed)
 }

@@ -21,17 +21,6 @@ impl Message {
         Message { severity, text: text.to_owned(), help: None, file: None, span: None }
     }
 
-    /// From a program's `file:line:column: message`.
-    pub fn fault(report: &str) -> Message {
-        let placed = report.match_indices(": ").find_map(|(at, separator)| {
-            let mut parts = report[..at].rsplitn(3, ':');
-            let (column, line) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
-            let (file, span) = (Some(parts.next()?.to_owned()), Some(((line, column), (line, column))));
-            Some(Message { file, span, ..Message::new("error", &report[at + separator.len()..]) })
-        });
-        placed.unwrap_or_else(|| Message::new("error", report))
-    }
-
     /// Every key is there, with null for what is not known.
     pub fn json(&self) -> Value {
         let (start, end) = self.span.unzip();

@@ -1,9 +1,13 @@
 //! How the command speaks: JSON, colour, hints, help, completions and progress.
 
+use std::ffi::OsStr;
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+
 use serde_json::{Value, json};
 
 use super::support::{has_tools, isolated, run};
-use super::{Sandbox, expect};
+use super::{FAULT, Sandbox, expect};
 
 const MXC: &str = env!("CARGO_BIN_EXE_mxc");
 const TYPO: &str = "int main() {\n  int count = 010;\n  /*é*/ return cuont;\n}\n";
@@ -92,6 +96,21 @@ fn json_has_the_stream_to_itself() {
     let notes = sandbox.messages("build echo.mx -O0 --remarks=alias --time-passes --message-format json", 0);
     assert_eq!(notes[0]["message"], "the pass `alias` does not run under these options");
     assert!(notes.len() > 3 && notes.iter().all(|note| note["severity"] == "note"));
+}
+
+#[test]
+fn a_fault_is_one_object_whatever_the_file_is_called() {
+    let sandbox = Sandbox::new();
+    for name in [&b"two\nlines.mx"[..], b"a:1:2: b\r\n.mx", b"\"quoted\" %s {}.mx", b"caf\xe9\n.mx"] {
+        let name = OsStr::from_bytes(name);
+        fs::write(sandbox.0.path().join(name), FAULT).unwrap();
+        for line in ["run --message-format json", "run --message-format json --interpret"] {
+            let ending = expect(run(sandbox.command(line).arg(name), "7"), 101, &[]);
+            let fault: Value = serde_json::from_str(&ending.stderr).unwrap_or_else(|_| panic!("{}", ending.stderr));
+            let expected = json!([name.to_string_lossy(), 4, "index 7 is out of bounds for length 4"]);
+            assert_eq!(json!(["file", "line", "message"].map(|key| &fault[key])), expected);
+        }
+    }
 }
 
 #[test]
