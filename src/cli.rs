@@ -10,6 +10,7 @@ mod linking;
 mod output;
 mod passes;
 mod prove;
+mod rewrites;
 mod run;
 mod style;
 mod test;

@@ -118,6 +118,10 @@ fn no_proof_is_claimed_for_tiling() {
     let page = page("", &["benchmarks/programs/dense/matmul_ijk.mx"]);
     assert_has(&text(&page), &["nest tiled", "invariant proved hoisted"]);
     assert!(!page.contains("<h4>nest</h4>"));
+    let totals = text(part(&page, "<p class=\"totals\">", "</p>"));
+    let (proved, tested) = totals.split_once(" only tested ").unwrap_or_else(|| panic!("{totals}"));
+    assert_has(proved, &[" loop rewrites: ", " proved (", "invariant "]);
+    assert_has(tested, &["nest 1", "vectorize "]);
 }
 
 #[derive(Debug)]

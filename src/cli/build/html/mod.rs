@@ -18,6 +18,7 @@ use mxc_mir::Module;
 use mxc_passes::{Outcome, report};
 
 use crate::cli::compile::Observer;
+use crate::cli::rewrites;
 use crate::error::Result;
 use crate::source::Source;
 use crate::stages;
@@ -78,15 +79,14 @@ impl Page {
     }
 
     fn totals(&self) -> String {
-        let Outcome { remarks, times, proofs, .. } = &self.outcome;
+        let Outcome { remarks, times, .. } = &self.outcome;
         let applied = remarks.iter().filter(|remark| remark.applied).count();
         format!(
-            "mxc {} · {} · {applied} applied and {} missed · {} of {} proved",
+            "mxc {} · {} · {applied} applied and {} missed · {}",
             env!("CARGO_PKG_VERSION"),
             count(times.len(), "pass", "passes"),
             remarks.len() - applied,
-            proofs.proved,
-            count(proofs.proposed, "loop rewrite", "loop rewrites"),
+            rewrites::summary(remarks),
         )
     }
 }
