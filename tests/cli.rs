@@ -240,6 +240,8 @@ fn other_reports() {
     sandbox.check("build echo.mx --emit asm -o echo.s", 0, &[]);
     assert_eq!(sandbox.read("echo.s"), assembly.as_bytes());
     sandbox.check("build echo.mx --time-passes", 0, &["front end", PASSES[0].name, "code generation", "link", "total"]);
+    let tiled = ["build", "benchmarks/programs/dense/matmul_ijk.mx", "--emit-ir", "--time-passes"];
+    expect(run(&mut mxc(tiled), ""), 0, &[" loop rewrites: ", " only tested (", "nest 1", "put to the prover"]);
 }
 
 #[test]

@@ -12,7 +12,7 @@ use mxc_passes::analysis::Projection;
 use mxc_passes::{Failure, Outcome, PASSES, Proofs, Remark};
 
 use super::linking::{self, Linking, Product};
-use super::output;
+use super::{output, rewrites};
 use crate::error::{Error, Kind, Result};
 use crate::source::Source;
 use crate::stages;
@@ -98,7 +98,7 @@ pub struct Reports {
     /// Say on standard error what all passes, or the named ones, applied and missed
     #[arg(long, value_name = "PASS,…", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
     remarks: Option<Vec<String>>,
-    /// Print the time of each stage, and how many loop rewrites were proved, on standard error
+    /// Print the time of each stage, and how many loop rewrites are proved and only tested, on standard error
     #[arg(long)]
     time_passes: bool,
 }
@@ -202,7 +202,8 @@ pub struct Compilation<'a> {
     linking: mxc_backend::Linking,
     /// `None` unless they are to be printed.
     times: Option<Vec<(&'static str, Duration)>>,
-    proofs: Proofs,
+    /// The lines on loop rewrites that follow the times.
+    rewrites: String,
 }
 
 /// Follows a compilation.
@@ -246,7 +247,7 @@ pub fn compile<'a>(
     };
     let mut passes = options.for_passes(&target);
     passes.settings.rewrites = observer.is_some();
-    passes.settings.remarks = observer.is_some() || reports.remarks.is_some();
+    passes.settings.remarks = observer.is_some() || reports.remarks.is_some() || reports.time_passes;
     let mut after = |stage, module: &Module| {
         dump(stage, module);
         observer.iter_mut().for_each(|observer| observer.stage(stage, module));
@@ -265,11 +266,15 @@ pub fn compile<'a>(
         print_remarks(&module, &outcome.remarks, chosen);
     }
     times.extend(&outcome.times);
-    let proofs = outcome.proofs;
+    let Proofs { proposed, proved } = outcome.proofs;
+    let rewrites = format!(
+        "{}\nproved {proved} of {proposed} loop rewrites that were put to the prover, counting copies and the library\n",
+        rewrites::summary(&outcome.remarks)
+    );
     if let Some(observer) = observer {
         observer.finish(sources, outcome);
     }
-    Ok(Compilation { module, target, options, linking, times: reports.time_passes.then_some(times), proofs })
+    Ok(Compilation { module, target, options, linking, times: reports.time_passes.then_some(times), rewrites })
 }
 
 fn print_remarks(module: &Module, remarks: &[Remark], chosen: &[String]) {
@@ -324,7 +329,6 @@ impl Compilation<'_> {
                 100.0 * time.div_duration_f64(total)
             )
         });
-        let Proofs { proposed, proved } = self.proofs;
-        output::eprint(&format!("{}proved {proved} of {proposed} loop rewrites\n", lines.collect::<String>()));
+        output::eprint(&(lines.collect::<String>() + &self.rewrites));
     }
 }
