@@ -87,6 +87,7 @@ fn wide_encodings_are_named() {
 fn infinity_and_nan_are_read_as_c_and_numpy_write_them() {
     check(DOUBLES, "nan -nan NaN NAN -nan(ind) nan(0x8_0) nan() 1", "NaN NaN NaN NaN NaN NaN NaN 1.0 ");
     check(DOUBLES, "inf -inf +INF Infinity -infinity", "Infinity -Infinity Infinity Infinity -Infinity ");
+    check(DOUBLES, "NaNNaN-InfinityInfinity", "NaN NaN -Infinity Infinity ");
     for (input, word) in [("info", "info"), ("-nancy", "-nancy"), ("na", "na"), ("nan(x y)", "(x"), ("inf,1", ",1")] {
         check(DOUBLES, input, &format!("line 1 has `{word}`"));
     }
