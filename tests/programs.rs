@@ -6,7 +6,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use mxc_mir::text;
-use support::{AARCH64, can_run_aarch64, mxc, programs, root, run};
+use support::{AARCH64, can_run_aarch64, files, mxc, programs, root, run};
 
 const DIRECTORIES: [&str; 2] = ["tests/programs", "tests/loops"];
 const EXAMPLE: &str = "examples/primes.mx";
@@ -80,6 +80,21 @@ fn through_mir_text() {
                 fs::write(&mir, dump).unwrap();
                 assert_eq!(run(mxc(["run", "-O0"]).args(runner).arg(&mir), input), reference, "{what}");
             }
+        }
+    }
+}
+
+/// Each file names some passes on its first line, and has a shape that MX cannot give them. It must end alike before and
+/// after those passes.
+#[test]
+fn passes_assume_no_more_than_mir_promises() {
+    for file in files(&root().join("tests/assumptions"), "mir") {
+        let text = fs::read_to_string(&file).unwrap();
+        let passes = format!("--passes={}", text.lines().next().unwrap().strip_prefix("; passes: ").unwrap());
+        let reference = run(mxc(["run", "-O0", "--interpret"]).arg(&file), "");
+        assert!(!reference.stderr.contains("invalid MIR"), "{}", reference.stderr);
+        for options in [&[&passes, "--interpret"][..], &[&passes], &["-O2"]] {
+            assert_eq!(run(mxc(["run"]).args(options).arg(&file), ""), reference, "{} {options:?}", file.display());
         }
     }
 }

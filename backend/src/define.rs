@@ -53,8 +53,8 @@ fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result
             return declare_function(object, program, symbol).map(Into::into);
         }
     }
-    let (name, writable) = (symbol.name(program.module), symbol != Symbol::Constants);
-    let id = object.declare_data(&name, Linkage::Local, writable, false).map_err(Error::internal)?;
+    // Even the constants are writable, since a pass may write back what an element holds.
+    let id = object.declare_data(&symbol.name(program.module), Linkage::Local, true, false).map_err(Error::internal)?;
     object.define_data(id, &contents).map_err(Error::internal)?;
     Ok(id.into())
 }

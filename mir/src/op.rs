@@ -14,7 +14,7 @@ pub enum Op {
     Param,
     /// A constant (see [`Type`] for its form). Constants stand in no block and are available everywhere.
     Const(i64),
-    /// An array of `u8` that is never written.
+    /// An array of `u8` that never changes. A store may write only what the element already holds.
     Data(Data),
     /// `x`: the same value. Front ends use it to give an assignment a name and a place, for reports.
     Copy,

@@ -183,6 +183,9 @@ impl Heap {
     #[inline]
     pub fn set_element(&mut self, ty: Type, array: i64, index: i64, value: i64) -> Result<(), Trap> {
         if ty.size() == 1 {
+            if self.is_constant(array) && self.element(ty, array, index)? == value {
+                return Ok(());
+            }
             *self.bytes_mut(ty, array)?.get_mut(index as usize).ok_or(OUT_OF_BOUNDS)? = value as u8;
             return Ok(());
         }

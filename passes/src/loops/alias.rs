@@ -148,8 +148,8 @@ impl<'a> Plan<'_, 'a> {
                     self.planner.count(&cycle);
                 }
             }
-            // A location that is only written on some paths may be in an array that must not be written.
-            // And one of C's may be another thread's, if the loop can leave before it gets there.
+            // An element that is only written on some paths gains too little from a register. One of C's may be another
+            // thread's, if the loop can leave before it gets there.
             let location = candidate.held.location;
             let is_own = || self.body.visits[..straight].iter().any(|visit| visit.location() == Some(location));
             let may_sink = location.index.is_none()

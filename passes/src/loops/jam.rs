@@ -95,7 +95,7 @@ fn jam(
     }
 
     let (mut planner, spans) = counted.planner(lanes)?;
-    let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::ByBlock(lanes) };
+    let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::Block(lanes) };
     overtaking.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
     counted.secure_past_checks(&mut planner, &varying)?;
     let updates = updates

@@ -81,7 +81,7 @@ fn reorder(function: &mut Function, site: &Site, scope: &Scope, context: &Contex
     if !is_exact || !terms.into_iter().all(|term| planner.admit(counted.context, term)) {
         return Err("it is not rectangular");
     }
-    let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::ByInnerIteration };
+    let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::InnerIteration };
     overtaking.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
 
     let (start, mut entry) = counted.open(function, site, &planner);

@@ -132,21 +132,14 @@ fn plan(function: &Function, decls: &Declarations, block: Block, condition: Valu
             continue;
         };
         let is_paired = pair.is_some_and(|pair| pair.contains(&value));
-        // Bytes may be constant data, which cannot be written back.
-        let is_bytes = matches!(inst.op, Op::Store(Place::Element(Type::U8, _))) && !is_paired;
-        // Nor can an element of C's that this thread has not read: another may be writing it.
+        // An element of C's that this thread has not read cannot be written back: another may be writing it.
         let is_read =
             |&other: &Value| function[other].op.place().is_some() && self::element(&function[other]) == Some(element);
         let is_foreign = matches!(inst.op, Op::Store(place) if decls.may_be_lent(place))
             && !is_paired
             && !function[block].insts.iter().any(is_read);
         let is_vector = inst.args.iter().chain([&value]).any(|&value| function[value].ty.is_vector());
-        if is_bytes
-            || is_foreign
-            || is_vector
-            || element.iter().any(|x| late.contains(x))
-            || function[element[1]].ty != Type::I32
-        {
+        if is_foreign || is_vector || element.iter().any(|x| late.contains(x)) || function[element[1]].ty != Type::I32 {
             return None;
         }
         late.push(value);

@@ -19,15 +19,15 @@ use crate::transfer::site::Site;
 /// Up to this many lanes, each lag gets a guard of its own, since a gap may be positive for some and negative for others.
 const MAX_SEPARATE_LANES: u32 = 4;
 
-/// How the iterations take turns.
+/// How much an iteration does in one turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Turns {
     /// This many lanes do one instruction before the next, as vector code does.
-    ByInstruction(u32),
+    Instruction(u32),
     /// Each of this many lanes does a whole block before the next lane.
-    ByBlock(u32),
+    Block(u32),
     /// Every iteration does one or more whole iterations of the loop within, as after interchange or tiling.
-    ByInnerIteration,
+    InnerIteration,
 }
 
 pub struct Overtaking<'o, 's, 'a> {
@@ -88,12 +88,12 @@ impl<'a> Overtaking<'_, '_, 'a> {
             };
             shared.iter().enumerate().map(|(level, &id)| (loops[id].header, inner(level))).collect()
         };
-        if self.turns == Turns::ByInnerIteration {
+        if self.turns == Turns::InnerIteration {
             return vec![parting_at(0)];
         }
         let comes_first = match self.turns {
             _ if early.block != late.block => self.leads_to(late.block, early.block, shared.last().copied()),
-            Turns::ByInstruction(_) => late.rank < early.rank,
+            Turns::Instruction(_) => late.rank < early.rank,
             _ => false,
         };
         (0..shared.len() + usize::from(comes_first)).map(parting_at).collect()
@@ -128,8 +128,8 @@ impl<'a> Overtaking<'_, '_, 'a> {
         // A location that stands still must be clear of the other's whole range, and only `Any` knows where that starts.
         let lag = match self.turns {
             _ if early.location.is_invariant() || late.location.is_invariant() => Lag::Any,
-            Turns::ByInstruction(lanes) | Turns::ByBlock(lanes) => Lag::UpTo(lanes - 1),
-            Turns::ByInnerIteration => Lag::Any,
+            Turns::Instruction(lanes) | Turns::Block(lanes) => Lag::UpTo(lanes - 1),
+            Turns::InnerIteration => Lag::Any,
         };
         let whole = pair(planner, lag);
         let mut condition = whole.apart(&mut planner.solver).either(terms);

@@ -104,7 +104,7 @@ fn vectorize(
     let mut plan = Plan::new(function, site, scope, settings)?;
     let (mut planner, spans) = plan.fit_trips()?;
     planner.solver.is_bold |= split.contains(&site.header);
-    let turns = Turns::ByInstruction(plan.lanes);
+    let turns = Turns::Instruction(plan.lanes);
     let overtaking = Overtaking { function, site, counted: &plan.counted, spans: &spans, turns };
     if let Err(accesses) = overtaking.secure(&mut planner) {
         let is_split =
