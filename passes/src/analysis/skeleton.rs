@@ -140,10 +140,14 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
                 continue;
             }
             (followed, rounds) = (0, rounds + 1);
+            // Aligning may drop a fact to make room for another. The round has relied on it, so it too must hold again.
+            let mut is_outgrown = false;
             if rounds == 1 {
+                let mut walked = args.clone();
                 self.block = before;
                 self.align(&mut args, &next);
                 self.align(&mut next, &args);
+                is_outgrown = walked.iter_mut().zip(&next).any(|(walked, next)| walked.join(next));
             }
             // A value that is still moving is no place to stop.
             let is_steady = |limit: &&V::Value| rounds <= MAX_GUIDED_ROUNDS && earlier_limits.contains(limit);
@@ -151,7 +155,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             let grow = |(arg, next): (&mut V::Value, _)| {
                 if rounds == 1 { arg.join(next) } else { arg.widen(next, &limits) }
             };
-            if rounds > MAX_ROUNDS || !args.iter_mut().zip(&next).map(grow).fold(false, |any, grew| any | grew) {
+            if rounds > MAX_ROUNDS || !args.iter_mut().zip(&next).map(grow).fold(is_outgrown, |any, grew| any | grew) {
                 self.settled[id] = Some(args);
                 break;
             }

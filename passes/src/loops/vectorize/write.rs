@@ -158,6 +158,8 @@ impl Writer<'_, '_, '_> {
                 .filter(|&c| function[c].ty == Type::Bool)
         };
         let change = |arm: Value, x: Value| match (function[arm].op, &*function[arm].args) {
+            // In other lanes than the arm's own, the unused bits would come out differently, and `exact` speaks of them.
+            _ if self.plan.types.get(&arm).is_some_and(|&own| own != ty) => None,
             (Op::Binary(op @ (Add | Sub | Or | Xor)), &[left, y]) if left == x && inst.ty.is_int() => Some((op, y)),
             _ => None,
         };
