@@ -69,6 +69,8 @@ fn huge_functions_are_split() {
         (program(("", ""), straight, 3000), true),
         (program(("for (int i = 0; i < n; i++) {", "}"), leaving, 1500), true),
         (program(("", ""), straight, 1000), false),
+        // The parts would share globals, and so keep the export from running on several threads.
+        (format!("export {}", program(("", ""), straight, 3000)), false),
     ] {
         fs::write(&source, &text).unwrap();
         let mxc = |args: &[&str]| stdout(Command::new(MXC).args(args).arg(&source).stdin(File::open(&input).unwrap()));

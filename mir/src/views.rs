@@ -1,10 +1,11 @@
-//! The rule that keeps an array alive for its views.
+//! The rules that keep an array alive for its views.
 //!
 //! A view may point outside its array, where the collector does not count it as a reference. So no view may be live
 //! while the collector can run:
 //!
 //! - No call or allocation stands on any path from a view's definition to one of its uses.
-//! - A view is not stored, returned or passed to a call.
+//! - A view serves only as the array of an access or of another view, so it is never stored, returned or passed.
+//! - The index of such an access may be negative, so it is an `i64`. Native code takes an `i32` index as unsigned.
 //!
 //! A *view* is the result of an [`Op::Offset`], or a parameter, copy or select that may receive one. Each view is made
 //! from its array after the last collection, so the array is a live value during that collection.
@@ -21,10 +22,13 @@ pub fn ends_views(op: Op) -> bool {
     op.is_allocation() || op.is_call()
 }
 
-/// Checks the rule in a function that is otherwise well formed.
+/// Checks the rules in a function that is otherwise well formed.
 pub fn verify(function: &Function) -> Result<(), Error> {
     let Some(views) = Views::find(function) else { return Ok(()) };
     views.check_uses(function)?;
+    if let Some(&(block, access)) = views.narrow_accesses(function).first() {
+        return Err(flaw(function, Some(block), Some(access))("the index into a view is not an i64".into()));
+    }
     match views.stale_use(function) {
         Some((block, user)) => Err(flaw(function, Some(block), user)(
             "a view is used after a call or an allocation, which may have freed its array".into(),
@@ -33,10 +37,19 @@ pub fn verify(function: &Function) -> Result<(), Error> {
     }
 }
 
-/// Like [`verify`], but mends a function that keeps a view across a call or an allocation, as stored text may.
+/// Like [`verify`], but mends what stored text may do: index a view with an `i32`, or keep one across a call or an
+/// allocation.
 pub(crate) fn repair(function: &mut Function) -> Result<(), Error> {
     let Some(views) = Views::find(function) else { return Ok(()) };
     views.check_uses(function)?;
+    for (block, access) in views.narrow_accesses(function) {
+        let Inst { ref args, pos, .. } = function[access];
+        let wide = Inst::new(Op::Convert, Type::I64, &args[1..2], pos);
+        let wide = function.values.push(wide);
+        function[access].args[1] = wide;
+        let position = function[block].insts.iter().take_while(|&&value| value != access).count();
+        function[block].insts.insert(position, wide);
+    }
     if views.stale_use(function).is_some() {
         views.remake_at_each_access(function);
     }
@@ -80,18 +93,18 @@ impl Views {
         Some(Views { cfg, values })
     }
 
-    /// Checks that no view leaves the function's own values.
+    /// Checks that views serve only as the arrays of accesses and of other views.
     fn check_uses(&self, function: &Function) -> Result<(), Error> {
-        const MESSAGE: &str = "a view cannot be stored, returned or passed to a call";
+        const MESSAGE: &str = "a view can only be the array of an access or of another view";
         for &block in &self.cfg.order {
             for &value in &function[block].insts {
                 let inst = &function[value];
-                let leaving = match inst.op {
-                    Op::Store(place) => &inst.args[place.arity()..],
-                    Op::Call(_) | Op::Extern(_) => &inst.args[..],
-                    _ => &[],
+                let other_operands = match inst.op {
+                    Op::Offset(_) | Op::Copy | Op::Select => &[],
+                    op if accessed_element(op).is_some() => &inst.args[1..],
+                    _ => &inst.args[..],
                 };
-                if leaving.iter().any(|arg| self.values.contains(arg)) {
+                if other_operands.iter().any(|arg| self.values.contains(arg)) {
                     return Err(flaw(function, Some(block), Some(value))(MESSAGE.into()));
                 }
             }
@@ -100,6 +113,18 @@ impl Views {
             }
         }
         Ok(())
+    }
+
+    /// The accesses through views whose index is an `i32`.
+    fn narrow_accesses(&self, function: &Function) -> Vec<(Block, Value)> {
+        let is_narrow = |inst: &Inst| {
+            accessed_element(inst.op).is_some()
+                && self.values.contains(&inst.args[0])
+                && function[inst.args[1]].ty == Type::I32
+        };
+        let insts =
+            self.cfg.order.iter().flat_map(|&block| function[block].insts.iter().map(move |&value| (block, value)));
+        insts.filter(|&(_, value)| is_narrow(&function[value])).collect()
     }
 
     /// An instruction, or else the terminator of a block, that uses a view from before a call or an allocation.
@@ -176,14 +201,10 @@ impl Views {
                     Op::Select if self.values.contains(&value) => {
                         counts.insert(value, emit(Op::Select, Type::I64, &[args[0], count(1), count(2)]));
                     }
-                    _ => {
-                        let views = (0..args.len()).filter(|&operand| self.values.contains(&args[operand]));
-                        for (operand, element) in views.zip(std::iter::from_fn(|| accessed_element(op))) {
-                            let view =
-                                Inst::new(Op::Offset(element), Type::Array, &[args[operand], count(operand)], pos);
-                            function[value].args[operand] = function.append(block, view);
-                        }
+                    _ if let Some(element) = accessed_element(op).filter(|_| self.values.contains(&args[0])) => {
+                        function[value].args[0] = emit(Op::Offset(element), Type::Array, &[args[0], count(0)]);
                     }
+                    _ => {}
                 }
                 function[block].insts.push(value);
             }
@@ -199,13 +220,12 @@ impl Views {
     }
 }
 
-/// The type of the elements that an operation reaches through its array operands.
+/// The type of the element that an access reaches.
 fn accessed_element(op: Op) -> Option<Type> {
     match op {
-        Op::Load(Place::Element(element, _)) | Op::Store(Place::Element(element, _)) => Some(element),
-        Op::Prefetch(element) | Op::Row(element) => Some(element),
-        Op::Bulk(bulk) => Some(bulk.element()),
-        Op::Intrinsic(_) => Some(Type::U8),
+        Op::Load(Place::Element(element, _)) | Op::Store(Place::Element(element, _)) | Op::Prefetch(element) => {
+            Some(element)
+        }
         _ => None,
     }
 }

@@ -52,7 +52,7 @@ fn stale_bodies() -> Vec<(String, [i64; 2])> {
         ),
         (
             format!(
-                "{FAR}|w: array = copy v|PAUSE|u: array = offset[i32] w, 1003:i64|x: i32 = load element[i32] u, 0|return x"
+                "{FAR}|w: array = copy v|PAUSE|u: array = offset[i32] w, 1003:i64|x: i32 = load element[i32] u, 0:i64|return x"
             ),
             [40, 40],
         ),
@@ -101,11 +101,20 @@ fn text_that_breaks_the_rule_is_mended() {
 
 #[test]
 fn a_view_stays_within_its_function() {
-    for leak in ["store global[g] v", "r: array = call[idle] v"] {
+    for leak in ["store global[g] v", "r: array = call[idle] v", "n: i32 = length v"] {
         let error = parse(&text(&format!("{FAR}|{leak}|return 0"))).unwrap_err();
-        assert_eq!(error.to_string(), "13:1: a view cannot be stored, returned or passed to a call");
+        assert_eq!(error.to_string(), "13:1: a view can only be the array of an access or of another view");
     }
     let error =
         parse("mir 1\nfunction f(a: array) -> array {\nv: array = offset[u8] a, 1:i64\nreturn v\n}").unwrap_err();
-    assert_eq!(error.to_string(), "4:1: a view cannot be stored, returned or passed to a call");
+    assert_eq!(error.to_string(), "4:1: a view can only be the array of an access or of another view");
+}
+
+#[test]
+fn a_narrow_index_into_a_view_keeps_its_sign() {
+    let body = "v: array = offset[i32] a, 4:i64|i: i32 = select c, -1, -3|x: i32 = load element[i32] v, i|return x";
+    let module = parse(&text(body)).unwrap();
+    let function = &module.functions[module.find("f").unwrap()];
+    let load = function.insts().find(|inst| matches!(inst.op, Op::Load(_))).unwrap();
+    assert_eq!((function[load.args[1]].ty, results(&module)), (Type::I64, [40, 20]));
 }

@@ -260,7 +260,9 @@ fn copy_body(caller: &mut Function, callee: &Function, after: Block, call: Pos) 
         values.push(match inst.op {
             Op::Const(bits) => caller.constant(inst.ty, bits),
             _ => {
-                let pos = place(caller, inst.pos);
+                // A fault reports its check's own place, even if that is unknown.
+                let is_placeless_check = matches!(inst.op, Op::Check(_)) && !inst.pos.is_known();
+                let pos = if is_placeless_check { inst.pos } else { place(caller, inst.pos) };
                 caller.values.push(Inst { pos, variable: variable.into(), ..inst.clone() })
             }
         });

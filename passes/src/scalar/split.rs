@@ -7,6 +7,7 @@
 //!
 //! A part has one entry and holds whole loops, so only a loop that is huge itself gains calls. What it reads from outside
 //! are its parameters. Its results pass through globals, which are written last and read at once, so recursion is safe.
+//! What an export reaches stays whole: those globals would make its calls take turns, and might hold an array of C's.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_mir::cfg::reverse_postorder;
@@ -31,7 +32,8 @@ type Slots = FxHashMap<Type, Vec<Global>>;
 
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     let mut slots = Slots::default();
-    for func in module.functions.keys() {
+    let exported = module.reached_from(module.decls.exports.iter().map(|export| export.func));
+    for func in module.functions.keys().filter(|func| exported.binary_search(func).is_err()) {
         let function = &mut module.functions[func];
         if function.values.len() + function.blocks.len() <= MAX_WHOLE
             || size(function, &reverse_postorder(function)) <= MAX_WHOLE
