@@ -43,11 +43,11 @@ fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result
         Symbol::Constants => contents.define(program.layout.constants[..].into()),
         Symbol::Output => contents.define_zeroinit(OUTPUT_CAPACITY as usize),
         Symbol::Classes => contents.define_zeroinit(heap::CLASSES_SIZE as usize),
-        Symbol::Stdout => {
-            let stdout = object.declare_data("stdout", Linkage::Import, true, false).map_err(Error::internal)?;
-            let stdout = object.declare_data_in_data(stdout, &mut contents);
+        Symbol::Variable(name) => {
+            let variable = object.declare_data(name, Linkage::Import, true, false).map_err(Error::internal)?;
+            let variable = object.declare_data_in_data(variable, &mut contents);
             contents.define([0; 8].into());
-            contents.write_data_addr(0, stdout, 0);
+            contents.write_data_addr(0, variable, 0);
         }
         Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) | Symbol::Extern(_) => {
             return declare_function(object, program, symbol).map(Into::into);
@@ -62,7 +62,11 @@ fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result
 fn declare_function(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result<FuncId, Error> {
     let linkage = match symbol {
         Symbol::C(name) => {
-            debug_assert!(mxc_mir::boundary::is_run_time_name(name), "an export could take the name `{name}`");
+            // `fault::abandon` does without `fcloseall` if an export has that name.
+            debug_assert!(
+                mxc_mir::boundary::is_run_time_name(name) || name == "fcloseall",
+                "an export could take the name `{name}`"
+            );
             Linkage::Import
         }
         Symbol::Extern(_) => Linkage::Import,

@@ -7,6 +7,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
+use mxc_mir::Export;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -31,7 +32,7 @@ pub struct Unit {
 pub enum Body {
     Clif(Box<ir::Function>),
     /// Machine code, for what Cranelift cannot say.
-    Bytes(&'static [u8]),
+    Bytes(Vec<u8>),
 }
 
 impl Unit {
@@ -71,6 +72,9 @@ pub struct Emitter<'a> {
     pub is_mixed: bool,
     /// Whether the code is to run in this process, where C functions lie beyond the reach of a direct call.
     pub is_loaded: bool,
+    /// Whether a call of an extern must park the frames above it, for the collector.
+    parks: bool,
+    exports: &'a [Export],
 }
 
 /// Builds a function. `body` starts in the entry block, and is given the parameters.
@@ -92,6 +96,8 @@ pub fn build(
         cold: false,
         is_mixed: program.layout.calls_c || !program.module.decls.exports.is_empty(),
         is_loaded: program.is_loaded,
+        parks: matches!(symbol, Symbol::Function(id) if program.layout.parking.contains(&id)),
+        exports: &program.module.decls.exports,
     };
     let entry = e.block(params);
     let params = e.enter(entry);
@@ -107,7 +113,10 @@ fn signature(symbol: Symbol, params: &[Type], results: &[Type]) -> Signature {
     let extends = matches!(symbol, Symbol::Extern(_) | Symbol::Routine(Routine::Export(_)));
     let param = |&ty: &Type| if extends && ty == I8 { AbiParam::new(ty).uext() } else { AbiParam::new(ty) };
     let abi = |types: &[Type]| types.iter().map(param).collect();
-    let preserves = matches!(symbol, Symbol::Routine(Routine::Refill | Routine::Claim));
+    let preserves = matches!(
+        symbol,
+        Symbol::Routine(Routine::Refill | Routine::Claim | Routine::CheckCpu | Routine::SaveRegisters)
+    );
     let call_conv = if preserves { CallConv::PreserveAll } else { CallConv::SystemV };
     Signature { params: abi(params), returns: abi(results), call_conv }
 }
@@ -115,6 +124,10 @@ fn signature(symbol: Symbol, params: &[Type], results: &[Type]) -> Signature {
 impl<'a> Emitter<'a> {
     pub fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
         self.builder.ins()
+    }
+
+    pub fn is_exported(&self, name: &str) -> bool {
+        self.exports.iter().any(|export| export.prototype.name == name)
     }
 
     pub fn type_of(&self, value: Value) -> Type {
@@ -170,6 +183,10 @@ impl<'a> Emitter<'a> {
 
     /// A direct call. The types of the arguments make its signature.
     pub fn call(&mut self, symbol: Symbol, args: &[Value], results: &[Type]) -> Values {
+        let symbol = match symbol {
+            Symbol::Extern(id) if self.parks => Routine::CallParked(id).into(),
+            _ => symbol,
+        };
         let key: (Symbol, Types) = (symbol, args.iter().map(|&arg| self.type_of(arg)).collect());
         let callee = self.callees.get(&key).copied().unwrap_or_else(|| {
             let mut signature = signature(symbol, &key.1, results);
@@ -247,6 +264,34 @@ impl<'a> Emitter<'a> {
         self.enter(next);
     }
 
+    /// Does `body` if the condition holds.
+    pub fn when(&mut self, condition: Value, body: impl FnOnce(&mut Self)) {
+        let (taken, join) = (self.block(&[]), self.block(&[]));
+        self.ins().brif(condition, taken, &[], join, &[]);
+        self.detour(taken, body, join);
+    }
+
+    /// Does `body` if the condition is zero.
+    pub fn unless(&mut self, condition: Value, body: impl FnOnce(&mut Self)) {
+        let (taken, join) = (self.block(&[]), self.block(&[]));
+        self.ins().brif(condition, join, &[], taken, &[]);
+        self.detour(taken, body, join);
+    }
+
+    fn detour(&mut self, block: Block, body: impl FnOnce(&mut Self), join: Block) {
+        self.enter(block);
+        body(self);
+        self.jump(join, &[]);
+        self.enter(join);
+    }
+
+    /// Places the current block after all the warm ones.
+    pub fn mark_cold(&mut self) {
+        if let Some(block) = self.builder.current_block() {
+            self.builder.set_cold_block(block);
+        }
+    }
+
     /// The result of `rare` if the condition holds, else that of `usual`.
     pub fn choose(
         &mut self,
@@ -257,9 +302,7 @@ impl<'a> Emitter<'a> {
     ) -> Value {
         let join = self.block(&[ty]);
         self.leave_if(condition, |e| {
-            if let Some(block) = e.builder.current_block() {
-                e.builder.set_cold_block(block);
-            }
+            e.mark_cold();
             let result = rare(e);
             e.jump(join, &[result]);
         });

@@ -14,6 +14,11 @@ pub enum Error {
         architecture: Architecture,
         choices: Vec<&'static str>,
     },
+    /// Code for this CPU was to be loaded on a machine without some of its features.
+    LesserCpu {
+        name: String,
+        missing: String,
+    },
     /// The C driver could not be started. `package` is the Debian package that has the usual one.
     NoLinker {
         linker: String,
@@ -50,6 +55,9 @@ impl fmt::Display for Error {
             ),
             Error::Cpu { name, architecture, choices } => {
                 write!(f, "no CPU `{name}` for {architecture}; the choices are {}", choices.join(", "))
+            }
+            Error::LesserCpu { name, missing } => {
+                write!(f, "this machine cannot run code for the CPU `{name}`, as it lacks {missing}")
             }
             Error::NoLinker { linker, package, cause } => write!(
                 f,

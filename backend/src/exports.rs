@@ -12,6 +12,7 @@ pub struct Needs {
     pub roots: bool,
     pub allocates: bool,
     pub prints: bool,
+    pub calls_c: bool,
 }
 
 impl Needs {
@@ -40,6 +41,7 @@ pub fn needs(module: &Module, functions: &[Func]) -> Vec<Needs> {
                 needs.roots |= module.decls.globals[global].ty.is_reference();
             }
             needs.allocates |= op.is_allocation();
+            needs.calls_c |= matches!(op, Op::Extern(_));
             needs.prints |= matches!(op, Op::Intrinsic(Intrinsic::Write | Intrinsic::WriteByte));
         }
         needs
@@ -49,14 +51,26 @@ pub fn needs(module: &Module, functions: &[Func]) -> Vec<Needs> {
 
 /// The functions that exports reach and that may lead to recursion. They run on C's stack, which has no guard of
 /// ours, so each takes the stack's limit as a last parameter and tests it.
-pub fn deep(module: &Module) -> FxHashSet<Func> {
+pub fn deep(module: &Module, recursive: &FxHashSet<Func>) -> FxHashSet<Func> {
     let reached = module.reached_from(module.decls.exports.iter().map(|export| export.func));
+    reached.into_iter().filter(|id| recursive.contains(id)).collect()
+}
+
+/// The functions that may run under the lock while C calls an export that collects. They park their frames to call C.
+pub fn parking(module: &Module, needs: &[Needs]) -> FxHashSet<Func> {
+    if !needs.iter().any(|needs| needs.allocates) {
+        return FxHashSet::default();
+    }
+    let locking = module.decls.exports.iter().zip(needs).filter(|(_, needs)| needs.takes_turns());
+    module.reached_from(locking.map(|(export, _)| export.func).chain(module.entry)).into_iter().collect()
+}
+
+/// Those of the `reached` functions that may lead to recursion. `calls` has the caller and the callee of each call.
+pub fn recursive(reached: &[Func], calls: &[(Func, Func)]) -> FxHashSet<Func> {
     let (mut callers, mut open_calls) = (SecondaryMap::<Func, Vec<Func>>::new(), SecondaryMap::<Func, usize>::new());
-    for &id in &reached {
-        for callee in module.functions[id].callees() {
-            callers[callee].push(id);
-            open_calls[id] += 1;
-        }
+    for &(caller, callee) in calls {
+        callers[callee].push(caller);
+        open_calls[caller] += 1;
     }
     // Leaves are plucked until only cycles and what leads to them are left.
     let mut leaves: Vec<Func> = reached.iter().copied().filter(|&id| open_calls[id] == 0).collect();
@@ -66,5 +80,5 @@ pub fn deep(module: &Module) -> FxHashSet<Func> {
             leaves.extend((open_calls[caller] == 0).then_some(caller));
         }
     }
-    reached.into_iter().filter(|&id| open_calls[id] > 0).collect()
+    reached.iter().copied().filter(|&id| open_calls[id] > 0).collect()
 }

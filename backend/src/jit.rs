@@ -1,6 +1,6 @@
 //! Loads compiled code into this process with cranelift-jit, and calls its exports.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::io::Write;
@@ -22,8 +22,8 @@ const SPARE_SIZE: usize = 4 << 20;
 type JumpBuffer = [u128; 20];
 
 thread_local! {
-    /// Where a fault goes back to: the innermost `call` of this thread.
-    static CALLER: Cell<*mut JumpBuffer> = const { Cell::new(ptr::null_mut()) };
+    /// Where a fault may go back to: each `call` of this thread that has not ended. The buffers lie in their frames.
+    static CALLERS: RefCell<Vec<*mut JumpBuffer>> = const { RefCell::new(Vec::new()) };
     static REPORT: Cell<String> = const { Cell::new(String::new()) };
 }
 
@@ -37,13 +37,14 @@ pub struct Loaded {
 unsafe impl Sync for Loaded {}
 
 pub(crate) fn load(program: &Program, functions: &[Code], given: &[(&str, *const u8)]) -> Result<Loaded, Error> {
+    program.target.require_of_host()?;
     let mut builder = JITBuilder::with_isa(program.isa.clone(), default_libcall_names());
     let relocations = functions.iter().flat_map(|code| &code.relocations);
     let mut imports = BTreeSet::new();
     for symbol in relocations.map(|relocation| relocation.symbol) {
         let name = match symbol {
             Symbol::C(_) | Symbol::Extern(_) => symbol.name(program.module),
-            Symbol::Stdout => "stdout".to_owned(),
+            Symbol::Variable(name) => name.to_owned(),
             _ => continue,
         };
         imports.insert(name);
@@ -70,6 +71,8 @@ pub(crate) fn load(program: &Program, functions: &[Code], given: &[(&str, *const
             loaded.routines.insert(routine, module.get_finalized_function(id).expose_provenance());
         }
     }
+    // SAFETY: the code is in place, and nothing has called it.
+    unsafe { loaded.run(Routine::Load) };
     Ok(loaded)
 }
 
@@ -85,7 +88,11 @@ fn find_in_process(name: &str) -> Option<*const u8> {
 extern "C" fn catch(report: *const c_char) -> *mut JumpBuffer {
     // SAFETY: `vsnprintf` has just written it.
     let report = unsafe { CStr::from_ptr(report) }.to_string_lossy();
-    let caller = CALLER.get();
+    // With coroutines the newest call need not be the one that faulted. The nearest one up the stack is.
+    let here = (&raw const report).addr();
+    let nearest =
+        |callers: &RefCell<Vec<*mut JumpBuffer>>| callers.borrow().iter().copied().filter(|at| at.addr() > here).min();
+    let caller = CALLERS.try_with(nearest).ok().flatten().unwrap_or_default();
     match caller.is_null() {
         true => _ = io::stderr().write_all(report.as_bytes()),
         false => REPORT.set(report.trim_end().to_owned()),
@@ -107,15 +114,27 @@ impl Loaded {
         slots.resize(slots.len().max(1), 0);
         let mut jump_buffer = JumpBuffer::default();
         let jump_buffer = &raw mut jump_buffer;
-        let outer = CALLER.replace(jump_buffer);
+        // While the thread's variables are being destroyed there is no list, and a fault ends the process.
+        _ = CALLERS.try_with(|callers| callers.borrow_mut().push(jump_buffer));
         // SAFETY: this is the signature of `loaded::dispatch`.
         let faulted = unsafe {
             let dispatch: extern "C" fn(*mut u64, *mut JumpBuffer) -> i32 =
                 mem::transmute(self.routines[&Routine::Dispatch(export)]);
             dispatch(slots.as_mut_ptr(), jump_buffer)
         };
-        CALLER.set(outer);
+        _ = CALLERS.try_with(|callers| {
+            let mut callers = callers.borrow_mut();
+            callers.iter().rposition(|&at| at == jump_buffer).map(|index| callers.swap_remove(index))
+        });
         if faulted == 0 { Ok(slots[0]) } else { Err(REPORT.take()) }
+    }
+
+    /// Calls a routine without parameters, if the module has it.
+    unsafe fn run(&self, routine: Routine) {
+        if let Some(&address) = self.routines.get(&routine) {
+            // SAFETY: the caller's.
+            unsafe { mem::transmute::<usize, extern "C" fn()>(address)() };
+        }
     }
 }
 
@@ -123,9 +142,7 @@ impl Drop for Loaded {
     fn drop(&mut self) {
         // SAFETY: nothing borrows `self`, so no call is running and none can start.
         unsafe {
-            if let Some(&release) = self.routines.get(&Routine::Release) {
-                mem::transmute::<usize, extern "C" fn()>(release)();
-            }
+            self.run(Routine::Unload);
             self.module.take().into_iter().for_each(|module| module.free_memory());
         }
     }

@@ -1,12 +1,14 @@
 //! What the roots of a module reach, and where its data lives.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
-use mxc_mir::{Check, Data, Declarations, Export, Field, Func, Global, Module, Op, Place, Pos, Record, Type, cfg};
+use mxc_mir::{
+    Check, Data, Declarations, Export, Field, Func, Global, Intrinsic, Module, Op, Place, Pos, Record, Type, cfg,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::exports::{self, Needs};
 use crate::runtime::{self, Fault, Misuse, heap};
-use crate::{Error, allocations};
+use crate::{Error, Target, allocations};
 
 /// Every array starts at a multiple of this.
 pub const ARRAY_ALIGNMENT: u32 = 16;
@@ -21,10 +23,15 @@ pub struct Layout {
     pub allocates: bool,
     pub allocates_often: bool,
     pub calls_c: bool,
+    pub prints: bool,
+    /// Whether the stack may grow without bound, by recursion or in C.
+    pub may_recurse: bool,
     /// For each export.
     pub needs: Vec<Needs>,
     /// The functions that take and test the limit of the stack.
     pub deep: FxHashSet<Func>,
+    /// The functions that park their frames when they call C.
+    pub parking: FxHashSet<Func>,
     pub fields: SecondaryMap<Field, i32>,
     /// Offsets into `state`.
     pub globals: FxHashMap<Global, i32>,
@@ -37,20 +44,23 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(module: &Module) -> Result<Layout, Error> {
+    pub fn new(module: &Module, target: &Target) -> Result<Layout, Error> {
         let decls = &module.decls;
         let mut layout =
-            Layout { state: runtime::initial_state(), constants: runtime::WRITE_ERROR.into(), ..Layout::default() };
+            Layout { state: runtime::state::initial(), constants: runtime::text::all(), ..Layout::default() };
         layout.place_fields(decls);
-        layout.add_site(decls, Pos::default(), Fault::StackOverflow);
-        layout.add_site(decls, Pos::default(), Fault::OutOfMemory);
+        let mut unplaced = vec![Fault::StackOverflow, Fault::OutOfMemory];
+        unplaced.extend((!target.features().is_empty()).then_some(Fault::LesserCpu));
+        if !decls.exports.is_empty() {
+            unplaced.extend([Fault::SecondThread, Fault::Spoiled, Fault::Forked, Fault::Unloaded]);
+        }
+        unplaced.into_iter().for_each(|fault| layout.add_site(decls, target, Pos::default(), fault));
         for (index, Export { prototype, .. }) in decls.exports.iter().enumerate() {
-            [Fault::SecondThread, Fault::Spoiled].into_iter().for_each(|x| layout.add_site(decls, Pos::default(), x));
             Misuse::all(prototype)
-                .for_each(|misuse| layout.add_site(decls, prototype.pos, Fault::Argument(index, misuse)));
+                .for_each(|misuse| layout.add_site(decls, target, prototype.pos, Fault::Argument(index, misuse)));
         }
 
-        let mut reached = EntitySet::new();
+        let (mut reached, mut calls) = (EntitySet::new(), Vec::new());
         let mut pending: Vec<Func> = module.roots().filter(|&id| reached.insert(id)).collect();
         while let Some(id) = pending.pop() {
             layout.functions.push(id);
@@ -58,16 +68,20 @@ impl Layout {
             for &value in cfg::reverse_postorder(function).iter().flat_map(|&block| &function[block].insts) {
                 let inst = &function[value];
                 match inst.op {
-                    Op::Call(callee) if reached.insert(callee) => pending.push(callee),
+                    Op::Call(callee) => {
+                        calls.push((id, callee));
+                        pending.extend(reached.insert(callee).then_some(callee));
+                    }
                     Op::Data(data) => layout.add_data(decls, data),
                     Op::Load(Place::Global(global)) | Op::Store(Place::Global(global)) => {
                         layout.add_global(decls, global)
                     }
-                    Op::Check(check) => layout.add_site(decls, inst.pos, Fault::Check(check)),
+                    Op::Check(check) => layout.add_site(decls, target, inst.pos, Fault::Check(check)),
                     Op::Extern(_) => layout.calls_c = true,
+                    Op::Intrinsic(Intrinsic::Write | Intrinsic::WriteByte) => layout.prints = true,
                     op if op.is_allocation() => {
                         layout.allocates = true;
-                        layout.add_site(decls, inst.pos, Fault::OutOfMemory);
+                        layout.add_site(decls, target, inst.pos, Fault::OutOfMemory);
                     }
                     Op::Get(_) | Op::Set(_) => {
                         return Err(Error::internal(format!("`{}` is not in SSA form", function.name)));
@@ -77,13 +91,33 @@ impl Layout {
             }
         }
         layout.functions.sort_unstable();
-        (layout.needs, layout.deep) = (exports::needs(module, &layout.functions), exports::deep(module));
+        let recursive = exports::recursive(&layout.functions, &calls);
+        (layout.needs, layout.deep) = (exports::needs(module, &layout.functions), exports::deep(module, &recursive));
+        if layout.calls_c {
+            layout.parking = exports::parking(module, &layout.needs);
+        }
+        layout.may_recurse = layout.calls_c || !recursive.is_empty();
         layout.allocates_often =
             layout.needs.iter().any(|needs| needs.allocates) || allocations::are_many(module, &layout.functions);
         match i32::try_from(layout.constants.len() + layout.state.len()) {
             Ok(_) => Ok(layout),
             Err(_) => Err(Error::internal("the program has more than 2 GiB of data")),
         }
+    }
+
+    /// Whether any export takes the lock.
+    pub fn has_lock(&self) -> bool {
+        self.needs.iter().any(|needs| needs.takes_turns())
+    }
+
+    /// Whether a call of an export can leave something in the globals for the next.
+    pub fn keeps_globals(&self) -> bool {
+        self.needs.iter().any(|needs| needs.variables)
+    }
+
+    /// Whether that may be an object of the heap.
+    pub fn keeps_objects(&self) -> bool {
+        self.needs.iter().any(|needs| needs.roots)
     }
 
     /// The offset in `constants` of the description of a fault in reached code.
@@ -126,14 +160,14 @@ impl Layout {
         });
     }
 
-    fn add_site(&mut self, decls: &Declarations, pos: Pos, fault: Fault) {
+    fn add_site(&mut self, decls: &Declarations, target: &Target, pos: Pos, fault: Fault) {
         if self.sites.contains_key(&(pos, fault)) {
             return;
         }
         let if_null = if fault == Fault::Check(Check::Index) { Fault::NullArray } else { fault };
         let [format, if_null] = [fault, if_null].map(|fault| {
             let format = self.formats.entry((pos.file, pos.is_known(), fault));
-            *format.or_insert_with(|| append(&mut self.constants, 1, &fault.format(decls, pos)))
+            *format.or_insert_with(|| append(&mut self.constants, 1, &fault.format(decls, target, pos)))
         });
         let site = append(&mut self.constants, 4, runtime::describe_site(format, if_null, pos).as_flattened());
         self.sites.insert((pos, fault), site);

@@ -5,6 +5,7 @@
 //! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
 
 mod allocations;
+mod cpu;
 mod debug;
 mod define;
 mod elf;
@@ -26,6 +27,7 @@ mod target;
 
 use std::collections::BTreeSet;
 
+use cranelift_codegen::isa::OwnedTargetIsa;
 use mxc_mir::Module;
 use rayon::prelude::*;
 
@@ -37,6 +39,7 @@ use layout::Layout;
 pub use link::{Linking, link};
 use runtime::Routine;
 pub use target::Target;
+use target::Tier;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -90,7 +93,10 @@ pub fn assembly(module: &Module, target: &Target, options: &Options) -> Result<S
 struct Program<'a> {
     module: &'a Module,
     target: &'a Target,
-    isa: cranelift_codegen::isa::OwnedTargetIsa,
+    /// Cranelift's settings for the program's own functions, and for the two other tiers.
+    isa: OwnedTargetIsa,
+    portable_isa: OwnedTargetIsa,
+    rare_isa: OwnedTargetIsa,
     has_avx: bool,
     entry_name: Option<String>,
     /// Whether multiplications and additions are fused.
@@ -104,21 +110,27 @@ struct Program<'a> {
 
 impl<'a> Program<'a> {
     fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
-        let isa = target.isa(options)?;
-        let has_avx = isa.isa_flags().iter().any(|flag| flag.name == "has_avx" && flag.as_bool() == Some(true));
+        let isa = target.isa(options, Tier::Tuned)?;
         let fuses = options.fast_math && isa.has_native_fma();
         Ok(Program {
             module,
             target,
             isa,
-            has_avx,
+            portable_isa: target.isa(options, Tier::Portable)?,
+            rare_isa: target.isa(options, Tier::Rare)?,
+            has_avx: target.has("has_avx"),
             entry_name: options.entry_name.clone(),
             fuses,
             collects_always: options.collect_always,
             debug: options.debug,
             is_loaded: false,
-            layout: Layout::new(module)?,
+            layout: Layout::new(module, target)?,
         })
+    }
+
+    /// Whether the code tests the machine's features as it runs. Loaded code is tested before that.
+    fn checks_cpu(&self) -> bool {
+        !self.target.features().is_empty() && !self.is_loaded
     }
 
     /// Translates the reached functions and then the routines that they name, and gives each to `finish`.
@@ -133,9 +145,12 @@ impl<'a> Program<'a> {
         let units: Vec<Unit> = self.layout.functions.par_iter().map(|&id| lower::function(self, id)).collect();
         let exports = 0..self.module.decls.exports.len();
         let mut wanted: Vec<Routine> = match self.is_loaded {
-            true => exports.map(Routine::Dispatch).chain([Routine::Release]).collect(),
+            true => exports.map(Routine::Dispatch).collect(),
             false => exports.map(Routine::Export).chain(self.module.entry.map(Routine::Main)).collect(),
         };
+        if runtime::lifetime::is_needed(self) {
+            wanted.extend([Routine::Load, Routine::Unload]);
+        }
         wanted.extend(units.iter().flat_map(Unit::routines));
         let (functions, routines) = rayon::join(|| finish_all(units), || finish_all(self.routines(wanted)));
         // Collected whole first, so that the error reported does not depend on the threads.

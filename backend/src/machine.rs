@@ -10,6 +10,7 @@ use crate::debug::origin::{self, Origin};
 use crate::emitter::{Body, Unit};
 use crate::placement::{self, Moves};
 use crate::symbol::Symbol;
+use crate::target::Tier;
 use crate::{Error, Program, Target, debug, prefetch};
 
 /// The machine code of a function.
@@ -47,7 +48,7 @@ fn generate(program: &Program, unit: Unit, context: &mut Context) -> Result<Code
         Body::Clif(function) => *function,
         Body::Bytes(bytes) => {
             let (moves, debug) = Default::default();
-            return Ok(Code { symbol, bytes: bytes.into(), relocations: Vec::new(), moves, debug });
+            return Ok(Code { symbol, bytes, relocations: Vec::new(), moves, debug });
         }
     };
     let rearrange = program.target.is_x86() && matches!(symbol, Symbol::Function(_));
@@ -55,7 +56,13 @@ fn generate(program: &Program, unit: Unit, context: &mut Context) -> Result<Code
         mark_cold(&mut context.func);
     }
     let names = context.func.params.user_named_funcs().clone();
-    let buffer = match context.compile(&*program.isa, &mut ControlPlane::default()) {
+    let tier = if let Symbol::Routine(routine) = symbol { routine.tier() } else { Tier::Tuned };
+    let isa = match tier {
+        Tier::Tuned => &program.isa,
+        Tier::Portable => &program.portable_isa,
+        Tier::Rare => &program.rare_isa,
+    };
+    let buffer = match context.compile(&**isa, &mut ControlPlane::default()) {
         Ok(compiled) => &compiled.buffer,
         Err(error) if matches!(error.inner, CodegenError::Verifier(_)) => {
             return Err(failed(pretty_error(error.func, error.inner)));

@@ -17,8 +17,8 @@ pub enum Symbol {
     Constants,
     /// The buffer of standard output.
     Output,
-    /// Holds the address of C's variable `stdout`.
-    Stdout,
+    /// Holds the address of this variable of libc.
+    Variable(&'static str),
     /// The variables of the heap's classes.
     Classes,
 }
@@ -31,10 +31,11 @@ impl Symbol {
             Symbol::Routine(Routine::Main(_)) => "main".to_owned(),
             Symbol::Routine(Routine::Export(index)) => module.decls.exports[index].prototype.name.clone(),
             Symbol::Routine(Routine::Dispatch(index)) => format!("mxrt.dispatch.{index}"),
+            Symbol::Routine(Routine::CallParked(id)) => format!("mxrt.call.{}", module.decls.externs[id].name),
             Symbol::Routine(routine) => format!("mxrt.{}", routine.name()),
             Symbol::C(name) => name.to_owned(),
             Symbol::Extern(id) => module.decls.externs[id].name.clone(),
-            Symbol::Stdout => "mxrt.stdout".to_owned(),
+            Symbol::Variable(name) => format!("mxrt.{name}"),
             Symbol::State => "mxrt.state".to_owned(),
             Symbol::Constants => "mxrt.constants".to_owned(),
             Symbol::Output => "mxrt.output".to_owned(),

@@ -4,12 +4,26 @@ use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable, SettingKind};
 use target_lexicon::{Aarch64Architecture, Architecture, Environment, OperatingSystem, Triple};
 
+use crate::cpu::{self, Feature};
 use crate::{Error, Options};
 
 /// An architecture under Linux, and the CPU features that the code may use.
 pub struct Target {
     triple: Triple,
-    features: isa::Builder,
+    cpu: String,
+    settings: isa::Builder,
+    features: Vec<&'static Feature>,
+}
+
+/// How a function is compiled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tier {
+    /// For the chosen CPU.
+    Tuned,
+    /// For any CPU of the architecture, as it may run before the machine's is checked.
+    Portable,
+    /// Portable, and with the register allocator that compiles quickly. It runs seldom, or mostly waits for libc.
+    Rare,
 }
 
 impl Target {
@@ -24,9 +38,11 @@ impl Target {
         if !known {
             return Err(unsupported());
         }
-        let features = isa::lookup(triple.clone()).map_err(|_| unsupported())?;
-        let mut target = Target { triple, features };
-        target.select_cpu(cpu.unwrap_or(if target.is_x86() { "x86-64-v2" } else { target.baseline() }))?;
+        let settings = isa::lookup(triple.clone()).map_err(|_| unsupported())?;
+        let mut target = Target { triple, cpu: String::new(), settings, features: Vec::new() };
+        target.cpu = cpu.unwrap_or(if target.is_x86() { "x86-64-v2" } else { target.baseline() }).to_owned();
+        target.select_cpu()?;
+        target.features = cpu::features(&*target.isa(&Options::default(), Tier::Tuned)?);
         Ok(target)
     }
 
@@ -42,20 +58,48 @@ impl Target {
 
     /// Whether an instruction rounds floats up or down.
     pub fn has_rounding(&self) -> bool {
-        self.isa(&Options::default()).is_ok_and(|isa| isa.has_round())
+        self.isa(&Options::default(), Tier::Tuned).is_ok_and(|isa| isa.has_round())
     }
 
     pub(crate) fn is_x86(&self) -> bool {
         self.triple.architecture == Architecture::X86_64
     }
 
-    pub(crate) fn isa(&self, options: &Options) -> Result<OwnedTargetIsa, Error> {
+    /// The name of the CPU, as it was given.
+    pub(crate) fn cpu(&self) -> &str {
+        &self.cpu
+    }
+
+    /// The optional features that the code may use.
+    pub(crate) fn features(&self) -> &[&'static Feature] {
+        &self.features
+    }
+
+    /// Whether they include the one that Cranelift calls `flag`.
+    pub(crate) fn has(&self, flag: &str) -> bool {
+        cpu::includes(&self.features, flag)
+    }
+
+    /// Fails unless this machine has all of them.
+    pub(crate) fn require_of_host(&self) -> Result<(), Error> {
+        let host = Target::new(None, Some("native"))?;
+        let missing: Vec<_> = self.features.iter().copied().filter(|feature| !host.has(feature.flag)).collect();
+        match missing.is_empty() {
+            true => Ok(()),
+            false => Err(Error::LesserCpu { name: self.cpu.clone(), missing: cpu::names(&missing) }),
+        }
+    }
+
+    pub(crate) fn isa(&self, options: &Options, tier: Tier) -> Result<OwnedTargetIsa, Error> {
         let mut flags = settings::builder();
         for (name, value) in [
             // The middle-end has chosen the order of instructions, which Cranelift's optimizer would discard.
             ("opt_level", "none"),
+            ("regalloc_algorithm", if tier == Tier::Rare { "single_pass" } else { "backtracking" }),
             ("enable_verifier", if options.verify { "true" } else { "false" }),
             ("unwind_info", if options.debug { "true" } else { "false" }),
+            // Otherwise a leaf on aarch64 makes no frame, and a profiler that follows frames misses its caller.
+            ("preserve_frame_pointers", "true"),
             // A frame larger than a page must not step over the guard of the stack.
             ("enable_probestack", "true"),
             ("probestack_strategy", "inline"),
@@ -63,7 +107,9 @@ impl Target {
         ] {
             flags.set(name, value).map_err(Error::internal)?;
         }
-        self.features.finish(settings::Flags::new(flags)).map_err(Error::internal)
+        let baseline = isa::lookup(self.triple.clone()).map_err(Error::internal)?;
+        let settings = if tier == Tier::Tuned { &self.settings } else { &baseline };
+        settings.finish(settings::Flags::new(flags)).map_err(Error::internal)
     }
 
     /// The name of the CPU with no optional feature.
@@ -71,21 +117,21 @@ impl Target {
         if self.is_x86() { "x86-64" } else { "armv8-a" }
     }
 
-    fn select_cpu(&mut self, cpu: &str) -> Result<(), Error> {
+    fn select_cpu(&mut self) -> Result<(), Error> {
+        let cpu = &*self.cpu;
         if cpu == "native" && self.is_host() {
-            return cranelift_native::infer_native_flags(&mut self.features).map_err(Error::internal);
+            return cranelift_native::infer_native_flags(&mut self.settings).map_err(Error::internal);
         }
         if cpu == self.baseline() {
             return Ok(());
         }
-        let presets = self.features.iter().filter(|setting| setting.kind == SettingKind::Preset);
+        let presets = self.settings.iter().filter(|setting| setting.kind == SettingKind::Preset);
         let mut choices: Vec<&str> = presets.map(|setting| setting.name).collect();
         if choices.contains(&cpu) {
-            // Cranelift's presets for these levels have AVX2 and FMA, but leave out the AVX that both need.
-            if matches!(cpu, "x86-64-v3" | "x86-64-v4") {
-                self.features.enable("has_avx").map_err(Error::internal)?;
-            }
-            return self.features.enable(cpu).map_err(Error::internal);
+            self.settings.enable(cpu).map_err(Error::internal)?;
+            let listed = cpu::features(&*self.isa(&Options::default(), Tier::Tuned)?);
+            let mut left_out = cpu::left_out_of_preset(cpu, &listed).iter();
+            return left_out.try_for_each(|flag| self.settings.enable(flag)).map_err(Error::internal);
         }
         choices.retain(|&name| name != self.baseline());
         choices.sort_by_key(|name| !name.starts_with(self.baseline()));

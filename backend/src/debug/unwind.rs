@@ -64,9 +64,11 @@ pub fn rules(
 ) -> Result<Vec<(u32, CallFrameInstruction)>, Error> {
     let c = convention(program.target);
     // A backtrace ends where the program's own stack begins.
-    let Some(compiled) = compiled.filter(|_| !matches!(code.symbol, Symbol::Routine(Routine::Start(_)))) else {
+    if matches!(code.symbol, Symbol::Routine(Routine::SwitchStack | Routine::Start(_))) {
         return Ok(vec![(0, Undefined(c.link))]);
-    };
+    }
+    // The other routines in machine code make no frame.
+    let Some(compiled) = compiled else { return Ok(Vec::new()) };
     let (mut rules, mut record, mut saved) = (Vec::new(), Vec::new(), Vec::new());
     let (mut first_save, mut clobbers) = (0, 0);
     for &(at, ref inst) in &compiled.buffer.unwind_info {

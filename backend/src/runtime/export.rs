@@ -5,7 +5,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Parameter, Prototype, Type};
 
-use super::{Fault, Routine, raise, state};
+use super::{Fault, Routine, cpu, raise, state};
 use crate::Program;
 use crate::emitter::{Emitter, Values};
 use crate::lower::part_types;
@@ -59,10 +59,9 @@ pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]
         let site = program.layout.site(prototype.pos, Fault::Argument(index, misuse));
         e.leave_if(condition, |e| raise(e, site, shown));
     };
+    cpu::require_once(e, program);
     let stack = e.ins().get_stack_pointer(I64);
-    if needs.takes_turns() {
-        e.run(Routine::Enter.into(), &[&stack]);
-    }
+    let outer = needs.takes_turns().then(|| e.call(Routine::Enter.into(), &[stack], &[I64])[0]);
 
     let mut parts = parts.iter().copied();
     let take = |param: &Parameter| parts.by_ref().take(1 + usize::from(param.is_array)).collect();
@@ -105,8 +104,8 @@ pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]
     if needs.prints {
         e.run(Routine::Flush.into(), &[]);
     }
-    if needs.takes_turns() {
-        e.run(Routine::Leave.into(), &[]);
+    if let Some(outer) = outer {
+        e.run(Routine::Leave.into(), &[&outer]);
     }
     e.ins().return_(&results);
 }

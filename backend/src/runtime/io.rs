@@ -1,20 +1,17 @@
-//! Buffered output, input, and the conversion of floats to and from text.
-//!
-//! Where C shares the process, output goes through its `stdout`, so that what both print comes in order.
+//! Input and buffered output. Where C shares the process, `stream` takes the place of the buffer.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::Intrinsic;
 
-use super::{Routine, state};
-use crate::emitter::Emitter;
+use super::text::Text;
+use super::{Routine, fault, floats, state, stream};
+use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
 
 /// The buffer is flushed as soon as it is full, so there is always room for a byte.
 pub const OUTPUT_CAPACITY: i64 = 64 << 10;
-/// The first of the constants.
-pub const WRITE_ERROR: &[u8] = b"cannot write to standard output\0";
 
 const WRITE_ERROR_STATUS: i64 = 1;
 /// What a shell reports for a process that `SIGPIPE` ended.
@@ -22,24 +19,20 @@ const CLOSED_PIPE_STATUS: i64 = 141;
 const EINTR: i64 = 4;
 const EAGAIN: i64 = 11;
 const EPIPE: i64 = 32;
-/// Two values of `struct pollfd`: standard input with `POLLIN`, and standard output with `POLLOUT`.
+/// `POLLIN` and `POLLOUT` in a `struct pollfd`, whose lower half is the descriptor.
 const READABLE: i64 = 1 << 32;
-const WRITABLE: i64 = 4 << 32 | 1;
+pub const WRITABLE: i64 = 4 << 32;
 
 /// The body of an intrinsic. Among the parameters `p`, an array is its pointer and its length.
 pub fn intrinsic(e: &mut Emitter, intrinsic: Intrinsic, p: &[Value]) {
     let result = match intrinsic {
         Intrinsic::Write => return write(e, p[0], p[2], p[3]),
-        Intrinsic::WriteByte if e.is_mixed => {
-            e.run(Symbol::C("putchar"), &[&p[0]]);
-            e.ins().return_(&[]);
-            return;
-        }
+        Intrinsic::WriteByte if e.is_mixed => return stream::write_byte(e, p[0]),
         Intrinsic::WriteByte => return write_byte(e, p[0]),
         Intrinsic::Read => read(e, p[0], p[1]),
-        Intrinsic::FormatFloat => format_float(e, p[0], p[2], p[3]),
-        Intrinsic::ParseF64 => e.c(F64, "strtod", &[&p[0], &0]),
-        Intrinsic::ParseF32 => e.c(F32, "strtof", &[&p[0], &0]),
+        Intrinsic::FormatFloat => floats::format(e, p[0], p[2], p[3]),
+        Intrinsic::ParseF64 => floats::parse_f64(e, p[0]),
+        Intrinsic::ParseF32 => floats::parse_f32(e, p[0]),
         Intrinsic::Explain => return super::explain::explain(e, p[0], p[2], p[3]),
         Intrinsic::Word | Intrinsic::PutWord => unreachable!("accesses are lowered in place"),
     };
@@ -50,8 +43,7 @@ fn write(e: &mut Emitter, bytes: Value, from: Value, to: Value) {
     let (from, to) = (e.ins().uextend(I64, from), e.ins().uextend(I64, to));
     let (source, count) = (e.ins().iadd(bytes, from), e.ins().isub(to, from));
     if e.is_mixed {
-        let stream = stdout(e);
-        e.run(Symbol::C("fwrite"), &[&source, &1, &count, &stream]);
+        e.run(Routine::Put.into(), &[&source, &count]);
         e.ins().return_(&[]);
         return;
     }
@@ -91,54 +83,56 @@ fn return_unless_full(e: &mut Emitter, variables: Value, buffered: Value) {
     e.run(Routine::Flush.into(), &[]);
 }
 
-fn stdout(e: &mut Emitter) -> Value {
-    let holder = e.address(Symbol::Stdout, 0);
-    let variable = e.load(I64, holder, 0);
-    e.load(I64, variable, 0)
-}
-
-/// Flushes for the last time, and reports an error that C's `stdout` has met.
+/// Flushes for the last time, and reports an error that C's own output has met.
 pub fn finish(e: &mut Emitter) {
     e.run(Routine::Flush.into(), &[]);
     if e.is_mixed {
-        let stream = stdout(e);
-        let failed = e.c(I32, "ferror", &[&stream]);
-        e.leave_if(failed, fail_to_write);
+        let failed = stream::has_failed(e);
+        e.leave_if(failed, |e| {
+            e.run(Symbol::C("perror"), &[&Text::WriteError]);
+            e.diverge(Symbol::C("exit"), &[&WRITE_ERROR_STATUS]);
+        });
     }
 }
 
-fn fail_to_write(e: &mut Emitter) {
-    let message = e.address(Symbol::Constants, 0);
-    e.run(Symbol::C("perror"), &[&message]);
-    e.diverge(Symbol::C("exit"), &[&WRITE_ERROR_STATUS]);
+/// Ends the process after a write that failed with `error`.
+pub fn end_unwritten(e: &mut Emitter, error: Value) {
+    let closed = e.ins().icmp_imm_s(IntCC::Equal, error, EPIPE);
+    e.leave_if(closed, |e| fault::abandon(e, CLOSED_PIPE_STATUS));
+    e.run(Symbol::C("perror"), &[&Text::WriteError]);
+    fault::abandon(e, WRITE_ERROR_STATUS);
 }
 
 pub fn flush(e: &mut Emitter) {
-    if e.is_mixed {
-        let stream = stdout(e);
-        e.run(Symbol::C("fflush"), &[&stream]);
-        e.ins().return_(&[]);
-        return;
-    }
     let (variables, _, end) = buffer_end(e);
-    let start = e.address(Symbol::Output, 0);
-    let (again, next) = e.repeat(&[start]);
-    let left = e.ins().isub(end, next[0]);
-    let done = e.ins().icmp_imm_s(IntCC::Equal, left, 0);
-    e.leave_if(done, |e| {
+    let (start, descriptor) = (e.address(Symbol::Output, 0), e.int(I64, 1));
+    let error = write_all(e, descriptor, start, end, |e| {
         e.store(0, variables, state::BUFFERED);
         e.ins().return_(&[]);
     });
-    let written = e.c(I64, "write", &[&1, &next[0], &left]);
+    end_unwritten(e, error);
+}
+
+/// Writes the bytes from `start` to `end` and leaves by `done`. After a lasting error it goes on, and gives `errno`.
+pub fn write_all(
+    e: &mut Emitter,
+    descriptor: Value,
+    start: Value,
+    end: Value,
+    done: impl FnOnce(&mut Emitter),
+) -> Value {
+    let (again, next) = e.repeat(&[start]);
+    let left = e.ins().isub(end, next[0]);
+    let is_done = e.ins().icmp_imm_s(IntCC::Equal, left, 0);
+    e.leave_if(is_done, done);
+    let written = e.c(I64, "write", &[&descriptor, &next[0], &left]);
     let succeeded = e.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, written, 0);
     e.leave_if(succeeded, |e| {
         let next = e.ins().iadd(next[0], written);
         e.jump(again, &[next]);
     });
-    let error = lasting_error(e, WRITABLE, |e| e.jump(again, &next));
-    let closed = e.ins().icmp_imm_s(IntCC::Equal, error, EPIPE);
-    e.leave_if(closed, |e| e.diverge(Symbol::C("exit"), &[&CLOSED_PIPE_STATUS]));
-    fail_to_write(e);
+    let ready = e.ins().bor_imm_s(descriptor, WRITABLE);
+    lasting_error(e, ready, |e| e.jump(again, &next))
 }
 
 /// Input that cannot be read has ended.
@@ -157,8 +151,8 @@ fn read(e: &mut Emitter, bytes: Value, length: Value) -> Value {
 }
 
 /// After a failed `read` or `write`, leaves by `again` if it is worth another try, and else gives `errno`.
-fn lasting_error(e: &mut Emitter, ready: i64, again: impl FnOnce(&mut Emitter)) -> Value {
-    let ready = e.int(I64, ready);
+pub fn lasting_error(e: &mut Emitter, ready: impl Operand, again: impl FnOnce(&mut Emitter)) -> Value {
+    let ready = ready.value(e);
     let error = e.call(Routine::Retry.into(), &[ready], &[I32])[0];
     let passing = e.ins().icmp_imm_s(IntCC::Equal, error, 0);
     e.leave_if(passing, again);
@@ -167,8 +161,7 @@ fn lasting_error(e: &mut Emitter, ready: i64, again: impl FnOnce(&mut Emitter)) 
 
 /// Gives `errno`, unless a call was interrupted or would have blocked: then waits until `ready` and gives 0.
 pub fn retry(e: &mut Emitter, ready: Value) {
-    let errno = e.c(I64, "__errno_location", &[]);
-    let error = e.load(I32, errno, 0);
+    let error = errno(e);
     let [not_interrupted, not_blocked] = [EINTR, EAGAIN].map(|code| e.ins().icmp_imm_s(IntCC::NotEqual, error, code));
     let lasting = e.ins().band(not_interrupted, not_blocked);
     e.leave_if(lasting, |e| _ = e.ins().return_(&[error]));
@@ -179,13 +172,7 @@ pub fn retry(e: &mut Emitter, ready: Value) {
     e.ins().return_(&[none]);
 }
 
-/// `strfromd` takes no `*`, so the precision is written into the format.
-fn format_float(e: &mut Emitter, bytes: Value, x: Value, digits: Value) -> Value {
-    let digits = e.ins().uextend(I64, digits);
-    let [tens, units] = [e.ins().udiv_imm_u(digits, 10), e.ins().urem_imm_u(digits, 10)];
-    let [tens, units] = [e.ins().ishl_imm_u(tens, 16), e.ins().ishl_imm_u(units, 24)];
-    let precision = e.ins().bor(tens, units);
-    let (text, format) = (e.ins().bor_imm_u(precision, i64::from_le_bytes(*b"%.00e\0\0\0")), e.scratch(8));
-    e.store(text, format, 0);
-    e.c(I32, "strfromd", &[&bytes, &32, &format, &x])
+pub fn errno(e: &mut Emitter) -> Value {
+    let location = e.c(I64, "__errno_location", &[]);
+    e.load(I32, location, 0)
 }

@@ -3,8 +3,7 @@
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::threads::mutex;
-use super::{Routine, state};
+use super::{Fault, Routine, fault, state};
 use crate::Program;
 use crate::emitter::{Emitter, Values};
 use crate::lower::part_types;
@@ -23,10 +22,13 @@ pub fn dispatch(e: &mut Emitter, program: &Program, index: usize, slots: Value, 
     // Nothing from before `_setjmp` is used after its second return.
     e.leave_if(faulted, |e| {
         if needs.variables {
-            spoil(e);
+            // The first cause stands.
+            let variables = e.address(Symbol::State, 0);
+            let is_spoiled = e.load(I64, variables, state::SPOILED);
+            e.unless(is_spoiled, |e| fault::spoil(e, program, Fault::Spoiled));
         }
         if needs.takes_turns() {
-            e.run(Routine::Leave.into(), &[]);
+            e.run(Routine::Leave.into(), &[&0]);
         }
         e.ins().return_(&[faulted]);
     });
@@ -39,12 +41,6 @@ pub fn dispatch(e: &mut Emitter, program: &Program, index: usize, slots: Value, 
     e.ins().return_(&[no]);
 }
 
-/// Records that the globals or the heap are left half done.
-pub fn spoil(e: &mut Emitter) {
-    let variables = e.address(Symbol::State, 0);
-    e.store(1, variables, state::SPOILED);
-}
-
 /// Hands the report to the host, and goes back to `dispatch` if the call came through it.
 pub fn catch(e: &mut Emitter, format: Value, list: Value) {
     let report = e.scratch(REPORT_SIZE);
@@ -52,22 +48,7 @@ pub fn catch(e: &mut Emitter, format: Value, list: Value) {
     super::explain::forget(e);
     let jump_buffer = e.c(I64, CATCH, &[&report]);
     e.leave_if(jump_buffer, |e| {
-        mutex(e, "pthread_mutex_unlock", state::FAULT_LOCK);
+        fault::unclaim(e);
         e.diverge(Symbol::C("_longjmp"), &[&jump_buffer, &1]);
     });
-}
-
-/// Gives back the heap and the key, before the code is unloaded.
-pub fn release(e: &mut Emitter) {
-    let variables = e.address(Symbol::State, 0);
-    let [start, end, has_key] = [state::TABLE, state::END, state::ONCE].map(|at| e.load(I64, variables, at));
-    let size = e.ins().isub(end, start);
-    // An empty range is an error that changes nothing.
-    e.run(Symbol::C("munmap"), &[&start, &size]);
-    e.leave_if(has_key, |e| {
-        let key = e.load(I32, variables, state::KEY);
-        e.run(Symbol::C("pthread_key_delete"), &[&key]);
-        e.ins().return_(&[]);
-    });
-    e.ins().return_(&[]);
 }

@@ -2,124 +2,124 @@
 //!
 //! Each build compiles the routines that its program names, which makes their size part of every compile time.
 //! The numbers that stand for C's constants and structure offsets are the same on x86-64 and aarch64 Linux.
+//!
+//! An export would get the calls of a C function of its name, so each name that is called here is one that no export
+//! may have. To keep those few, a function goes by glibc's name with an underscore where it has one.
 
+mod cpu;
 mod explain;
 mod export;
 mod fault;
+mod floats;
 pub mod heap;
 mod io;
+pub mod lifetime;
+mod limits;
 pub mod loaded;
+mod stack;
 mod start;
+pub mod state;
+mod stream;
+pub mod text;
 mod threads;
+mod va_list;
 
-use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::{I32, I64};
-use mxc_mir::{Func, Intrinsic};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use mxc_mir::{Extern, Func, Intrinsic, Prototype};
 
 pub use export::{Misuse, from_c};
 pub use fault::{Fault, describe_site, raise};
-pub use io::{OUTPUT_CAPACITY, WRITE_ERROR};
-pub use threads::initial_state;
+pub use io::OUTPUT_CAPACITY;
 
-use crate::emitter::{self, Emitter, Unit};
+use crate::emitter::{self, Body, Emitter, Unit};
 use crate::symbol::Symbol;
+use crate::target::Tier;
 use crate::{Program, lower};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Routine {
     /// C's `main`, for a program with this entry.
     Main(Func),
+    CheckCpu,
+    ContainerLimit,
     SwitchStack,
     Start(Func),
     Overflow,
+    Claim,
     Fault,
     Flush,
     Retry,
+    Put,
+    Send,
+    WriteFailed,
     Intrinsic(Intrinsic),
     Refill,
     NewSpan,
+    Grow,
     Collect,
     NewMatrix,
+    SaveRegisters,
+    CallParked(Extern),
     /// What C calls for the export with this index.
     Export(usize),
     Enter,
     Leave,
-    Claim,
     StackLimit,
-    MakeKey,
+    BeforeFork,
+    AfterFork,
+    InChild,
+    Load,
+    KeepHeap,
+    Unload,
     Dispatch(usize),
-    Release,
-}
-
-/// The offsets of the run-time support's variables in [`Symbol::State`]. Each but a lock is an `i64` that starts as 0.
-pub mod state {
-    /// The size asked of `Refill`, and then the address it found.
-    pub const REQUEST: i32 = 0;
-    /// The class and the fault site of that request.
-    pub const CLASS: i32 = 8;
-    pub const SITE: i32 = 16;
-    /// The bytes handed out since the last collection, and what that one added to the least allowance.
-    pub const SPENT: i32 = 24;
-    pub const ALLOWANCE: i32 = 32;
-    /// How far into its span the next first slot is moved.
-    pub const STAGGER: i32 = 40;
-    /// The count of bytes in the output buffer.
-    pub const BUFFERED: i32 = 48;
-    /// The address of the guard below the stack.
-    pub const GUARD: i32 = 56;
-    /// The five arguments of a fault's format.
-    pub const REPORT: i32 = 64;
-    /// The address above the stack.
-    pub const STACK: i32 = 104;
-    /// The heap's table, its first page, the end of the pages that were ever used, and its own end.
-    pub const TABLE: i32 = 112;
-    pub const PAGES: i32 = 120;
-    pub const TOP: i32 = 128;
-    pub const END: i32 = 136;
-    /// The page at which the next search starts.
-    pub const ROVER: i32 = 144;
-    /// The newest span.
-    pub const SPANS: i32 = 152;
-    /// How many calls hold the lock, and whether the outermost is `main`.
-    pub const DEPTH: i32 = 160;
-    pub const IN_MAIN: i32 = 168;
-    /// Whether a fault that was caught left the globals or the heap half done.
-    pub const SPOILED: i32 = 176;
-    /// The `pthread_once_t` and the `pthread_key_t` for the limits of stacks.
-    pub const ONCE: i32 = 184;
-    pub const KEY: i32 = 192;
-    /// A `pthread_mutex_t` on the heap and the globals, and one on the report of a fault.
-    pub const LOCK: i32 = 200;
-    pub const FAULT_LOCK: i32 = 248;
-    /// How many bytes `explain` has gathered, and those bytes. At least eight zeros follow them.
-    pub const EXPLAINED: i32 = 304;
-    pub const EXPLANATION: i32 = 312;
-    pub const SIZE: usize = EXPLANATION as usize + mxc_mir::Intrinsic::MAX_EXPLANATION + 8;
 }
 
 impl Routine {
     pub fn name(self) -> &'static str {
         match self {
             Routine::Main(_) => "main",
+            Routine::CheckCpu => "check_cpu",
+            Routine::ContainerLimit => "container_limit",
             Routine::SwitchStack => "switch_stack",
             Routine::Start(_) => "start",
             Routine::Overflow => "overflow",
+            Routine::Claim => "claim",
             Routine::Fault => "fault",
             Routine::Flush => "flush",
             Routine::Retry => "retry",
+            Routine::Put => "put",
+            Routine::Send => "send",
+            Routine::WriteFailed => "write_failed",
             Routine::Intrinsic(intrinsic) => intrinsic.name(),
             Routine::Refill => "refill",
             Routine::NewSpan => "new_span",
+            Routine::Grow => "grow",
             Routine::Collect => "collect",
             Routine::NewMatrix => "new_matrix",
+            Routine::SaveRegisters => "save_registers",
+            Routine::CallParked(_) => "call",
             Routine::Export(_) => "export",
             Routine::Enter => "enter",
             Routine::Leave => "leave",
-            Routine::Claim => "claim",
             Routine::StackLimit => "stack_limit",
-            Routine::MakeKey => "make_key",
+            Routine::BeforeFork => "before_fork",
+            Routine::AfterFork => "after_fork",
+            Routine::InChild => "in_child",
+            Routine::Load => "load",
+            Routine::KeepHeap => "keep_heap",
+            Routine::Unload => "unload",
             Routine::Dispatch(_) => "dispatch",
-            Routine::Release => "release",
+        }
+    }
+
+    pub fn tier(self) -> Tier {
+        match self {
+            Routine::Refill | Routine::Collect | Routine::NewMatrix | Routine::CallParked(_) => Tier::Tuned,
+            Routine::Intrinsic(Intrinsic::Read | Intrinsic::Explain) => Tier::Rare,
+            Routine::Intrinsic(_) | Routine::Put | Routine::Dispatch(_) => Tier::Portable,
+            Routine::Export(_) | Routine::Enter | Routine::Leave | Routine::StackLimit => Tier::Portable,
+            _ => Tier::Rare,
         }
     }
 }
@@ -134,14 +134,25 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
     let build = |params: &[_], results: &[_], body: &dyn Fn(&mut Emitter, &[Value])| {
         emitter::build(program, routine.into(), (params, results), body)
     };
+    let like = |prototype: &Prototype, body: &dyn Fn(&mut Emitter, &[Value])| {
+        build(&lower::part_types(prototype.types()), &lower::part_types([prototype.result]), body)
+    };
+    let bytes = |code| Unit { symbol: routine.into(), body: Body::Bytes(code), imports: Vec::new() };
+    let decls = &program.module.decls;
     match routine {
         Routine::Main(entry) => build(&[], &[I32], &|e, _| start::main(e, program, entry)),
-        Routine::SwitchStack => start::switch_stack(program.target),
-        Routine::Start(entry) => build(&[], &[], &|e, _| start::start(e, entry)),
+        Routine::CheckCpu => bytes(cpu::check(program.target.features())),
+        Routine::ContainerLimit => build(&[I64], &[I64], &|e, p| limits::container(e, program, p[0])),
+        Routine::SwitchStack => bytes(start::switch_stack(program.target)),
+        Routine::Start(entry) => build(&[], &[], &|e, _| start::start(e, program, entry)),
         Routine::Overflow => build(&[I32, I64], &[], &|e, p| start::overflow(e, program, p[0], p[1])),
-        Routine::Fault => build(&[I64], &[], &|e, p| fault::report(e, program.target, p[0])),
-        Routine::Flush => build(&[], &[], &|e, _| io::flush(e)),
+        Routine::Claim => build(&[], &[], &|e, _| fault::claim(e)),
+        Routine::Fault => build(&[I64], &[], &|e, p| fault::report(e, program, p[0])),
+        Routine::Flush => build(&[], &[], &|e, _| if e.is_mixed { stream::flush(e) } else { io::flush(e) }),
         Routine::Retry => build(&[I64], &[I32], &|e, p| io::retry(e, p[0])),
+        Routine::Put => build(&[I64, I64], &[], &|e, p| stream::put(e, p[0], p[1])),
+        Routine::Send => build(&[I64, I64], &[], &|e, p| stream::send(e, p[0], p[1])),
+        Routine::WriteFailed => build(&[], &[], &|e, _| stream::write_failed(e, program)),
         Routine::Intrinsic(intrinsic) => {
             let (params, result) = intrinsic.signature();
             let params = lower::part_types(params.iter().copied());
@@ -149,19 +160,24 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
         }
         Routine::Refill => build(&[], &[], &|e, _| heap::refill::refill(e, program)),
         Routine::NewSpan => build(&[I64, I64], &[I64], &|e, p| heap::span::new(e, p[0], p[1])),
+        Routine::Grow => build(&[I64], &[I32], &|e, p| heap::span::grow(e, program, p[0])),
         Routine::Collect => build(&[], &[], &|e, _| heap::collect::collect(e, program)),
         Routine::NewMatrix => build(&[I32, I32, I64, I64, I64], &[I64], &heap::new_matrix),
-        Routine::Export(index) => {
-            let prototype = &program.module.decls.exports[index].prototype;
-            let (params, results) = (lower::part_types(prototype.types()), lower::part_types([prototype.result]));
-            build(&params, &results, &|e, p| export::wrapper(e, program, index, p))
-        }
-        Routine::Enter => build(&[I64], &[], &|e, p| threads::enter(e, program, p[0])),
-        Routine::Leave => build(&[], &[], &|e, _| threads::leave(e)),
-        Routine::Claim => build(&[], &[], &|e, _| threads::claim(e)),
-        Routine::StackLimit => build(&[I64], &[I64], &|e, p| threads::stack_limit(e, p[0])),
-        Routine::MakeKey => build(&[], &[], &|e, _| threads::make_key(e)),
+        Routine::SaveRegisters => bytes(heap::roots::save_registers(program.target)),
+        Routine::CallParked(id) => like(&decls.externs[id], &|e, p| heap::roots::call_parked(e, program, id, p)),
+        Routine::Export(index) => like(&decls.exports[index].prototype, &|e, p| export::wrapper(e, program, index, p)),
+        Routine::Enter => build(&[I64], &[I64], &|e, p| threads::enter(e, program, p[0])),
+        Routine::Leave => build(&[I64], &[], &|e, p| threads::leave(e, program, p[0])),
+        Routine::StackLimit => build(&[I64], &[I64], &|e, p| stack::limit(e, program, p[0])),
+        Routine::BeforeFork => build(&[], &[], &|e, _| threads::before_fork(e)),
+        Routine::AfterFork => build(&[], &[], &|e, _| threads::after_fork(e)),
+        Routine::InChild => build(&[], &[], &|e, _| threads::in_child(e, program)),
+        Routine::Load => build(&[], &[], &|e, _| lifetime::load(e, program)),
+        Routine::KeepHeap => build(&[], &[], &|e, _| {
+            lifetime::keep_heap(e);
+            e.ins().return_(&[]);
+        }),
+        Routine::Unload => build(&[], &[], &|e, _| lifetime::unload(e, program)),
         Routine::Dispatch(index) => build(&[I64, I64], &[I32], &|e, p| loaded::dispatch(e, program, index, p[0], p[1])),
-        Routine::Release => build(&[], &[], &|e, _| loaded::release(e)),
     }
 }

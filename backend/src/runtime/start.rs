@@ -2,53 +2,50 @@
 //!
 //! One mapping holds, from low addresses to high: the guard, the stack, the stack of the signal handler, and the heap.
 //! Exports that C calls run on its stack instead, and the first to need a heap maps that alone.
+//!
+//! The mapping only reserves addresses. What may not be touched yet counts neither towards `ulimit -d`, nor is it
+//! locked by `mlockall` or written to a core file.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Func, Pos};
 
-use super::{Fault, Routine, heap, io, raise, state, threads};
-use crate::emitter::{Body, Emitter, Unit};
+use super::{Fault, Routine, cpu, heap, io, lifetime, limits, raise, state, threads};
+use crate::emitter::Emitter;
 use crate::symbol::Symbol;
 use crate::{Program, Target};
 
-const LARGEST_STACK: i64 = 512 << 20;
+pub const LARGEST_STACK: i64 = 512 << 20;
 const SMALLEST_MAPPING: i64 = 4 << 20;
 /// Wide, because the frames of libc are not probed.
 const GUARD_SIZE: i64 = 128 << 10;
 const HANDLER_STACK_SIZE: i64 = 128 << 10;
 
-const RLIMIT_AS: i64 = 9;
-const SC_PAGESIZE: i64 = 30;
-const SC_PHYS_PAGES: i64 = 85;
-const PROT_READ_WRITE: i64 = 3;
+const PROT_NONE: i64 = 0;
+pub const PROT_READ_WRITE: i64 = 3;
 const MAP_PRIVATE_ANONYMOUS_NORESERVE: i64 = 0x4022;
+const MADV_RANDOM: i64 = 1;
 const SIGSEGV: i64 = 11;
 const SA_SIGINFO_ONSTACK_RESETHAND: i64 = 0x8800_0004;
 
-/// Maps most of the memory that the process may have, or under a limit on its addresses, most of `1 >> shift` of that.
-/// Gives the start and the size.
-fn map(e: &mut Emitter, program: &Program, shift: i64) -> (Value, Value) {
-    // The heap stays within the machine's memory, so that running out is a fault and not the kernel's to deal with.
-    let [pages, page_size] = [SC_PHYS_PAGES, SC_PAGESIZE].map(|name| e.c(I64, "sysconf", &[&name]));
-    let memory = e.ins().imul(pages, page_size);
-    let limits = e.scratch(16);
-    e.store(-1, limits, 0);
-    e.run(Symbol::C("getrlimit"), &[&RLIMIT_AS, &limits]);
-    let limit = e.load(I64, limits, 0);
-    let limit = e.ins().ushr_imm_u(limit, shift);
-    let most = e.ins().umin(memory, limit);
-    let for_others = e.ins().ushr_imm_u(most, 3);
-    let size = e.ins().isub(most, for_others);
-
+/// Reserves seven eighths of `memory`, or less if the system refuses that. `is_refused` gets the start, which is -1 after
+/// a failure, and the size. Gives those two.
+fn reserve(
+    e: &mut Emitter,
+    program: &Program,
+    memory: Value,
+    is_refused: impl FnOnce(&mut Emitter, Value, Value) -> Value,
+) -> (Value, Value) {
+    let size = limits::seven_eighths(e, memory);
     let (again, size) = e.repeat(&[size]);
     let size = e.ins().band_imm_s(size[0], -SMALLEST_MAPPING);
     let none = e.ins().icmp_imm_s(IntCC::Equal, size, 0);
     e.leave_if(none, |e| raise(e, program.layout.site(Pos::default(), Fault::OutOfMemory), &[]));
-    let start = e.c(I64, "mmap", &[&0, &size, &PROT_READ_WRITE, &MAP_PRIVATE_ANONYMOUS_NORESERVE, &-1, &0]);
-    let failed = e.ins().icmp_imm_s(IntCC::Equal, start, -1);
+    let start = e.c(I64, "mmap", &[&0, &size, &PROT_NONE, &MAP_PRIVATE_ANONYMOUS_NORESERVE, &-1, &0]);
+    let failed = is_refused(e, start, size);
     e.leave_if(failed, |e| {
+        e.run(Symbol::C("munmap"), &[&start, &size]);
         let half = e.ins().ushr_imm_u(size, 1);
         e.jump(again, &[half]);
     });
@@ -57,9 +54,11 @@ fn map(e: &mut Emitter, program: &Program, shift: i64) -> (Value, Value) {
 
 /// Under a limit on addresses, the host keeps three quarters of them.
 pub fn map_guest_heap(e: &mut Emitter, program: &Program) {
-    let (start, size) = map(e, program, 2);
+    let memory = limits::memory(e, program, 2);
+    let (start, size) = reserve(e, program, memory, |e, start, _| e.ins().icmp_imm_s(IntCC::Equal, start, -1));
     let (variables, end) = (e.address(Symbol::State, 0), e.ins().iadd(start, size));
     heap::span::prepare(e, variables, start, end);
+    lifetime::watch_for_exit(e, program);
 }
 
 pub fn unless_heap_exists(e: &mut Emitter, make: impl FnOnce(&mut Emitter)) {
@@ -72,20 +71,33 @@ pub fn unless_heap_exists(e: &mut Emitter, make: impl FnOnce(&mut Emitter)) {
 }
 
 pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
-    let (guard, size) = map(e, program, 0);
-    e.run(Symbol::C("mprotect"), &[&guard, &GUARD_SIZE, &0]);
+    cpu::require(e, program);
+    let memory = limits::memory(e, program, 0);
+    let mut stacks = None;
+    let (guard, size) = reserve(e, program, memory, |e, guard, size| {
+        let (quarter, largest) = (e.ins().ushr_imm_u(size, 2), e.int(I64, LARGEST_STACK));
+        let (bottom, size) = (e.ins().iadd_imm_s(guard, GUARD_SIZE), e.ins().umin(quarter, largest));
+        stacks = Some((bottom, size));
+        e.c(I32, "mprotect", &[&bottom, &size, &PROT_READ_WRITE])
+    });
+    let (bottom, stack_size) = stacks.expect("`reserve` calls its closure");
+    // A core file leaves out a range that was never touched. Any advice makes the deep part a range of its own.
+    let shallow = e.ins().ushr_imm_u(stack_size, 5);
+    let deep = e.ins().isub(stack_size, shallow);
+    e.run(Symbol::C("madvise"), &[&bottom, &deep, &MADV_RANDOM]);
+
     let variables = e.address(Symbol::State, 0);
     e.store(guard, variables, state::GUARD);
-    let (quarter, largest) = (e.ins().ushr_imm_u(size, 2), e.int(I64, LARGEST_STACK));
-    let stack_size = e.ins().umin(quarter, largest);
-    let [stack_end, end] = [stack_size, size].map(|size| e.ins().iadd(guard, size));
-    if program.module.decls.exports.is_empty() {
-        heap::span::prepare(e, variables, stack_end, end);
-    } else {
-        // `main` holds the lock for good. A constructor in C may have called an export before it.
-        threads::mutex(e, "pthread_mutex_lock", state::LOCK);
-        [state::DEPTH, state::IN_MAIN].into_iter().for_each(|at| e.store(1, variables, at));
-        unless_heap_exists(e, |e| heap::span::prepare(e, variables, stack_end, end));
+    let (stack_end, end) = (e.ins().iadd(bottom, stack_size), e.ins().iadd(guard, size));
+    if program.layout.has_lock() {
+        threads::enter_main(e);
+        lifetime::keep_heap(e);
+    }
+    match (program.layout.allocates, program.layout.has_lock()) {
+        (false, _) => {}
+        (true, false) => heap::span::prepare(e, variables, stack_end, end),
+        // A constructor in C may have called an export already.
+        (true, true) => unless_heap_exists(e, |e| heap::span::prepare(e, variables, stack_end, end)),
     }
     let top = e.ins().iadd_imm_s(stack_end, -HANDLER_STACK_SIZE);
     e.store(top, variables, state::STACK);
@@ -105,7 +117,7 @@ pub fn main(e: &mut Emitter, program: &Program, entry: Func) {
 }
 
 /// `top, function`: calls a function that does not return, on another stack.
-pub fn switch_stack(target: &Target) -> Unit {
+pub fn switch_stack(target: &Target) -> Vec<u8> {
     #[rustfmt::skip]
     let code: &[u8] = if target.is_x86() {
         &[
@@ -122,11 +134,14 @@ pub fn switch_stack(target: &Target) -> Unit {
             0x00, 0x00, 0x20, 0xd4, // brk #0
         ]
     };
-    Unit { symbol: Routine::SwitchStack.into(), body: Body::Bytes(code), imports: Vec::new() }
+    code.to_vec()
 }
 
-pub fn start(e: &mut Emitter, entry: Func) {
+pub fn start(e: &mut Emitter, program: &Program, entry: Func) {
     let status = e.call(Symbol::Function(entry), &[], &[I32])[0];
+    if program.layout.has_lock() {
+        threads::leave_main(e);
+    }
     io::finish(e);
     e.diverge(Symbol::C("exit"), &[&status]);
 }
@@ -138,7 +153,8 @@ pub fn overflow(e: &mut Emitter, program: &Program, signal: Value, info: Value) 
     let distance = e.ins().isub(touched, guard);
     let in_guard = e.ins().icmp_imm_s(IntCC::UnsignedLessThan, distance, GUARD_SIZE);
     let site = program.layout.site(Pos::default(), Fault::StackOverflow);
-    e.leave_if(in_guard, |e| raise(e, site, &[]));
+    // It makes no claim, as the stack may have run out in the report of another fault, which has made one.
+    e.leave_if(in_guard, |e| e.diverge(Routine::Fault.into(), &[&site]));
     e.run(Symbol::C("raise"), &[&signal]);
     e.ins().return_(&[]);
 }

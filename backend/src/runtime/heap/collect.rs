@@ -5,30 +5,27 @@
 //! address within that object across every call and allocation.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::{CLASSES_SIZE, class, span};
+use super::{CLASSES_SIZE, class, roots, span};
 use crate::Program;
 use crate::emitter::Emitter;
-use crate::runtime::{loaded, raise, state};
+use crate::runtime::{Fault, Routine, fault, raise, state};
 use crate::symbol::Symbol;
-
-/// The larger of the two targets' `jmp_buf`s.
-const JUMP_BUFFER_SIZE: u32 = 320;
 
 pub fn collect(e: &mut Emitter, program: &Program) {
     // `Refill` and this routine have saved the registers that they change, higher on the stack. This saves the others.
-    let registers = e.scratch(JUMP_BUFFER_SIZE);
-    e.run(Symbol::C("memset"), &[&registers, &0, &i64::from(JUMP_BUFFER_SIZE)]);
-    e.run(Symbol::C("_setjmp"), &[&registers]);
+    let registers = e.scratch(roots::REGISTERS_SIZE);
+    e.run(Symbol::C("memset"), &[&registers, &0, &i64::from(roots::REGISTERS_SIZE)]);
+    e.run(Routine::SaveRegisters.into(), &[&registers]);
     let variables = e.address(Symbol::State, 0);
     unmark(e, variables);
-    mark(e, variables, registers, program.layout.state.len() as i64);
+    mark(e, program, variables, registers);
     // A deep stack is work for every collection, as live objects are.
     let base = e.load(I64, variables, state::STACK);
     let stack_size = e.ins().isub(base, registers);
-    sweep(e, variables, stack_size);
+    sweep(e, program, variables, stack_size);
 }
 
 /// Clears every mark, and takes every class's run away.
@@ -47,26 +44,40 @@ fn unmark(e: &mut Emitter, variables: Value) {
     });
 }
 
-/// Marks what the stack from `roots` up and the globals reach. The ranges still to be scanned are stacked at the end of
-/// the heap, and zeroed as they are taken, since pages may come to lie there.
-fn mark(e: &mut Emitter, variables: Value, roots: Value, state_size: i64) {
-    let [table, pages, top, bottom] =
-        [state::TABLE, state::PAGES, state::TOP, state::END].map(|at| e.load(I64, variables, at));
-    let (used, pending) = (e.ins().isub(top, pages), e.ins().iadd_imm_s(bottom, -16));
-    let [globals, globals_end] = [state::SIZE as i64, state_size & -8].map(|at| e.ins().iadd_imm_s(variables, at));
-    e.store(globals, pending, 0);
-    e.store(globals_end, pending, 8);
-    let stack_end = e.load(I64, variables, state::STACK);
+/// Marks what the globals, the parked frames and the stack from `registers` up reach. The ranges still to be scanned are
+/// stacked above the pages, and zeroed as they are taken, since pages may come to lie there.
+fn mark(e: &mut Emitter, program: &Program, variables: Value, registers: Value) {
+    // The running call's frames make the first entry of the list of ranges, and the globals are scanned before that.
+    let (running, unscanned) = (e.scratch(roots::ENTRY_SIZE), e.scratch(8));
+    let [stack_end, parked, top] = [state::STACK, state::PARKED, state::TOP].map(|at| e.load(I64, variables, at));
+    e.store(registers, running, roots::START);
+    e.store(stack_end, running, roots::END);
+    e.store(parked, running, roots::NEXT);
+    e.store(running, unscanned, 0);
+    let [globals, globals_end] =
+        [state::SIZE, program.layout.state.len() & !7].map(|at| e.ins().iadd_imm_s(variables, at as i64));
     let done = e.block(&[]);
 
-    let (again, at) = e.repeat(&[roots, stack_end, pending]);
+    let (after_growth, at) = e.repeat(&[globals, globals_end, top]);
+    let [table, pages, top, ready] =
+        [state::TABLE, state::PAGES, state::TOP, state::READY].map(|at| e.load(I64, variables, at));
+    let used = e.ins().isub(top, pages);
+    let (again, at) = e.repeat(&at);
     let (word, end, pending) = (at[0], at[1], at[2]);
     let is_scanned = e.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, word, end);
     e.leave_if(is_scanned, |e| {
-        let is_empty = e.ins().icmp(IntCC::Equal, pending, bottom);
-        e.leave_if(is_empty, |e| e.jump(done, &[]));
-        let next = [e.load(I64, pending, 0), e.load(I64, pending, 8), e.ins().iadd_imm_s(pending, 16)];
-        [0, 8].into_iter().for_each(|at| e.store(0, pending, at));
+        let is_empty = e.ins().icmp(IntCC::Equal, pending, top);
+        e.leave_if(is_empty, |e| {
+            let entry = e.load(I64, unscanned, 0);
+            e.leave_if(entry, |e| {
+                let [start, end, next] = [roots::START, roots::END, roots::NEXT].map(|at| e.load(I64, entry, at));
+                e.store(next, unscanned, 0);
+                e.jump(again, &[start, end, pending]);
+            });
+            e.jump(done, &[]);
+        });
+        let next = [e.load(I64, pending, -16), e.load(I64, pending, -8), e.ins().iadd_imm_s(pending, -16)];
+        [-16, -8].into_iter().for_each(|at| e.store(0, pending, at));
         e.jump(again, &next);
     });
     let (address, word) = (e.load(I64, word, 0), e.ins().iadd_imm_s(word, 8));
@@ -94,19 +105,26 @@ fn mark(e: &mut Emitter, variables: Value, roots: Value, state_size: i64) {
     e.store(live, span, span::LIVE);
     let scanned = e.load(I64, span, span::SCANNED);
     skip_if(e, IntCC::Equal, scanned, None);
-    let is_full = e.ins().icmp(IntCC::Equal, pending, top);
-    e.leave_if(is_full, |e| {
-        if e.is_loaded {
-            loaded::spoil(e);
-        }
-        let site = e.load(I64, variables, state::SITE);
-        raise(e, site, &[]);
-    });
-    let (offset, pending) = (e.ins().imul(index, slot_size), e.ins().iadd_imm_s(pending, -16));
+    let offset = e.ins().imul(index, slot_size);
     let object = e.ins().iadd(start, offset);
     let object_end = e.ins().iadd(object, scanned);
     e.store(object, pending, 0);
     e.store(object_end, pending, 8);
+    let pending = e.ins().iadd_imm_s(pending, 16);
+    let is_full = e.ins().icmp(IntCC::Equal, pending, ready);
+    e.leave_if(is_full, |e| {
+        e.mark_cold();
+        let wanted = e.ins().iadd_imm_s(pending, 16);
+        let failed = e.call(Routine::Grow.into(), &[wanted], &[I32])[0];
+        e.leave_if(failed, |e| {
+            if e.is_loaded {
+                fault::spoil(e, program, Fault::Spoiled);
+            }
+            let site = e.load(I64, variables, state::SITE);
+            raise(e, site, &[]);
+        });
+        e.jump(after_growth, &[word, end, pending]);
+    });
     e.jump(again, &[word, end, pending]);
     e.enter(done);
 }
@@ -114,7 +132,7 @@ fn mark(e: &mut Emitter, variables: Value, roots: Value, state_size: i64) {
 /// Frees the pages of the spans that have no mark, gives the others back to their classes, and returns.
 ///
 /// The next collection comes after about as many bytes as are live, and as many again as had to be scanned.
-fn sweep(e: &mut Emitter, variables: Value, allowance: Value) {
+fn sweep(e: &mut Emitter, program: &Program, variables: Value, allowance: Value) {
     let [table, pages] = [state::TABLE, state::PAGES].map(|at| e.load(I64, variables, at));
     e.store(pages, variables, state::ROVER);
     e.store(0, variables, state::SPENT);
@@ -146,6 +164,14 @@ fn sweep(e: &mut Emitter, variables: Value, allowance: Value) {
         e.run(Symbol::C("memset"), &[&first, &0, &bytes]);
         e.jump(again, &[link, allowance]);
     });
+    let mut allowance = allowance;
+    if program.layout.has_lock() {
+        // How much of the process's memory the host needs is not known, so garbage gets no more than an eighth.
+        let end = e.load(I64, variables, state::END);
+        let capacity = e.ins().isub(end, pages);
+        let eighth = e.ins().ushr_imm_u(capacity, 3);
+        allowance = e.ins().umin(allowance, eighth);
+    }
     e.store(allowance, variables, state::ALLOWANCE);
     e.ins().return_(&[]);
 }

@@ -7,6 +7,7 @@
 
 pub(super) mod collect;
 pub(super) mod refill;
+pub(super) mod roots;
 pub(super) mod span;
 
 use cranelift_codegen::ir::condcodes::IntCC;

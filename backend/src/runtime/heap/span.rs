@@ -1,15 +1,17 @@
 //! Spans, and the pages that they are made of.
 //!
-//! The heap is one range of addresses: a table that gives each page's span, then the pages, and at the end the
-//! collector's stack, which grows down towards them. A span is a header, a mark for each slot, and the slots.
+//! The heap is one range of addresses: a table that gives each page's span, and then the pages. Both are made
+//! accessible as the heap grows. A span is a header, a mark for each slot, and the slots.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::{class, scale};
+use super::{CLASSES_SIZE, IMPOSSIBLE_SIZE, class, scale};
+use crate::Program;
 use crate::emitter::Emitter;
-use crate::runtime::state;
+use crate::runtime::start::PROT_READ_WRITE;
+use crate::runtime::{Routine, limits, state};
 use crate::symbol::Symbol;
 
 /// The offsets in a span's header.
@@ -38,23 +40,78 @@ const LINE: i64 = 64;
 /// the cache.
 const STAGGER_STEP: i64 = 17 * LINE;
 const STAGGER_RANGE: i64 = 4096;
-/// What the pages leave to the collector's stack. The first pages of this size are spared the cost of a huge page too.
+/// What the pages leave above them for the collector's stack. The first pages of this size are spared the cost of a huge page too.
 const MARGIN: i64 = 1 << 20;
 const MADV_HUGEPAGE: i64 = 14;
+/// The largest size of the system's pages on either target.
+const SYSTEM_PAGE: i64 = 64 << 10;
+/// The heap grows to multiples of this, which hold whole huge pages.
+const GROWTH: i64 = 4 << 20;
 
-/// Makes the zeroed memory from `start` to `end` the heap.
+/// Makes the reserved addresses from `start` to `end` the heap.
 pub fn prepare(e: &mut Emitter, variables: Value, start: Value, end: Value) {
     let size = e.ins().isub(end, start);
     let table_size = e.ins().ushr_imm_u(size, PAGE_SHIFT - 3);
     let table_end = e.ins().iadd(start, table_size);
-    let pages = round_up(e, table_end, PAGE);
-    for (value, at) in [(start, state::TABLE), (pages, state::PAGES), (pages, state::TOP), (pages, state::ROVER)] {
-        e.store(value, variables, at);
-    }
+    let pages = round_up(e, table_end, SYSTEM_PAGE);
+    e.store(start, variables, state::TABLE);
+    [state::PAGES, state::TOP, state::ROVER].into_iter().for_each(|at| e.store(pages, variables, at));
     e.store(end, variables, state::END);
-    let (huge, room) = (e.ins().iadd_imm_s(pages, MARGIN), e.ins().isub(end, pages));
-    let huge_size = e.ins().iadd_imm_s(room, -2 * MARGIN);
+    let huge = e.ins().iadd_imm_s(pages, MARGIN);
+    let huge_size = e.ins().isub(end, huge);
     e.run(Symbol::C("madvise"), &[&huge, &huge_size, &MADV_HUGEPAGE]);
+}
+
+/// Makes the pages below `wanted` accessible, and their part of the table. Returns whether that failed.
+pub fn grow(e: &mut Emitter, program: &Program, wanted: Value) {
+    let variables = e.address(Symbol::State, 0);
+    if limits::is_container_put_off(program) {
+        fit_container(e, variables, wanted);
+    }
+    let [table, pages, end] = [state::TABLE, state::PAGES, state::END].map(|at| e.load(I64, variables, at));
+    let too_far = e.ins().icmp(IntCC::UnsignedGreaterThan, wanted, end);
+    let too_far = e.ins().uextend(I32, too_far);
+    e.leave_if(too_far, |e| _ = e.ins().return_(&[too_far]));
+    let ready = round_up(e, wanted, GROWTH);
+    let ready = e.ins().umin(ready, end);
+    let size = e.ins().isub(ready, pages);
+    let table_size = e.ins().ushr_imm_u(size, PAGE_SHIFT - 3);
+    let [first, second] = [(table, table_size), (pages, size)]
+        .map(|(start, size)| e.c(I32, "mprotect", &[&start, &size, &PROT_READ_WRITE]));
+    let failed = e.ins().bor(first, second);
+    e.unless(failed, |e| e.store(ready, variables, state::READY));
+    e.ins().return_(&[failed]);
+}
+
+/// The first time that the heap is to be more than small, moves its end down to what the container allows.
+fn fit_container(e: &mut Emitter, variables: Value, wanted: Value) {
+    let [pages, end, is_fitted] =
+        [state::PAGES, state::END, state::FITS_CONTAINER].map(|at| e.load(I64, variables, at));
+    let size = e.ins().isub(wanted, pages);
+    let is_small = e.ins().icmp_imm_s(IntCC::UnsignedLessThan, size, GROWTH);
+    let is_small = e.ins().uextend(I64, is_small);
+    let can_wait = e.ins().bor(is_small, is_fitted);
+    e.unless(can_wait, |e| {
+        let unlimited = e.int(I64, IMPOSSIBLE_SIZE);
+        let limit = e.call(Routine::ContainerLimit.into(), &[unlimited], &[I64])[0];
+        let size = limits::seven_eighths(e, limit);
+        let size = e.ins().band_imm_s(size, -SYSTEM_PAGE);
+        let allowed = e.ins().iadd(pages, size);
+        let end = e.ins().umin(end, allowed);
+        e.store(end, variables, state::END);
+        e.store(1, variables, state::FITS_CONTAINER);
+    });
+}
+
+/// Gives the heap back to the system, with all that is in it. The next call that needs one maps another.
+pub fn discard(e: &mut Emitter) {
+    let (variables, classes) = (e.address(Symbol::State, 0), e.address(Symbol::Classes, 0));
+    let [start, end] = [state::TABLE, state::END].map(|at| e.load(I64, variables, at));
+    let size = e.ins().isub(end, start);
+    e.when(start, |e| e.run(Symbol::C("munmap"), &[&start, &size]));
+    let own = e.address(Symbol::State, state::HEAP.start as u32);
+    e.run(Symbol::C("memset"), &[&own, &0, &(state::HEAP.len() as i64)]);
+    e.run(Symbol::C("memset"), &[&classes, &0, &CLASSES_SIZE]);
 }
 
 /// The address of the table's entry for the page that is `offset` bytes after the first.
@@ -132,9 +189,10 @@ fn slot_size(e: &mut Emitter, size: Value) -> Value {
 /// Finds the first free pages of this size after the last that were taken, zeroes them, and enters them in the table.
 /// Gives their start and end, or returns 0.
 fn take_pages(e: &mut Emitter, variables: Value, bytes: Value) -> (Value, Value) {
-    let [table, pages, rover, top, last] =
-        [state::TABLE, state::PAGES, state::ROVER, state::TOP, state::END].map(|at| e.load(I64, variables, at));
-    let limit = e.ins().iadd_imm_s(last, -MARGIN);
+    let (begin, _) = e.repeat(&[]);
+    let [table, pages, rover, top, ready] =
+        [state::TABLE, state::PAGES, state::ROVER, state::TOP, state::READY].map(|at| e.load(I64, variables, at));
+    let limit = e.ins().iadd_imm_s(ready, -MARGIN);
     let entry_of = |e: &mut Emitter, page: Value| {
         let offset = e.ins().isub(page, pages);
         entry(e, table, offset)
@@ -142,8 +200,12 @@ fn take_pages(e: &mut Emitter, variables: Value, bytes: Value) -> (Value, Value)
     let (search, at) = e.repeat(&[rover, rover]);
     let (start, page) = (at[0], at[1]);
     let end = e.ins().iadd(start, bytes);
-    let too_far = e.ins().icmp(IntCC::UnsignedGreaterThan, end, limit);
+    let too_far = e.ins().icmp(IntCC::SignedGreaterThan, end, limit);
     e.leave_if(too_far, |e| {
+        let wanted = e.ins().iadd_imm_s(end, MARGIN);
+        let failed = e.call(Routine::Grow.into(), &[wanted], &[I32])[0];
+        let has_grown = e.ins().icmp_imm_s(IntCC::Equal, failed, 0);
+        e.leave_if(has_grown, |e| e.jump(begin, &[]));
         let none = e.int(I64, 0);
         e.ins().return_(&[none]);
     });
