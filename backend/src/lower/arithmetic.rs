@@ -190,11 +190,15 @@ impl Lowering<'_, '_> {
         self.e.ins().ireduce(I32, high)
     }
 
-    /// Single precision is computed in double and rounded.
     fn call_libm(&mut self, name: &'static str, operands: &[Value]) -> ir::Value {
-        let single = self.function[operands[0]].ty == Type::F32;
-        let args = self.arguments(operands).into_iter();
-        let args: Values = args.map(|x| if single { self.e.ins().fpromote(F64, x) } else { x }).collect();
+        let args = self.arguments(operands);
+        self.call_libm_with(name, &args)
+    }
+
+    /// Single precision is computed in double and rounded.
+    pub(super) fn call_libm_with(&mut self, name: &'static str, args: &[ir::Value]) -> ir::Value {
+        let single = self.e.type_of(args[0]) == F32;
+        let args: Values = args.iter().map(|&x| if single { self.e.ins().fpromote(F64, x) } else { x }).collect();
         self.forget_at_call();
         let result = self.e.call(Symbol::C(name), &args, &[F64])[0];
         if single { self.e.ins().fdemote(F32, result) } else { result }

@@ -4,6 +4,7 @@ mod arithmetic;
 mod code;
 mod process;
 mod toolchain;
+mod vectors;
 
 use std::io::{self, Write};
 use std::path::PathBuf;

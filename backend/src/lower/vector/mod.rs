@@ -1,9 +1,11 @@
 //! Vector operations, with the meaning that `mxc_mir::vector` gives them.
 
+mod shuffle;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32X4, I8X16, I16, I16X8, I32, I32X4, I64X2};
 use cranelift_codegen::ir::{self, ConstantData, Endianness, InstBuilder, MemFlagsData};
-use mxc_mir::vector::{self, Vector};
+use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Compare, Type, Unary, Value};
 
 use super::arithmetic::{float_code, integer_code};
@@ -53,7 +55,7 @@ impl Lowering<'_, '_> {
             Vector::WidenLow | Vector::WidenHigh => self.widen(first, ty, x, op == Vector::WidenHigh),
             Vector::Narrow => self.narrow(ty, x, y),
             Vector::Bitcast => self.cast(result, x),
-            _ => self.shuffle(x, y, |index| op.source(index, ty.lanes()).unwrap_or(index)),
+            _ => self.rearrange(op, x, y),
         })
     }
 
@@ -104,6 +106,13 @@ impl Lowering<'_, '_> {
     }
 
     fn vector_unary(&mut self, op: Unary, ty: Type, x: ir::Value) -> ir::Value {
+        if matches!(op, Unary::Floor | Unary::Ceil) && !self.program.isa.has_round() {
+            return (0..ty.lanes() as u8).fold(x, |result, index| {
+                let lane = self.e.ins().extractlane(x, index);
+                let rounded = self.call_libm_with(op.name(), &[lane]);
+                self.e.ins().insertlane(result, rounded, index)
+            });
+        }
         let at = self.e.ins();
         match (op, ty.lane().is_float()) {
             (Unary::Neg, true) => at.fneg(x),
@@ -216,18 +225,6 @@ impl Lowering<'_, '_> {
         };
         debug_assert!([F32X4, I32X4].contains(&self.e.type_of(low)));
         self.shuffle(low, high, |index| index % 2 + index / 2 * 4)
-    }
-
-    /// The lanes that `source` picks from those of `x` followed by those of `y`.
-    fn shuffle(&mut self, x: ir::Value, y: ir::Value, source: impl Fn(u32) -> u32) -> ir::Value {
-        let ty = self.e.type_of(x);
-        let size = ty.lane_type().bytes();
-        let bytes =
-            vector::from_lanes(Type::U8x16, (0..16).map(|byte| i64::from(source(byte / size) * size + byte % size)));
-        let picks = self.e.builder.func.dfg.immediates.push(ConstantData::from(&bytes.to_le_bytes()[..]));
-        let (x, y) = (self.cast(I8X16, x), self.cast(I8X16, y));
-        let shuffled = self.e.ins().shuffle(x, y, picks);
-        self.cast(ty, shuffled)
     }
 
     fn cast(&mut self, ty: ir::Type, x: ir::Value) -> ir::Value {
