@@ -1,11 +1,11 @@
 //! Turns an object into an executable or a shared library with the system's C driver.
 
 use std::ffi::OsString;
-use std::path::{self, Path};
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fs, io};
+use std::{env, fs};
 
-use crate::{Error, Target};
+use crate::{Destination, Error, Target};
 
 #[derive(Clone, Debug, Default)]
 pub struct Linking {
@@ -14,15 +14,23 @@ pub struct Linking {
     pub shared: bool,
     /// Further files and libraries, as the C driver takes them.
     pub inputs: Vec<OsString>,
+    /// Where the loader is to look for the shared libraries among them, after `LD_LIBRARY_PATH`.
+    pub run_path: Vec<PathBuf>,
+    /// Whether C sources get debug information.
+    pub debug: bool,
+    /// Takes what the driver has printed, if it succeeds.
+    pub warn: Option<fn(&str)>,
 }
 
 /// Links `object` against libc and libm. A file at `output` is replaced only on success.
 pub fn link(object: &[u8], output: &Path, target: &Target, linking: &Linking) -> Result<(), Error> {
     let unwritable = |cause| Error::Write { path: output.to_owned(), cause };
-    // Beside the output, so that the last step is a rename. A device such as /dev/null is written to instead.
-    let destination = path::absolute(output).map_err(unwritable)?;
-    let is_special = fs::metadata(output).is_ok_and(|file| !file.is_file());
-    let parent = destination.parent().filter(|_| !is_special).map_or_else(env::temp_dir, Path::to_owned);
+    // A file is made beside the output, so that the last step is a rename.
+    let destination = Destination::of(output).map_err(unwritable)?;
+    let parent = match &destination {
+        Destination::File(path) => path.parent().map_or_else(env::temp_dir, Path::to_owned),
+        Destination::Stream(_) => env::temp_dir(),
+    };
     fs::metadata(&parent).map_err(unwritable)?;
     let scratch =
         tempfile::Builder::new().prefix(".mxc").tempdir_in(parent).map_err(|e| unwritable(e.kind().into()))?;
@@ -33,6 +41,15 @@ pub fn link(object: &[u8], output: &Path, target: &Target, linking: &Linking) ->
     let mut command = driver(linking.linker.clone().or_else(|| env::var_os("CC")), usual);
     let linker = command.get_program().to_string_lossy().into_owned();
     command.args(linking.shared.then_some(["-shared", "-fPIC"]).into_iter().flatten());
+    command.args(linking.debug.then_some("-g"));
+    if !linking.run_path.is_empty() {
+        // The path serves only for the libraries that the product names, so it names those that others need too.
+        command.arg("-Wl,--enable-new-dtags,--no-as-needed");
+    }
+    for directory in &linking.run_path {
+        // `-Wl` would split the name at a comma.
+        command.args(["-Xlinker", "-rpath", "-Xlinker"]).arg(directory);
+    }
     command
         .arg(&input)
         .args(&linking.inputs)
@@ -41,17 +58,19 @@ pub fn link(object: &[u8], output: &Path, target: &Target, linking: &Linking) ->
         .args(["-Wl,--as-needed", "-lm"])
         .stdin(Stdio::null());
     let run = command.output().map_err(|cause| Error::NoLinker { linker: linker.clone(), package, cause })?;
+    let printed = String::from_utf8_lossy(&run.stderr);
     if !run.status.success() {
-        let printed = String::from_utf8_lossy(&run.stderr);
         return Err(Error::Link { linker, output: format!("{}\n{printed}", run.status).trim_end().to_owned() });
     }
     if !linked.exists() {
         return Err(Error::Link { linker, output: "it wrote no output".to_owned() });
     }
-    let installed: io::Result<()> = if is_special {
-        fs::read(linked).and_then(|bytes| fs::write(output, bytes))
-    } else {
-        fs::rename(linked, output)
+    if let Some(warn) = linking.warn.filter(|_| !printed.is_empty()) {
+        warn(&printed);
+    }
+    let installed = match destination {
+        Destination::File(path) => fs::rename(linked, path),
+        Destination::Stream(stream) => fs::read(linked).and_then(|bytes| stream.write(&bytes)),
     };
     installed.map_err(unwritable)
 }

@@ -6,6 +6,8 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{self, Path, PathBuf};
 
+use mxc_backend::Destination;
+
 use super::compile::{Inputs, Observer, Options, Reports, compile};
 use super::linking::{self, Product};
 use super::output;
@@ -117,6 +119,10 @@ fn destination(args: &Args, product: Product) -> Result<Option<PathBuf>> {
 }
 
 fn is_same(first: &Path, second: &Path) -> bool {
-    let [first, second] = [first, second].map(|path| fs::canonicalize(path).or_else(|_| path::absolute(path)).ok());
-    first == second
+    // A link leads to its target even if that does not exist yet.
+    let [first, second] = [first, second].map(|path| match Destination::of(path) {
+        Ok(Destination::File(file)) => Some(fs::canonicalize(file.parent()?).ok()?.join(file.file_name()?)),
+        _ => fs::canonicalize(path).or_else(|_| path::absolute(path)).ok(),
+    });
+    first.is_some() && first == second
 }

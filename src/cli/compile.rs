@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use mxc_backend::Target;
+use mxc_backend::{Patient, Target};
 use mxc_mir::{Module, text, verify};
 use mxc_passes::analysis::Projection;
 use mxc_passes::{Failure, Outcome, PASSES, Proofs, Remark};
@@ -48,7 +48,7 @@ pub struct Options {
     /// Let float arithmetic be reordered and fused, which changes its rounding
     #[arg(long)]
     fast_math: bool,
-    /// Add line tables and unwind data, for debuggers and profilers
+    /// Add line tables and unwind data, for debuggers and profilers; C sources get -g too
     #[arg(short = 'g')]
     debug: bool,
     #[command(flatten)]
@@ -111,7 +111,7 @@ impl Inputs {
 
     pub fn read(&self) -> Result<Vec<Source>> {
         let read = |path: &PathBuf| match output::is_stream(path) {
-            true => Source::read_from("<stdin>", io::stdin().lock()),
+            true => Source::read_from("<stdin>", Patient(io::stdin().lock())),
             false => Source::read(path),
         };
         self.files.iter().filter(|file| !linking::is_foreign(file)).map(read).collect()
@@ -226,7 +226,9 @@ pub fn compile<'a>(
     options.check_pass_names()?;
     check_pass_names(reports.remarks.iter().flatten(), &[])?;
     check_pass_names(&reports.emit_ir, &["final", "lower", "all"])?;
-    let linking = options.linking.plan(&inputs.files, product)?;
+    let mut linking = options.linking.plan(&inputs.files, product)?;
+    linking.debug = options.debug;
+    linking.warn = (!inputs.no_warnings).then_some(output::eprint);
     options.start_threads()?;
 
     let start = Instant::now();

@@ -4,14 +4,16 @@ use std::fs::{self, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::panic;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use mxc_backend::{Destination, Patient};
 use mxc_mir::interp::FAULT_STATUS;
 use mxc_mir::{Module, Pos};
 use mxc_passes::Remark;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
+use tempfile::NamedTempFile;
 
 use crate::diagnostics::{Diagnostics, Message, split_fault};
 use crate::error::{Error, Result};
@@ -20,7 +22,7 @@ static IS_JSON: AtomicBool = AtomicBool::new(false);
 
 /// A closed pipe is no error: the command goes on, so that its files and its status stay right.
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    let mut stdout = io::stdout().lock();
+    let mut stdout = Patient(io::stdout().lock());
     match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         result => result.map_err(Error::cannot("write to", "standard output")),
@@ -94,7 +96,7 @@ pub fn fault_as_json(errors: &str, module: &Module) {
 
 /// A failure is dropped, as there is nowhere left to report it.
 fn to_stderr(text: &str) {
-    _ = io::stderr().write_all(text.as_bytes());
+    _ = Patient(io::stderr()).write_all(text.as_bytes());
 }
 
 /// Whether standard error takes colour: `--color` says so, or it is a terminal and `NO_COLOR` and its kin agree.
@@ -124,39 +126,41 @@ pub fn protect_sources(output: &Path, sources: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Replaces a file in one step. A device or a pipe is written to instead.
+/// Replaces a file in one step. A device, a pipe or an open descriptor is written to instead.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     prepare(path, bytes)?()
 }
 
 /// Does the part of [`write`] that changes nothing and is likeliest to fail, and gives the rest.
-pub fn prepare<'a>(path: &'a Path, bytes: &'a [u8]) -> Result<impl FnOnce() -> Result<()>> {
+pub fn prepare<'a>(path: &'a Path, bytes: &'a [u8]) -> Result<Box<dyn FnOnce() -> Result<()> + 'a>> {
+    if is_stream(path) {
+        return Ok(Box::new(move || print(bytes)));
+    }
     let failed = Error::cannot("write", path.display());
-    let stage = || {
-        // Through a symbolic link, it is the file behind it that changes.
-        let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
-        if path.is_dir() {
-            return Err(io::ErrorKind::IsADirectory.into());
+    match Destination::of(path).map_err(&failed)? {
+        Destination::Stream(stream) => Ok(Box::new(move || stream.write(bytes).map_err(failed))),
+        Destination::File(path) => {
+            let staged = stage(&path, bytes).map_err(&failed)?;
+            Ok(Box::new(move || replace(&path, staged).map_err(failed)))
         }
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".mxc").permissions(Permissions::from_mode(0o666));
-        let mut file = builder.tempfile_in(path.parent().unwrap_or(&path)).map_err(|error| error.kind())?;
-        file.as_file_mut().write_all(bytes).map(|()| (file, path))
-    };
-    let is_device = is_stream(path) || fs::metadata(path).is_ok_and(|file| !file.is_file() && !file.is_dir());
-    let staged = (!is_device).then(stage).transpose().map_err(&failed)?;
-    Ok(move || match staged {
-        None if is_stream(path) => print(bytes),
-        None => fs::write(path, bytes).map_err(failed),
-        // Renaming over a file makes ext4 start writing to the disk, which can take as long as a whole build. After an
-        // exchange, the temporary name has the old file, and dropping it removes that.
-        Some((file, path))
-            if path.is_file() && renameat_with(CWD, file.path(), CWD, &path, RenameFlags::EXCHANGE).is_ok() =>
-        {
-            Ok(())
-        }
-        Some((file, path)) => file.persist(path).map(drop).map_err(|failure| failed(failure.error)),
-    })
+    }
+}
+
+/// A temporary file beside `path` that holds `bytes`.
+fn stage(path: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".mxc").permissions(Permissions::from_mode(0o666));
+    let mut file = builder.tempfile_in(path.parent().unwrap_or(path)).map_err(|error| error.kind())?;
+    file.as_file_mut().write_all(bytes).map(|()| file)
+}
+
+fn replace(path: &Path, staged: NamedTempFile) -> io::Result<()> {
+    // Renaming over a file makes ext4 start writing to the disk, which can take as long as a whole build. After an
+    // exchange, the temporary name has the old file, and dropping it removes that.
+    if path.is_file() && renameat_with(CWD, staged.path(), CWD, path, RenameFlags::EXCHANGE).is_ok() {
+        return Ok(());
+    }
+    staged.persist(path).map(drop).map_err(|failure| failure.error)
 }
 
 pub fn scratch_directory() -> Result<tempfile::TempDir> {

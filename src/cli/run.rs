@@ -7,6 +7,7 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
 
+use mxc_backend::Patient;
 use mxc_mir::interp::FAULT_STATUS;
 
 use super::compile::{Inputs, Options, Reports, compile};
@@ -34,7 +35,8 @@ pub fn run(args: &Args) -> Result<u8> {
         compile(&args.inputs, &args.options, &args.reports, Product::Executable, args.options.target(true)?, None)?;
     if args.interpret {
         compilation.report_times();
-        return match stages::interpret(&compilation.module, &mut io::stdin().lock(), &mut io::stdout().lock()) {
+        let (mut input, mut output) = (Patient(io::stdin().lock()), Patient(io::stdout().lock()));
+        return match stages::interpret(&compilation.module, &mut input, &mut output) {
             Err(Error(Kind::Fault(report))) if output::is_json() => {
                 output::fault_as_json(&format!("{report}\n"), &compilation.module);
                 Ok(FAULT_STATUS)
