@@ -3,7 +3,8 @@
 use std::fs;
 
 use crate::Scratch;
-use crate::support::{self, AARCH64, root, run};
+use crate::support::scratch::{Machine, aarch64, host};
+use crate::support::{self, root, run};
 
 const FAULTS: [(&str, &str); 11] = [
     ("shifted", "kernels.mx:27:13: in a call of `add`: the buffers `a` and `b` partly overlap"),
@@ -18,19 +19,6 @@ const FAULTS: [(&str, &str); 11] = [
     ("deep", "stack overflow"),
     ("deep-thread", "stack overflow"),
 ];
-
-/// The flag for mxc, the C driver, and what goes before a program to run it.
-struct Machine(String, &'static str, &'static str);
-
-fn host() -> Machine {
-    Machine(String::new(), "cc", "")
-}
-
-fn aarch64(test: &str) -> Option<Machine> {
-    let machine =
-        Machine(format!("--target {AARCH64}"), "aarch64-linux-gnu-gcc", "qemu-aarch64 -L /usr/aarch64-linux-gnu");
-    (!cfg!(target_arch = "aarch64") && support::can_run_aarch64(test)).then_some(machine)
-}
 
 fn drive(Machine(target, cc, launcher): &Machine, flags: &str, product: &str, faults: &[(&str, &str)]) {
     let files = [("kernels.mx", include_str!("kernels.mx")), ("driver.c", include_str!("driver.c"))];

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each test crate uses its own part")]
 
+pub mod scratch;
+
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -87,7 +89,7 @@ fn on_path(program: &str) -> Vec<PathBuf> {
 }
 
 /// Prints `SKIPPED`. It fails instead under `MXC_REQUIRE_TOOLS=1`, and for aarch64's tools under `MXC_REQUIRE_QEMU=1`.
-fn skip(test: &str, missing: &[&str]) {
+pub fn skip(test: &str, missing: &[&str]) {
     let is_set = |name| env::var_os(name).is_some_and(|value| value == "1");
     let lacks_aarch64 = missing.iter().any(|tool| AARCH64_TOOLS.contains(tool));
     let is_required = is_set("MXC_REQUIRE_TOOLS") || (lacks_aarch64 && is_set("MXC_REQUIRE_QEMU"));
