@@ -93,7 +93,7 @@ fn passes_assume_no_more_than_mir_promises() {
         let passes = format!("--passes={}", text.lines().next().unwrap().strip_prefix("; passes: ").unwrap());
         let reference = run(mxc(["run", "-O0", "--interpret"]).arg(&file), "");
         assert!(!reference.stderr.contains("invalid MIR"), "{}", reference.stderr);
-        for options in [&[&passes, "--interpret"][..], &[&passes], &["-O2"]] {
+        for options in [&[&passes, "--interpret"][..], &[&passes, "--verify-each"], &["-O2"]] {
             assert_eq!(run(mxc(["run"]).args(options).arg(&file), ""), reference, "{} {options:?}", file.display());
         }
     }

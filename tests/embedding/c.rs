@@ -174,3 +174,22 @@ fn the_python_example_agrees_with_numpy() {
     let ending = run(command.arg(root().join("examples/python/smooth.py")).env("MXC", env!("CARGO_BIN_EXE_mxc")), "");
     assert_eq!(ending.stdout, "smooth equals NumPy's: True\nhistogram equals NumPy's: True\n", "{ending:?}");
 }
+
+#[test]
+fn an_array_that_only_c_holds_is_not_collected() {
+    let program = "
+        extern int walk(int[] a);
+        int[] last;
+        export void churn(int n) { for (int i = 0; i < 100000; i++) { last = new int[n]; last[0] = -1; } }
+        int[] make(int n) { int[] a = new int[n]; a[0] = 7; return a; }
+        int main() { printlnInt(walk(make(100))); }";
+    let host = "
+        void churn(int);
+        static int *volatile held;
+        int walk(int *a, int n) { held = a; churn(n); return held[0]; }";
+    let scratch = Scratch::new(&[("program.mx", program), ("host.c", host)]);
+    scratch.output("cc -O2 -c host.c");
+    for level in ["-O0", "-O2"] {
+        assert_eq!(scratch.output(&format!("mxc run {level} program.mx host.o")), "7\n");
+    }
+}

@@ -15,11 +15,11 @@ use super::lockstep::{Counted, install};
 use super::{Verdict, count, forward, rewrite_loops, size};
 use crate::context::Context;
 use crate::edit::Copies;
+use crate::scalar::graph::operands;
 use crate::transfer::body::Passage;
 use crate::transfer::heap::Location;
 use crate::transfer::site::Site;
 use crate::transfer::step::{Scope, Visit};
-use crate::transfer::term::{Head, Term};
 
 const MAX_SIZE: usize = 64;
 
@@ -36,28 +36,25 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
-fn flatten<'a>(
-    function: &mut Function,
-    site: &Site,
-    scope: &Scope<'a>,
-    context: &Context,
-) -> Result<Verdict, &'static str> {
+fn flatten(function: &mut Function, site: &Site, scope: &Scope, context: &Context) -> Result<Verdict, &'static str> {
     if size(function, site.blocks()) > MAX_SIZE {
         return Err("its body is too long to run every branch of");
     }
     if function[site.header].params.iter().any(|&param| function[param].ty.is_float() && !context.settings.fast_math) {
         return Err("it carries a float, so it could not be vectorized");
     }
+    if site.blocks().iter().flat_map(|&block| operands(function, block)).any(|used| function[used].ty.is_vector()) {
+        return Err("it already works on vectors");
+    }
     let counted = Counted::new(function, site, scope)?;
     let (terms, body) = (&scope.terms, &counted.body);
     let (mut planner, _) = counted.planner(1)?;
     planner.solver.is_bold = true;
-    // Every iteration relies on the condition anyway, and it reads no memory that a skipped store would have changed.
-    let is_sure = |needed: Term<'a>| {
-        let is_needed = |visit: &Visit<'a>| visit.precondition(terms) == Some(needed);
-        body.placed_visits().any(|(passage, visit)| site.always_runs(passage.block) && is_needed(visit))
-            && !needed.subterms(|part| !part.is_invariant()).iter().any(|part| matches!(part.head, Head::Write(_)))
+    let is_sure = |needed| {
+        body.placed_visits()
+            .any(|(passage, visit)| site.always_runs(passage.block) && visit.precondition(terms) == Some(needed))
     };
+    let unreliable = unreliable_values(function, site);
     for (passage, visit) in body.placed_visits() {
         let is_straight = visit.location().is_none_or(|location| {
             let stride = location.index.and_then(|index| counted.cycles[0].stride(terms, index)?.as_constant());
@@ -71,10 +68,10 @@ fn flatten<'a>(
                 "its accesses do not go straight along arrays"
             });
         }
-        // Its term holds only where its branch is taken, and an address may be computed from it.
-        let is_forwarded = !visit.is_store() && visit.location().is_some_and(|at| Location::of(visit.term) != Some(at));
-        if is_forwarded && !site.always_runs(passage.block) {
-            return Err("a branch reads back what the iteration has stored");
+        let locating = &function[visit.value].args[..visit.args.len() - usize::from(visit.is_store())];
+        let deciding = if matches!(visit.op, Op::Binary(_)) { &locating[1..] } else { locating };
+        if deciding.iter().any(|operand| unreliable.contains(operand)) {
+            return Err("a branch computes an address or a divisor from memory that the loop writes");
         }
         let written = visit.location().filter(|location| visit.is_store() && context.decls.may_be_lent(location.place));
         if written.is_some_and(|location| !is_always_accessed(function, site, &counted, location)) {
@@ -99,6 +96,24 @@ fn flatten<'a>(
         count(branches, "condition").map_or("joined its blocks".into(), |all| format!("made selects of {all}")),
         vec![header],
     ))
+}
+
+/// The values that may differ from their terms where their branch is not taken. A load there sees the stores of the other
+/// branch and misses those of its own.
+fn unreliable_values(function: &Function, site: &Site) -> FxHashSet<Value> {
+    let ops = site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
+    let stored: FxHashSet<Op> = ops.filter(|op| matches!(op, Op::Store(_))).collect();
+    let mut unreliable = FxHashSet::default();
+    for data in site.blocks().iter().filter(|&&block| !site.always_runs(block)).map(|&block| &function[block]) {
+        unreliable.extend(&data.params);
+        for &value in &data.insts {
+            let reads_stored = matches!(function[value].op, Op::Load(place) if stored.contains(&Op::Store(place)));
+            if reads_stored || function[value].args.iter().any(|arg| unreliable.contains(arg)) {
+                unreliable.insert(value);
+            }
+        }
+    }
+    unreliable
 }
 
 /// Whether every way through the body reads or writes the location, so that no other thread may be writing it.

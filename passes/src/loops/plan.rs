@@ -174,11 +174,19 @@ impl<'a> Guard<'_, 'a> {
         let is_alike =
             |old: &Option<Poly<'a>>| old.as_ref().zip(inequality.as_ref()).is_some_and(|(a, b)| a.parts == b.parts);
         let alike = self.conditions.iter().position(|condition| is_alike(&condition.1));
+        let alike = alike.filter(|&index| self.is_computable_for(test, self.conditions[index].0));
         match alike.filter(|&index| self.implies(test, self.conditions[index].0)) {
             Some(index) => self.conditions[index] = (test, inequality),
             None => self.conditions.push((test, inequality)),
         }
         solver.assume(self.context, test);
+    }
+
+    /// Whether a test can be computed wherever an earlier one is. The tests in between may be what makes its reads safe.
+    fn is_computable_for(&self, test: Term<'a>, earlier: Term<'a>) -> bool {
+        let parts = |term: Term<'a>| term.subterms(|part| self.scope.origin(part).is_none());
+        let mut needy = parts(test).into_iter().filter(|part| self.safe.contains(part));
+        needy.all(|part| parts(earlier).contains(&part))
     }
 
     /// Whether one bound implies another without the guard's help. The other may be what shows that a sum does not wrap.

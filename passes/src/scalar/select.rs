@@ -91,7 +91,7 @@ fn cost(function: &Function, condition: Value, [first, second]: &[Arm; 2]) -> Op
     let selects = choices.map(|(&x, &y)| match function[x].ty {
         Type::F32 | Type::F64 => extremum(function, condition, x, y).map(|_| 1),
         Type::Array => Some(4),
-        _ => Some(2),
+        ty => (!ty.is_vector()).then_some(2),
     });
     first.insts.iter().chain(&second.insts).map(|&value| speculation_cost(function, value)).chain(selects).sum()
 }
