@@ -206,23 +206,11 @@ impl Lowering<'_, '_> {
                 smallvec![Part::Value(pointer), self.part(args[0], 0)]
             }
             Op::Call(callee) => self.call(Symbol::Function(callee), args, inst.ty),
-            Op::Extern(id) => {
-                self.hold_arrays(args);
-                self.call(Symbol::Extern(id), args, inst.ty)
-            }
+            Op::Extern(id) => self.call(Symbol::Extern(id), args, inst.ty),
             Op::Intrinsic(intrinsic) if intrinsic.is_access() => self.word(args),
             Op::Intrinsic(intrinsic) => self.call(Routine::Intrinsic(intrinsic).into(), args, inst.ty),
         };
         self.define(value, parts);
-    }
-
-    /// Keeps the arrays among a C function's arguments in the frame. C may hold them where the collector does not look,
-    /// and call an export that allocates.
-    fn hold_arrays(&mut self, args: &[Value]) {
-        for &array in args.iter().filter(|&&arg| self.function[arg].ty == Type::Array) {
-            let (pointer, slot) = (self.get(array), self.e.scratch(8));
-            self.e.store(pointer, slot, 0);
-        }
     }
 
     fn call(&mut self, callee: Symbol, args: &[Value], result: Type) -> Parts {
