@@ -1,8 +1,16 @@
 //! Finds wrong code: generates programs from seeds, runs each in every way, and shrinks those that disagree.
 
+mod batch;
+mod calls;
+mod compile;
+mod construct;
+mod ending;
+mod exact;
 mod generate;
 mod judge;
+mod merge;
 mod native;
+mod reference;
 mod shrink;
 mod summary;
 #[cfg(test)]
@@ -14,9 +22,12 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, panic, thread};
 
-use judge::{Case, Ending, Flaw, FlawKind, HOST, Way, judge};
+use compile::HOST;
+use ending::Ending;
+use judge::{Case, Flaw, FlawKind, Way, judge};
 use mxc_passes::{Arch, PASSES};
 pub use native::missing_for_aarch64;
+use reference::Reference;
 pub use summary::{Finding, Summary};
 pub use text::{TextCampaign, TextKind, TextSummary, record_panics, run_texts};
 use tree::Program;
@@ -67,7 +78,7 @@ pub fn run(campaign: &Campaign, progress: impl Fn(&Summary) -> io::Result<bool> 
 /// The program of a seed, as a test.
 pub fn show(seed: u64) -> String {
     let program = generate::program(seed);
-    as_test(&program, judge::expected(&program).as_ref())
+    as_test(&program, judge::reference(&program).as_ref())
 }
 
 fn run_batch(campaign: &Campaign, numbers: std::ops::Range<u64>, summary: &Mutex<Summary>) -> io::Result<()> {
@@ -101,19 +112,22 @@ fn investigate(seed: u64, case: &Case, flaw: Flaw, may_shrink: bool) -> io::Resu
     let program = if may_shrink { shrink::shrink(case.program.clone(), fails) } else { case.program.clone() };
     let verdict = again(&program)?;
     let Flaw { way, kind, detail } = verdict.flaw.unwrap_or(flaw);
-    let culprit = verdict.expected.as_ref().and_then(|expected| judge::culprit(&program, way, expected));
+    let reference = verdict.reference.as_deref();
+    let culprit = reference.and_then(|reference| judge::culprit(&program, way, reference));
+    let fast_math = if reference.is_some_and(|reference| reference.is_fast_math) { ", under --fast-math" } else { "" };
     let after = culprit.map_or_else(String::new, |pass| format!(", wrong after `{pass}`"));
-    let test = as_test(&program, verdict.expected.as_ref());
-    Ok(Finding { seed, is_mismatch: kind == FlawKind::Mismatch, what: format!("{way}{after}: {detail}"), test })
+    let test = as_test(&program, reference);
+    let what = format!("{way}{fast_math}{after}: {detail}");
+    Ok(Finding { seed, is_mismatch: kind == FlawKind::Mismatch, what, test })
 }
 
 /// A program in the format of `mxc test`.
-fn as_test(program: &Program, expected: Option<&Ending>) -> String {
-    let Some(Ending { output, status, fault }) = expected else {
+fn as_test(program: &Program, reference: Option<&Reference>) -> String {
+    let Some(Reference { of_main: Ending { output, status, fault, .. }, calls, .. }) = reference else {
         return format!("/*\nVerdict: Success\n*/\n{}", program.text());
     };
     // The place of a fault is left out, because this very comment moves it.
     let end = fault.split_once(": ").map_or(format!("ExitCode: {status}"), |(_, what)| format!("Fault: {what}"));
-    let (input, text) = (program.input(), program.text());
-    format!("/*\n=== input ===\n{input}=== end ===\n=== output ===\n{output}=== end ===\n{end}\n*/\n{text}")
+    let calls: String = calls.iter().map(|call| format!("// C calls {call}\n")).collect();
+    format!("/*\n=== output ===\n{output}=== end ===\n{end}\n*/\n{}{calls}", program.text())
 }

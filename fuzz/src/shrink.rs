@@ -2,7 +2,7 @@
 //!
 //! A step may make the program invalid or endless. Such a program does not count as failing, so the step is undone.
 
-use crate::tree::{Kind, Node, Program, Type};
+use crate::tree::{INPUTS, Kind, Node, Program, Type};
 
 /// The most programs tried for one failure.
 const BUDGET: usize = 3000;
@@ -18,7 +18,7 @@ pub fn shrink(mut program: Program, mut fails: impl FnMut(&Program) -> bool) -> 
         is_better
     };
     loop {
-        let before = (program.text(), program.input());
+        let before = program.text();
         for round in (0..program.rounds.len()).rev() {
             let mut candidate = program.clone();
             candidate.rounds.remove(round);
@@ -34,18 +34,18 @@ pub fn shrink(mut program: Program, mut fails: impl FnMut(&Program) -> bool) -> 
             place += usize::from(!is_replaced);
         }
         for round in 0..program.rounds.len() {
-            for column in 0..program.rounds[round].len() {
-                let number = program.rounds[round][column];
+            for column in 0..INPUTS.len() {
+                let number = program.rounds[round].0[column];
                 for smaller in [0, number / 2].into_iter().filter(|&smaller| smaller != number) {
                     let mut candidate = program.clone();
-                    candidate.rounds[round][column] = smaller;
+                    candidate.rounds[round].0[column] = smaller;
                     if adopt(&mut program, candidate) {
                         break;
                     }
                 }
             }
         }
-        if before == (program.text(), program.input()) {
+        if before == program.text() {
             return program;
         }
     }

@@ -5,6 +5,7 @@ use std::fmt;
 
 use mxc_passes::Arch;
 
+use crate::construct::Construct;
 use crate::judge::{Case, Verdict, Way};
 
 /// The passes that the generator aims at.
@@ -41,6 +42,7 @@ pub struct Summary {
     refusing: Vec<u64>,
     pub findings: Vec<Finding>,
     fired: BTreeMap<&'static str, u64>,
+    constructs: BTreeMap<Construct, u64>,
 }
 
 /// A program that mxc gets wrong, or fails to compile.
@@ -55,20 +57,37 @@ pub struct Finding {
 
 impl Summary {
     pub(crate) fn count(&mut self, seed: u64, case: &Case, verdict: &Verdict) {
-        let Some(expected) = &verdict.expected else {
+        let Some(reference) = &verdict.reference else {
             self.discarded += u64::from(verdict.flaw.is_none());
             return;
         };
         self.programs += 1;
         self.on_aarch64 += u64::from(case.ways.contains(&Way::Compiled(Arch::Aarch64)));
         self.verified += u64::from(case.verify);
-        self.faulting += u64::from(!expected.fault.is_empty());
+        self.faulting += u64::from(!reference.of_main.fault.is_empty());
         self.proposed += verdict.proposed;
         self.refused += verdict.proposed - verdict.proved;
         self.refusing.extend((verdict.proposed > verdict.proved).then_some(seed));
         for pass in &verdict.fired {
             *self.fired.entry(pass).or_default() += 1;
         }
+        let calls = &reference.calls;
+        let of_runs = [
+            (Construct::FastMath, reference.is_fast_math),
+            (Construct::Export, !calls.is_empty()),
+            (Construct::SameBuffer, calls.iter().any(|call| call.repeats_an_array() && !call.is_refused)),
+            (Construct::ReadOverlap, calls.iter().any(|call| call.has_overlap() && !call.is_refused)),
+            (Construct::RefusedOverlap, calls.iter().any(|call| call.is_refused)),
+        ];
+        let of_runs = of_runs.into_iter().filter_map(|(construct, occurs)| occurs.then_some(construct));
+        for construct in case.program.constructs.iter().copied().chain(of_runs) {
+            *self.constructs.entry(construct).or_default() += 1;
+        }
+    }
+
+    /// Each construct, with the percentage of programs that have it.
+    pub fn construct_rates(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        Construct::ALL.iter().map(|construct| (construct.name(), self.percentage(self.constructs.get(construct))))
     }
 
     /// Each loop pass, with the percentage of programs in which it fired.
@@ -77,7 +96,11 @@ impl Summary {
     }
 
     fn rate(&self, pass: &str) -> f64 {
-        100.0 * self.fired.get(pass).map_or(0.0, |&count| count as f64) / self.programs.max(1) as f64
+        self.percentage(self.fired.get(pass))
+    }
+
+    fn percentage(&self, count: Option<&u64>) -> f64 {
+        100.0 * count.map_or(0.0, |&count| count as f64) / self.programs.max(1) as f64
     }
 }
 
@@ -87,6 +110,10 @@ impl fmt::Display for Summary {
         writeln!(f, "pass        fired in")?;
         for (pass, rate) in self.loop_rates().chain(others) {
             writeln!(f, "{pass:<12}{rate:>7.1}%")?;
+        }
+        writeln!(f, "\nconstruct                   occurs in")?;
+        for (construct, rate) in self.construct_rates() {
+            writeln!(f, "{construct:<29}{rate:>7.1}%")?;
         }
         let Summary { programs, on_aarch64, verified, faulting, discarded, proposed, refused, .. } = self;
         writeln!(f, "\n{programs} programs: {on_aarch64} on aarch64, {verified} verified after each pass")?;

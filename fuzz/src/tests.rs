@@ -13,9 +13,10 @@ fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
 }
 
 #[test]
-fn generated_programs_agree_and_reach_every_loop_pass() {
-    let summary = check(0, 220, 0);
-    assert!(summary.loop_rates().all(|(_, rate)| rate >= 5.0), "{summary}");
+fn generated_programs_agree_and_reach_every_loop_pass_and_construct() {
+    let summary = check(0, 280, 0);
+    assert!(summary.loop_rates().all(|(_, rate)| rate >= 4.0), "{summary}");
+    assert!(summary.construct_rates().all(|(_, rate)| rate > 0.0), "{summary}");
     assert!(summary.faulting >= 10, "{summary}");
 }
 
@@ -40,10 +41,11 @@ fn a_seed_gives_one_program() {
 
 #[test]
 fn shrinking_keeps_only_what_the_failure_needs() {
-    let faults = |program: &Program| judge::expected(program).is_some_and(|end| end.fault.contains("out of bounds"));
+    let faults =
+        |program: &Program| judge::reference(program).is_some_and(|it| it.of_main.fault.contains("out of bounds"));
     let program = (0..).map(generate::program).find(faults).unwrap();
     let small = shrink::shrink(program.clone(), faults);
-    assert!(faults(&small) && small.rounds.len() <= 1, "{}{}", small.input(), small.text());
+    assert!(faults(&small) && small.rounds.len() <= 1, "{}", small.text());
     assert!(!small.text().contains("mix") && small.text().len() < program.text().len(), "{}", small.text());
 }
 

@@ -15,7 +15,7 @@ use std::{fmt, fs, io};
 use fastrand::Rng;
 use mxc_mir::{Module, text, verify};
 
-use crate::{generate, judge};
+use crate::{compile, generate};
 
 /// How many inputs are made from one text before the next is chosen.
 const ROUNDS: u64 = 64;
@@ -102,10 +102,10 @@ fn choose_text(kind: TextKind, corpus: &[Vec<u8>], rng: &mut Rng) -> Option<Stri
     if kind != TextKind::Mir {
         return Some(source);
     }
-    let _watch = judge::watch(source.clone());
-    let mut module = judge::lower(&source).or_else(|_| text::parse(&source)).ok()?;
+    let _watch = compile::watch(source.clone());
+    let mut module = compile::lower(&source).or_else(|_| text::parse(&source)).ok()?;
     if rng.bool() {
-        judge::optimize(&mut module, judge::Way::Interpreted(judge::HOST), false, |_, _| {}).ok()?;
+        compile::optimize(&mut module, &compile::options(compile::HOST, false, false), |_, _| {}).ok()?;
     }
     Some(text::print(&module))
 }
@@ -118,7 +118,7 @@ fn try_input(campaign: &TextCampaign, bytes: &[u8], summary: &mut TextSummary) -
     let _ = fs::remove_file(&path);
     fs::write(&path, bytes)?;
     let text = String::from_utf8_lossy(bytes);
-    let _watch = judge::watch(text.to_string());
+    let _watch = compile::watch(text.to_string());
     let trial = || if campaign.kind == TextKind::Mir { try_mir(&text) } else { try_mx(&path, &text) };
     let verdict = panic::catch_unwind(AssertUnwindSafe(trial));
     let panicked = LAST_PANIC.lock().unwrap().take().map(|place| format!("a panic at {place}"));
@@ -142,7 +142,7 @@ fn try_mx(path: &Path, text: &str) -> Result<bool, String> {
     match mxc::Source::read(path).and_then(|source| mxc::compile(&[source], &options)) {
         Err(error) if error.to_string().contains(&*path.to_string_lossy()) => Ok(false),
         Err(error) => Err(format!("a refusal without a place: {}", error.to_string().lines().next().unwrap_or(""))),
-        Ok(_) => judge::lower(text).map_or(Ok(()), |module| check_module(&module)).map(|()| true),
+        Ok(_) => compile::lower(text).map_or(Ok(()), |module| check_module(&module)).map(|()| true),
     }
 }
 

@@ -1,16 +1,34 @@
 //! A program as a tree of text with holes, which knows just enough to be shrunk.
 
+use std::collections::BTreeSet;
 use std::fmt;
+use std::ops::Range;
 
-/// The comment between the code under test and the code that feeds it.
+use crate::construct::Construct;
+
+/// The comments before and after the code under test.
+pub const KERNEL: &str = "// The code under test.";
 pub const HARNESS: &str = "// The harness.";
+/// Stands in the code for the rounds, as a list of strings.
+pub const ROUNDS: &str = "ROUNDS";
+
+/// The names of the numbers in a round.
+pub const INPUTS: [&str; 15] =
+    ["seed", "tame", "n", "m", "p", "k", "w", "base", "hole", "far", "size", "rows", "columns", "share", "flaw"];
 
 #[derive(Clone, Debug)]
 pub struct Program {
     pub code: Node,
-    /// The input: for each run of the kernel, a line of numbers.
-    pub rounds: Vec<Vec<i64>>,
+    pub rounds: Vec<Round>,
+    /// Whether its floats are meant to stay exact, so that `--fast-math` changes nothing.
+    pub is_fast_math: bool,
+    /// What the generator put into it.
+    pub constructs: BTreeSet<Construct>,
 }
+
+/// The [`INPUTS`] for one run of the kernel.
+#[derive(Clone, Copy, Debug)]
+pub struct Round(pub [i64; INPUTS.len()]);
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -44,17 +62,33 @@ impl Program {
     pub fn text(&self) -> String {
         let (mut flat, mut text, mut depth) = (String::new(), String::new(), 0);
         self.code.write(&mut flat);
-        for line in flat.lines().filter(|line| !line.is_empty()) {
+        let rounds: Vec<String> = self.rounds.iter().map(Round::literal).collect();
+        for line in flat.replace(ROUNDS, &rounds.join(",\n")).lines().filter(|line| !line.is_empty()) {
             depth -= usize::from(line.starts_with('}'));
             text.extend(std::iter::repeat_n("  ", depth).chain([line, "\n"]));
             depth += usize::from(line.ends_with('{'));
         }
         text
     }
+}
 
-    pub fn input(&self) -> String {
-        let line = |round: &Vec<i64>| round.iter().fold("1".to_owned(), |line, number| format!("{line} {number}"));
-        self.rounds.iter().map(|round| line(round) + "\n").chain(["0\n".to_owned()]).collect()
+/// The numbers of the lines that hold the code under test.
+pub fn tested_lines(text: &str) -> Range<usize> {
+    let find = |comment| text.lines().take_while(|&line| line != comment).count() + 1;
+    find(KERNEL)..find(HARNESS)
+}
+
+impl Round {
+    pub fn find(&self, name: &str) -> Option<i64> {
+        INPUTS.iter().position(|&input| input == name).map(|place| self.0[place])
+    }
+
+    pub fn get(&self, name: &str) -> i64 {
+        self.find(name).expect("the name is one of `INPUTS`")
+    }
+
+    fn literal(&self) -> String {
+        format!("\"{}\"", self.0.map(|number| format!("{number} ")).concat())
     }
 }
 

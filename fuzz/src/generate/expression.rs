@@ -1,6 +1,6 @@
 //! Expressions of a given type.
 
-use super::{Generator, Theme, pick, weighted, when};
+use super::{Array, Generator, Theme, pick, weighted, when};
 use crate::tree::{Node, Type};
 
 const SMALL: &[&str] = &["0", "1", "1", "2", "3", "5", "7", "31", "100", "(-1)", "(-3)"];
@@ -11,6 +11,7 @@ const LONG_EDGES: &[&str] =
     &["9223372036854775807L", "(-9223372036854775807L - 1L)", "4294967295L", "4294967296L", "2147483648L"];
 const REALS: &[&str] =
     &["0.5", "0.25", "1.0", "2.0", "0.1", "3.0", "-1.0", "-0.75", "0.0", "-0.0", "255.5", "3e9", "1e-7"];
+const EXACT_REALS: &[&str] = &["0.5", "1.0", "2.0", "3.0", "-1.0", "-2.0"];
 
 impl Generator {
     pub(super) fn expression(&mut self, ty: Type, depth: u32) -> Node {
@@ -41,7 +42,8 @@ impl Generator {
             (when(narrow, 3), "clamp"),
             (when(narrow || has.branches, 2), "bound"),
             (when(whole && has.division, 8), "divide"),
-            (when(!whole, 1), "(@ / @)"),
+            (when(!whole && !has.exact, 1), "(@ / @)"),
+            (when(!whole && has.exact, 3), "halve"),
             (when(!whole, 1), "round"),
             (1 + when(has.branches, 2), "select"),
             (when(has.mixed_types, 3) + when(narrow, 2), "convert"),
@@ -58,7 +60,7 @@ impl Generator {
                 let [low, high] = [(); 2].map(|()| self.literal(ty));
                 let body = self.pick(&["y < low ? low : min(y, high)", "y >= high ? high : low > y ? low : y"]);
                 let text = format!("{ty} {name}({ty} y) {{\n{ty} low = @, high = @;\nreturn {body};\n}}\n");
-                self.functions.push(Node::fixed(text, [low, high]));
+                self.declarations.push(Node::fixed(text, [low, high]));
                 format!("{name}(@)")
             }
             "clamp" => self.pick(&["min(@, 255)", "max(@, 0)", "max(min(@, 255), 0)", "((@ + @ + 1) >> 1)"]).into(),
@@ -68,6 +70,8 @@ impl Generator {
                 format!("(@ {} {})", self.pick(&["/", "%"]), self.pick(&divisors))
                     .replace("nonzero", &format!("({} - hole)", self.subscript(0).text))
             }
+            "halve" => format!("(@ / {ty}({}))", self.pick(&["2", "-2", "1 + (k & 1)"])),
+            "round" if has.exact => format!("{ty}({})", self.pick(&["floor(@)", "ceil(@)"])),
             "round" => format!("{ty}({})", self.pick(&["sqrt(abs(@))", "sqrt(@)", "floor(@)", "ceil(@)"])),
             "select" => {
                 let parts = [self.condition(depth.min(1)), self.expression(ty, depth), self.expression(ty, depth)];
@@ -85,7 +89,7 @@ impl Generator {
                     "return y > 2 && y < 9 ? #(y - 1) + y : y;",
                     "digest++;\nreturn y;",
                 ]);
-                self.functions.push(Node::line(format!("{ty} {name}({ty} y) {{\n{}\n}}", body.replace('#', &name))));
+                self.declarations.push(Node::line(format!("{ty} {name}({ty} y) {{\n{}\n}}", body.replace('#', &name))));
                 format!("{name}(@)")
             }
             form => form.into(),
@@ -118,6 +122,10 @@ impl Generator {
     }
 
     fn leaf(&mut self, ty: Type) -> Node {
+        if self.has.strings && self.chance(25) {
+            let number = self.string_number();
+            return self.convert(number, Type::Int, ty);
+        }
         let choices =
             [(11, "load"), (4, "literal"), (3, "value"), (1, "counter"), (when(self.has.recurrences, 3), "variable")];
         let variable = match weighted(&mut self.rng, &choices) {
@@ -134,16 +142,24 @@ impl Generator {
     }
 
     pub(super) fn load(&mut self, ty: Type) -> Node {
-        let array = pick(&mut self.rng, &self.arrays);
-        let element = self.element(&array);
+        let array = match self.source.filter(|_| self.chance(60)) {
+            Some(source) => self.arrays[source].clone(),
+            _ => pick(&mut self.rng, &self.arrays),
+        };
+        self.load_from(&array, ty)
+    }
+
+    pub(super) fn load_from(&mut self, array: &Array, ty: Type) -> Node {
+        let element = self.element(array);
         self.convert(element, array.ty, ty)
     }
 
     pub(super) fn literal(&mut self, ty: Type) -> Node {
+        let reals = if self.has.exact { EXACT_REALS } else { REALS };
         let text = match ty {
             Type::Bool => self.pick(&["true", "false"]).into(),
-            Type::Float => format!("({}f)", self.pick(REALS)),
-            Type::Double => format!("({})", self.pick(REALS)),
+            Type::Float => format!("({}f)", self.pick(reals)),
+            Type::Double => format!("({})", self.pick(reals)),
             Type::Long if self.chance(20) => self.pick(LONG_EDGES).into(),
             _ => {
                 let sets = [(8, SMALL), (2 + when(self.theme == Theme::Bytes, 10), NARROW_EDGES), (1, INT_EDGES)];
@@ -159,6 +175,9 @@ impl Generator {
             _ if from == to => value,
             (Type::Bool, _) => Node::expression(to, "(@ ? @ : @)", [value, self.literal(to), self.literal(to)]),
             (_, Type::Bool) => Node::expression(to, "(@ > 0)", [value]),
+            _ if self.has.exact && to.is_real() && !from.is_real() => {
+                Node::expression(to, format!("{to}(@ & 3 | 1)"), [value])
+            }
             _ => Node::expression(to, format!("{to}(@)"), [value]),
         }
     }

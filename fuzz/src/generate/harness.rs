@@ -3,8 +3,21 @@
 //!
 //! A function that may call itself is not inlined. The helpers use that to keep the harness quick to compile.
 
-use super::{Array, Generator, Round, Shape};
-use crate::tree::{HARNESS, Node, Program, Type};
+use super::rounds::{ARRAY_FLAWS, BAD_PICK, BROKEN_RING, SHORT_ROW};
+use super::{Array, Generator, Shape, Theme};
+use crate::construct::Construct;
+use crate::tree::{HARNESS, INPUTS, KERNEL, Node, Program, ROUNDS, Round, Type};
+
+/// A round is a string in the program. The library's input would take as long to compile as a kernel does.
+const PARSE: &str = "void parse(string round, int[] numbers) {
+if (tame < 0) parse(round, numbers);
+for (int i = 0, count = 0, x = 0, sign = 1; i < round.length(); i++) {
+int c = round.ord(i);
+if (c == 32) numbers[count++], x, sign = sign * x, 0, 1;
+else if (c == 45) sign = -1;
+else x = 10 * x + c - 48;
+}
+}";
 
 /// Numbers of every size, and often the neighbours of 2⁷, 2¹⁵, 2³¹ and 2⁶³. `tame` is 0, or 56 for small numbers.
 const WHOLE: &str = "long whole() {
@@ -20,10 +33,15 @@ long r = tame < 0 ? long(real()) : whole();
 return (seed >>> 44 & 7) + tame == 0 ? double(r % 2) / double(seed >> 63 | seed >>> 55 & 1 & r) : r / 97.0;
 }";
 
-/// Scaling by powers of two is exact, and leaves a whole number.
+/// Most numbers are a whole part and a fraction that each fit in a `long`. The others are scaled by powers of two, which
+/// is exact, until they are whole.
 const MIX_REAL: &str = "void mixReal(double x) {
-long code = x != x ? 1 : 1 / x < 0 ? 2 : 3;
 if (tame < 0) mixReal(x);
+if (abs(x) > 0.001 && abs(x) < 1e18) {
+mix(long(x) * 1000033 + long((x - long(x)) * 4611686018427387904.0));
+return;
+}
+long code = x != x ? 1 : 1 / x < 0 ? 2 : 3;
 while (x != 0 && x - x == 0 && (abs(x) < 1e16 || abs(x) >= 4e18)) {
 x *= abs(x) < 1e6 ? 4294967296.0 : abs(x) < 1e16 ? 256.0 : 0.00390625;
 code += 4;
@@ -31,47 +49,81 @@ code += 4;
 mix(long(x) + code);
 }";
 
+/// These two take the place of `REAL` and `MIX_REAL` under `--fast-math`, which may change the sign of a zero.
+const EXACT_REAL: &str = "double real() {
+long r = tame < 0 ? long(real()) : whole();
+return double(seed >> 61 | 1);
+}";
+
+const MIX_EXACT_REAL: &str = "void mixReal(double x) {
+if (tame < 0) mixReal(x);
+mix(long(x * 65536));
+}";
+
 const MIX: &str = "void mix(long x) {
 if (tame < 0) mix(x);
 digest = (digest ^ digest >>> 29) * 1000003 + x;
 }";
 
-/// What can go wrong in the last round, as the value of `flaw`. The flaws of the arrays follow.
-const SHORT_ROW: i64 = 1;
-const BAD_PICK: i64 = 2;
-const BROKEN_RING: i64 = 3;
-const ARRAY_FLAWS: i64 = 4;
-
 impl Generator {
     /// The kernel's parameters, with or without their types.
     pub(super) fn parameters(&self, typed: bool) -> String {
-        let mut all: Vec<(String, &str)> = Vec::new();
-        if !self.has.global_arrays {
-            all.extend(self.arrays.iter().map(|array| (array.full_type(), &*array.name)));
+        let has = self.has;
+        let passed = self.given_arrays().into_iter().filter(|_| !has.global_arrays);
+        let mut all: Vec<(String, String)> = passed.map(|array| (array.full_type(), array.name)).collect();
+        let allocates = has.scratch || has.allocation;
+        let others = [
+            (has.gathers, "int[]", "picks"),
+            (has.memory, "Cell", "q r"),
+            (has.strings, "string", "word"),
+            (true, "int", "n m"),
+            (self.depth > 2, "int", "p"),
+            (true, "int", "k"),
+            (self.depth > 1, "int", "w"),
+            (has.bases, "int", "base"),
+            (has.division || has.far_indices, "int", "hole"),
+            (has.far_indices, "int", "far"),
+            (allocates, "int", "size rows columns"),
+        ];
+        for (_, ty, names) in others.into_iter().filter(|&(is_wanted, ..)| is_wanted) {
+            all.extend(names.split(' ').map(|name| (ty.to_owned(), name.to_owned())));
         }
-        all.extend(self.has.gathers.then(|| ("int[]".into(), "picks")));
-        all.extend(["q", "r"].into_iter().filter(|_| self.has.memory).map(|name| ("Cell".into(), name)));
-        let numbers = ["n", "m", "p", "k", "w", "base", "hole"];
-        let wanted = [true, true, self.depth > 2, true, self.depth > 1, self.has.limits, self.has.division];
-        all.extend(numbers.into_iter().zip(wanted).filter(|it| it.1).map(|it| ("int".into(), it.0)));
-        all.push((self.values[0].ty.to_string(), "x"));
-        let text = |(ty, name): &(String, &str)| if typed { format!("{ty} {name}") } else { name.to_string() };
+        all.push((self.values[0].ty.to_string(), "x".into()));
+        let text = |(ty, name): &(String, String)| if typed { format!("{ty} {name}") } else { name.to_string() };
         all.iter().map(text).collect::<Vec<_>>().join(", ")
     }
 
+    /// The arrays that the harness makes.
+    fn given_arrays(&self) -> Vec<Array> {
+        self.arrays.iter().filter(|array| !array.is_scratch).cloned().collect()
+    }
+
     pub(super) fn finish(mut self, loops: Node) -> Program {
-        let mut code = vec![Node::line("long seed = 0, tame = 0, digest = 0;")];
+        // The helpers come first, so that they have the same places in all programs and a batch can share their code.
+        let mut code = ["long seed = 0, tame = 0, digest = 0;", PARSE, WHOLE, MIX].map(Node::line).to_vec();
+        code.extend(if self.has.exact { [EXACT_REAL, MIX_EXACT_REAL] } else { [REAL, MIX_REAL] }.map(Node::line));
+        code.push(Node::fixed(format!("{KERNEL}\n"), []));
         if self.has.memory {
             code.push(Node::line(format!("class Cell {{\nCell next;\n{0} value;\n}};\n{0} g;", self.ty)));
         }
         if self.has.global_arrays {
-            code.extend(self.arrays.iter().map(|array| Node::line(format!("{} {};", array.full_type(), array.name))));
+            let declare = |array: &Array| Node::line(format!("{} {};", array.full_type(), array.name));
+            code.extend(self.given_arrays().iter().map(declare));
         }
-        code.append(&mut self.functions);
+        code.append(&mut self.declarations);
+        code.extend([self.kernel_function(loops), Node::fixed(format!("{HARNESS}\n"), [])]);
+        let rounds = self.rounds();
+        code.push(self.main(&rounds[0]));
+        self.constructs.extend(self.has.known_sizes.then_some(Construct::KnownSizes));
+        self.constructs.extend(self.has.strings.then_some(Construct::Strings));
+        Program { code: Node::list(code), rounds, is_fast_math: self.has.exact, constructs: self.constructs }
+    }
 
+    fn kernel_function(&mut self, loops: Node) -> Node {
         let locals = self.variables[..2].to_vec();
+        let scratch: Vec<Array> = self.arrays.iter().filter(|array| array.is_scratch).cloned().collect();
         let mut kernel = Vec::new();
-        // Out of line, the kernel knows nothing of its arguments.
+        // Out of line, the kernel knows little of its arguments.
         if self.chance(75) {
             kernel.push(Node::line(format!("if (k-- < 0) kernel({});\nk++;", self.parameters(false))));
         }
@@ -80,37 +132,56 @@ impl Generator {
                 if self.chance(50) { self.literal(local.ty) } else { Node::fixed(format!("{}(x)", local.ty), []) };
             kernel.push(Node::statement(format!("{} {} = @;", local.ty, local.name), [first]));
         }
+        kernel.extend(self.has.strings.then(|| Node::line("string text = \"\";")));
+        kernel.extend(scratch.iter().map(|array| self.scratch(array)));
         kernel.extend([loops, Node::line("done:\ndigest++;")]);
         kernel.extend(locals.iter().map(|local| mix(&local.name, local.ty)));
-        code.push(Node::statement(format!("void kernel({}) {{\n@}}", self.parameters(true)), [Node::list(kernel)]));
+        kernel.extend(self.has.strings.then(|| Node::line("println(text);")));
+        // Reading an array at the end keeps it alive until then.
+        for array in &scratch {
+            if self.theme != Theme::Phases || self.chance(20) {
+                kernel.push(array.for_each_element(&array.name, |place| mix(place, array.ty)));
+            }
+        }
+        let text = match self.has.export {
+            true => format!("export long kernel({}) {{\n@return digest;\n}}", self.parameters(true)),
+            false => format!("void kernel({}) {{\n@}}", self.parameters(true)),
+        };
+        Node::statement(text, [Node::list(kernel)])
+    }
 
-        code.push(Node::line(HARNESS));
-        code.extend([WHOLE, REAL, MIX, MIX_REAL].map(Node::line));
-        let main = "int main() {\nwhile (getInt() != 0) {\nseed = getInt();\ntame = getInt();\n\
-            int n = getInt(), m = getInt(), p = getInt(), k = getInt(), w = getInt(), base = getInt(), hole = getInt();\n\
-            int size = getInt(), rows = getInt(), columns = getInt(), share = getInt(), flaw = getInt();\n\
-            @printlnInt(int(digest ^ digest >>> 32));\n}\nreturn int(digest & 63);\n}\n";
-        code.push(Node::fixed(main, [Node::list(self.round())]));
-        let rounds = std::mem::take(&mut self.rounds);
-        let last = rounds.len() - 1;
-        let rounds = rounds.iter().enumerate().map(|(number, round)| self.numbers(round, number == last)).collect();
-        Program { code: Node::list(code), rounds }
+    /// `first` has the inputs that are the same in all rounds.
+    fn main(&mut self, first: &Round) -> Node {
+        let (known, count) = (self.known_inputs(), INPUTS.len());
+        let take = |(place, name): (usize, &str)| match name {
+            "seed" | "tame" => Node::line(format!("{name} = input[{place}];")),
+            _ if known.contains(&name) => Node::line(format!("int {name} = {};", first.get(name))),
+            _ => Node::line(format!("int {name} = input[{place}];")),
+        };
+        let mut round: Vec<Node> = INPUTS.into_iter().enumerate().map(take).collect();
+        round.extend(self.round());
+        let main = format!(
+            "int main() {{\nstring[] rounds = {{\n{ROUNDS}\n}};\nint[] input = new int[{count}];\n\
+            for (int round = 0; round < rounds.size(); round++) {{\nparse(rounds[round], input);\n\
+            @printlnInt(int(digest ^ digest >>> 32));\n}}\nreturn int(digest & 63);\n}}\n"
+        );
+        Node::fixed(main, [Node::list(round)])
     }
 
     /// The statements of one round.
     fn round(&mut self) -> Vec<Node> {
-        let (arrays, has, ty) = (self.arrays.clone(), self.has, self.ty);
-        let mut code = Vec::new();
-        for array in &arrays {
-            let extents = if array.shape == Shape::Matrix { "[rows][columns]" } else { "[size]" };
-            code.push(Node::line(format!("{} {} = new {}{extents};", array.full_type(), array.own(), array.ty)));
-        }
+        let (arrays, has, ty) = (self.given_arrays(), self.has, self.ty);
+        let make = |array: &Array| Node::line(format!("{} {} = {};", array.full_type(), array.own(), array.fresh()));
+        let mut code: Vec<Node> = arrays.iter().map(make).collect();
         code.extend(self.for_each_element(|place, ty| Node::line(format!("{place} = {};", random(ty)))));
         code.push(Node::line(format!("{0} x = {1};", self.values[0].ty, random(self.values[0].ty))));
         if has.gathers {
             code.push(Node::line("int[] picks = new int[size];"));
             code.push(Node::line("for (int i = 0; i < size; i++) picks[i] = (i * i + n) % size;"));
             code.push(Node::line(format!("if (flaw == {BAD_PICK}) picks[size / 2] = k > 1 ? size : -1;")));
+        }
+        if has.strings {
+            code.push(Node::line("string word = \"\";\nwhile (word.length() < size) word = word + toString(whole());"));
         }
         if has.memory {
             code.push(Node::line("Cell q = new Cell, second = new Cell, third = new Cell;"));
@@ -136,7 +207,7 @@ impl Generator {
         let (is_matrix, bit) = (array.shape == Shape::Matrix, 1 << number);
         let declared = if self.has.global_arrays { String::new() } else { array.full_type() + " " };
         let mut code = vec![format!("{declared}{name} = {};", array.own())];
-        let peer = self.arrays[..number].iter().find(|other| other.ty == *ty).cloned();
+        let peer = self.given_arrays().into_iter().take(number).find(|other| other.ty == *ty);
         match peer.filter(|_| self.has.sharing).map(|peer| (peer.shape == Shape::Matrix, peer.own())) {
             Some((same, peer)) if same == is_matrix => code.push(format!("if ((share & {bit}) != 0) {name} = {peer};")),
             Some((true, peer)) => {
@@ -160,51 +231,20 @@ impl Generator {
         code.into_iter().map(Node::line).collect()
     }
 
+    /// One loop for the lines, and one for the matrices.
     fn for_each_element(&self, statement: impl Fn(&str, Type) -> Node) -> Vec<Node> {
-        let loops = [
-            (false, "for (int i = 0; i < size; i++) {\n@}", "[i]"),
-            (true, "for (int i = 0; i < rows * columns; i++) {\n@}", "[i / columns][i % columns]"),
-        ];
-        let each = |(is_matrix, frame, index): (bool, &str, &str)| {
-            let arrays = self.arrays.iter().filter(|array| (array.shape == Shape::Matrix) == is_matrix);
-            let body: Vec<_> = arrays.map(|array| statement(&(array.own() + index), array.ty)).collect();
-            (!body.is_empty()).then(|| Node::statement(frame, [Node::list(body)]))
+        let (matrices, lines): (Vec<_>, _) =
+            self.given_arrays().into_iter().partition(|array| array.shape == Shape::Matrix);
+        let sweep = |arrays: Vec<Array>| {
+            let (frame, subscripts) = arrays.first()?.sweep();
+            let body = arrays.iter().map(|array| statement(&(array.own() + subscripts), array.ty));
+            Some(Node::statement(frame, [Node::list(body.collect())]))
         };
-        loops.into_iter().filter_map(each).collect()
-    }
-
-    /// A round's line of input.
-    fn numbers(&mut self, round: &Round, is_last: bool) -> Vec<i64> {
-        let Round { bounds: [n, m, p], k, width, mut extents } = *round;
-        let is_flawed = is_last && self.chance(60);
-        if self.chance(40) && self.arrays.iter().all(|array| array.shape != Shape::Flat) {
-            extents[0] = extents[0].max(extents[2]);
-            extents[2] = if self.depth > 1 { extents[0] } else { 1 };
-        }
-        if is_flawed && self.chance(30) {
-            let extent = &mut extents[self.rng.usize(..if self.depth > 1 { 3 } else { 1 })];
-            *extent = (*extent - 1).max(1);
-        }
-        // A counter stays short of the limit by its greatest step, unless it is meant to wrap.
-        let reach = round.bounds[..self.depth].iter().fold(0, |most, &bound| bound.max(most));
-        let (top, bottom) = (i64::from(i32::MAX), i64::from(i32::MIN));
-        let bases = match is_flawed {
-            true => [top - reach, top - reach + 1, top - reach - 1, bottom],
-            false => [top - reach.max(18) - k - 6, top - reach.max(18) - k - 6, -reach / 2, bottom + 2],
-        };
-        let hole = if is_flawed { self.rng.i64(0..=n) } else { -1 };
-        let flaw = if is_flawed { self.rng.i64(1..ARRAY_FLAWS + 3) } else { 0 };
-        let (seed, tame, base) = (self.rng.i64(0..1_000_000), self.pick(&[0, 56]), self.pick(&bases).min(top));
-        let share = if self.chance(45) { 0 } else { self.rng.i64(0..256) };
-        vec![seed, tame, n, m, p, k, width, base, hole, extents[0], extents[1], extents[2], share, flaw]
+        [lines, matrices].into_iter().filter_map(sweep).collect()
     }
 }
 
 impl Array {
-    fn full_type(&self) -> String {
-        format!("{}{}", self.ty, if self.shape == Shape::Matrix { "[][]" } else { "[]" })
-    }
-
     /// The name of the array that the harness makes for this parameter.
     fn own(&self) -> String {
         self.name.replace('a', "data")

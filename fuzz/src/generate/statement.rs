@@ -1,6 +1,7 @@
 //! The statements inside loops.
 
 use super::{Generator, Shape, Theme, Variable, pick, weighted, when};
+use crate::construct::Construct;
 use crate::tree::{Node, Type};
 
 type Form = fn(&mut Generator) -> Node;
@@ -16,6 +17,7 @@ impl Generator {
         }
         let theme = self.theme;
         body.push(match theme {
+            _ if self.has.far_indices && self.chance(70) => self.far_branch(),
             Theme::Conditional if self.chance(25) => self.either(),
             Theme::Conditional if self.chance(60) => {
                 let flag = Node::expression(Type::Bool, "(@ > @)", [self.load(self.ty), self.load(self.ty)]);
@@ -31,7 +33,7 @@ impl Generator {
             Theme::Hash => self.hash(),
             Theme::Cursors => self.cursors(),
             Theme::Product => self.product(),
-            Theme::Nest | Theme::Bytes if self.chance(85) => self.store(),
+            Theme::Nest | Theme::Bytes | Theme::Tangle | Theme::Phases if self.chance(85) => self.store(),
             _ => self.statement(1),
         });
         let is_delicate =
@@ -45,13 +47,20 @@ impl Generator {
             let statement = self.statement(1);
             body.insert(body.len() - self.rng.usize(..2), statement);
         }
+        if self.has.strings && self.chance(60) {
+            body.push(self.string_statement());
+        }
+        if self.has.exits && theme == Theme::Tangle {
+            let exit = self.exit();
+            body.insert(body.len() - self.rng.usize(..2), exit);
+        }
         self.values.truncate(scope);
         Node::list(body)
     }
 
     pub(super) fn statement(&mut self, depth: u32) -> Node {
         let has = self.has;
-        let forms: [(u32, Form); 7] = [
+        let forms: [(u32, Form); 9] = [
             (10, Generator::store),
             (1 + when(has.reductions || has.memory, 9), Generator::accumulation),
             (when(has.recurrences, 4), Generator::assignment),
@@ -59,38 +68,52 @@ impl Generator {
             (when(has.exits && !self.exits.is_empty(), 8), Generator::exit),
             (when(has.odd_subscripts || has.recurrences, 1), Generator::swap),
             (when(has.calls || has.memory || has.replaced_rows, 1), Generator::effect),
+            (when(has.far_indices && self.far.is_none(), 5), Generator::far_branch),
+            (when(has.allocation && self.theme != Theme::Phases, 2), Generator::allocation),
         ];
         weighted(&mut self.rng, &forms)(self)
     }
 
-    /// An element to assign: most often one of the first array.
+    /// An element to assign: most often one of the favourite array, or of an array that has just been used.
     pub(super) fn target(&mut self) -> (Node, Type) {
-        let array = if self.chance(60) { self.arrays[0].clone() } else { pick(&mut self.rng, &self.arrays) };
+        let array = match self.recent_array() {
+            Some(array) if self.has.near_misses && !self.has.loaded_indices && self.chance(70) => array,
+            _ if self.chance(if self.theme == Theme::Phases { 85 } else { 60 }) => self.arrays[self.favourite].clone(),
+            _ => pick(&mut self.rng, &self.arrays),
+        };
         (Node::fixed("@", [self.element(&array)]), array.ty)
     }
 
-    fn store(&mut self) -> Node {
+    pub(super) fn store(&mut self) -> Node {
         let (target, ty) = self.target();
         let operator = match ty {
             Type::Bool => "=",
+            _ if self.theme == Theme::Tangle && self.chance(50) => "+=",
+            Type::Float | Type::Double if self.has.exact => self.pick(&["=", "=", "+=", "-="]),
             Type::Float | Type::Double => self.pick(&["=", "=", "=", "+=", "+=", "-=", "*="]),
             _ => self.pick(&["=", "=", "=", "=", "+=", "+=", "-=", "*=", "^=", "|="]),
         };
-        let depth = self.pick(&[1, 1, 2, 2, 3]) + u32::from(self.theme == Theme::Bytes);
+        let depth = match self.theme {
+            Theme::Tangle => self.pick(&[0, 1, 1, 2]),
+            Theme::Bytes => self.pick(&[2, 2, 3, 3, 4]),
+            _ => self.pick(&[1, 1, 2, 2, 3]),
+        };
         Node::statement(format!("@ {operator} @;"), [target, self.expression(ty, depth)])
     }
 
-    fn accumulation(&mut self) -> Node {
+    pub(super) fn accumulation(&mut self) -> Node {
         let variable = pick(&mut self.rng, &self.variables);
         self.accumulate(&variable)
     }
 
     pub(super) fn accumulate(&mut self, Variable { name, ty }: &Variable) -> Node {
         let whole = !ty.is_real();
+        let may_grow = whole || !self.has.exact;
         let forms = [
             (8, "# += @;"),
             (2, "# -= @;"),
-            (1, "# *= @;"),
+            (when(may_grow, 1), "# *= @;"),
+            (when(!may_grow, 2), "# *= @ > 0 ? $(-1) : $(1);"),
             (when(whole, 1), "# *= @ | 1;"),
             (when(whole, 1), "# ^= @;"),
             (when(whole, 1), "# |= @;"),
@@ -98,7 +121,7 @@ impl Generator {
             (1, "# = $(min(#, @));"),
             (1, "# = $(max(@, #));"),
             (1, "# = $(@ - #);"),
-            (3, "# = $(# * 31 + @);"),
+            (when(may_grow, 3), "# = $(# * 31 + @);"),
             (1, "# = @;"),
             (1, "{\n$ best = @;\nif (best > #) # = best;\n}"),
             (1, "{\n$ best = @;\n# = best <= # ? best : #;\n}"),
@@ -166,9 +189,34 @@ impl Generator {
     }
 
     fn exit(&mut self) -> Node {
-        let exit = pick(&mut self.rng, &self.exits);
-        let late = format!("{} >= k", self.subscript(0).text);
-        Node::statement(format!("if (@ && {}) {exit}", self.pick(&[&late, "true"])), [self.condition(1)])
+        let last_words = self.chance(50).then(|| self.store());
+        self.exit_after(last_words)
+    }
+
+    /// A branch that leaves the iteration, perhaps after a store.
+    pub(super) fn exit_after(&mut self, store: Option<Node>) -> Node {
+        let is_break = self.exits.contains(&"break;") && self.chance(55);
+        let exit = if is_break { "break;" } else { pick(&mut self.rng, &self.exits) };
+        let counter = self.subscript(0);
+        // The first two forms are mostly the same in every iteration of an outer loop, so that those can still run together.
+        let line = self.arrays.iter().find(|array| array.shape == Shape::Line && array.ty != Type::Bool).cloned();
+        let others = if self.theme == Theme::Tangle { 1 } else { 5 };
+        let forms = [(when(line.is_some(), 4), "line"), (4, "counter"), (others, "late"), (others, "any")];
+        let condition = match (weighted(&mut self.rng, &forms), line) {
+            ("line", Some(line)) => Node::expression(Type::Bool, "(@ > 1)", [self.element(&line)]),
+            ("counter", _) => Node::expression(Type::Bool, format!("(({} & 3) == (k & 3))", counter.operand()), []),
+            ("late", _) => Node::expression(Type::Bool, format!("(@ && {} >= k)", counter.text), [self.condition(1)]),
+            _ => self.condition(1),
+        };
+        self.constructs.extend(store.is_some().then_some(Construct::StoreBeforeExit));
+        Node::statement(
+            format!(
+                "if (@) {{
+@{exit}
+}}"
+            ),
+            [condition, Node::list(store.into_iter().collect())],
+        )
     }
 
     fn swap(&mut self) -> Node {
@@ -215,6 +263,7 @@ impl Generator {
         let arrays = self.arrays.clone();
         let parts: Vec<_> = arrays.iter().map(|array| self.element(array)).collect();
         let form = self.pick(&["@ += @ * @;", "@ += @ * @;", "@ -= @ * @;", "@ += min(@, @);", "@ *= @ + @;"]);
+        let form = if self.has.exact { form.replace("*=", "-=") } else { form.to_owned() };
         Node::statement(form, parts)
     }
 
@@ -280,7 +329,8 @@ impl Generator {
     pub(super) fn keep(&mut self, name: &str) -> Node {
         let (target, ty) = self.target();
         let value = if ty == Type::Bool { format!("{name} > 0") } else { format!("{ty}({name})") };
-        Node::statement(format!("@ = {value};"), [target])
+        let operator = if ty != Type::Bool && self.chance(35) { "+=" } else { "=" };
+        Node::statement(format!("@ {operator} {value};"), [target])
     }
 
     pub(super) fn declare(&mut self, ty: Type, value: Node) -> (String, Node) {

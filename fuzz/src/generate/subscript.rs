@@ -1,63 +1,23 @@
 //! Accesses to arrays, which are made long enough for them.
 
-use super::{Array, Generator, Round, Shape, Theme, weighted, when};
+use super::{Array, Generator, Plan, Shape, Term, Theme, weighted, when};
+use crate::construct::Construct;
 use crate::tree::{Node, Type};
 
-/// An `int` expression, with its least and greatest value in each round.
+/// An element of an array.
 #[derive(Clone)]
-pub struct Term {
-    pub text: String,
-    pub ranges: Vec<(i64, i64)>,
-}
-
-impl Term {
-    fn combine(&self, other: &Term, text: String, operation: fn(i64, i64) -> i64) -> Term {
-        let corners = |(&(a, b), &(c, d)): (&(i64, i64), &(i64, i64))| {
-            let values = [operation(a, c), operation(a, d), operation(b, c), operation(b, d)];
-            values.into_iter().fold((i64::MAX, i64::MIN), |(low, high), value| (low.min(value), high.max(value)))
-        };
-        Term { text, ranges: self.ranges.iter().zip(&other.ranges).map(corners).collect() }
-    }
-
-    pub fn plus(&self, other: &Term) -> Term {
-        self.combine(other, format!("{} + {}", self.text, other.text), |a, b| a + b)
-    }
-
-    pub fn minus(&self, other: &Term) -> Term {
-        self.combine(other, format!("{} - {}", self.text, other.operand()), |a, b| a - b)
-    }
-
-    pub fn times(&self, other: &Term) -> Term {
-        self.combine(other, format!("{} * {}", self.operand(), other.operand()), |a, b| a * b)
-    }
-
-    pub fn offset(&self, by: i64) -> Term {
-        let text = match by {
-            0 => self.text.clone(),
-            1.. => format!("{} + {by}", self.text),
-            _ => format!("{} - {}", self.text, -by),
-        };
-        Term { text, ranges: self.ranges.iter().map(|&(low, high)| (low + by, high + by)).collect() }
-    }
-
-    /// A counter that goes from this term to another.
-    pub fn up_to(&self, last: &Term, text: &str) -> Term {
-        let ranges = self.ranges.iter().zip(&last.ranges).map(|(first, last)| (first.0, last.1.max(first.0)));
-        Term { text: text.into(), ranges: ranges.collect() }
-    }
-
-    fn operand(&self) -> String {
-        if self.text.contains(' ') { format!("({})", self.text) } else { self.text.clone() }
-    }
-
-    fn never_negative(&self) -> Term {
-        self.offset(-self.ranges.iter().fold(0, |least, range| range.0.min(least)))
-    }
+pub struct Access {
+    array: String,
+    /// Along a row, and across rows. A line has no use for the second.
+    subscripts: [Term; 2],
+    /// How many loops it stood in.
+    depth: usize,
 }
 
 impl Generator {
-    pub(super) fn input(&self, name: &str, value: impl Fn(&Round) -> i64) -> Term {
-        Term { text: name.into(), ranges: self.rounds.iter().map(|round| (value(round), value(round))).collect() }
+    pub(super) fn input(&self, name: &str, value: impl Fn(&Plan) -> i64) -> Term {
+        let ranges = self.plans.iter().map(|plan| (value(plan), value(plan))).collect();
+        Term { text: name.into(), ranges, depth: 0, ends: None }
     }
 
     pub(super) fn constant(&self, value: i64) -> Term {
@@ -70,8 +30,8 @@ impl Generator {
 
     /// An element, to read or to assign.
     pub(super) fn element(&mut self, array: &Array) -> Node {
-        let Array { name, shape, ty, mut axes } = array.clone();
-        if self.chance(if self.has.odd_subscripts { 20 } else { 4 }) {
+        let Array { name, shape, ty, mut axes, .. } = array.clone();
+        if self.depth > 1 && self.chance(if self.has.odd_subscripts { 20 } else { 4 }) {
             axes.reverse();
         }
         if shape == Shape::Line && self.has.gathers && self.chance(35) {
@@ -83,7 +43,21 @@ impl Generator {
             self.need(0, &self.constant(mask));
             return Node::expression(ty, format!("{name}[@ & {mask}]"), [self.expression(Type::Int, 0)]);
         }
-        let (along, across) = (self.subscript(axes[0]), self.subscript(axes[1]));
+        let [mut along, mut across] = self.near_miss(array).unwrap_or_else(|| axes.map(|axis| self.subscript(axis)));
+        match self.far.clone() {
+            Some(far) if shape != Shape::Line && self.chance(85) => {
+                self.constructs.extend((shape == Shape::Matrix).then_some(Construct::ComputedRow));
+                across = far;
+                along = if self.chance(30) { self.constant(0) } else { along };
+            }
+            Some(far) if self.chance(30) => along = far,
+            _ => {}
+        }
+        self.seen.push(Access {
+            array: name.clone(),
+            subscripts: [along.clone(), across.clone()],
+            depth: self.counters.len(),
+        });
         let text = if shape == Shape::Matrix {
             self.need(1, &across);
             self.need(2, &along);
@@ -97,12 +71,67 @@ impl Generator {
         Node::expression(ty, text, [])
     }
 
-    /// A subscript that mostly follows the counter of one level.
+    /// The array of one of the accesses so far.
+    pub(super) fn recent_array(&mut self) -> Option<Array> {
+        let access = self.rng.choice(&self.seen)?;
+        self.arrays.iter().find(|array| array.name == access.array).cloned()
+    }
+
+    /// Perhaps the subscripts of an earlier access to the array: as they were, or moved a little.
+    fn near_miss(&mut self, array: &Array) -> Option<[Term; 2]> {
+        let depth = self.counters.len();
+        if !self.has.near_misses || !self.chance(if depth < self.depth { 90 } else { 75 }) {
+            return None;
+        }
+        // An access from outside this loop would not move along it.
+        let least = if self.chance(85) { depth } else { 0 };
+        let earlier = self.seen.iter().filter(|access| access.array == array.name && access.depth >= least);
+        let mut subscripts = self.rng.choice(earlier.collect::<Vec<_>>())?.subscripts.clone();
+        self.constructs.insert(Construct::NearMiss);
+        for subscript in &mut subscripts {
+            // A subscript that an inner loop has left behind is at an edge already.
+            let moves = if subscript.depth == depth && depth < self.depth { 20 } else { 55 };
+            if let Some([first, _]) = subscript.ends.as_deref().filter(|_| subscript.depth == self.depth)
+                && self.chance(if self.has.exits { 40 } else { 12 })
+            {
+                *subscript = first.never_negative();
+            } else if self.chance(moves) {
+                let by = weighted(&mut self.rng, &[(6, -1), (5, 1), (1, -2), (1, 2), (1, 4)]);
+                *subscript = subscript.offset(by).never_negative();
+            }
+        }
+        Some(subscripts)
+    }
+
+    /// A loop has ended, so each subscript that moved along it gives way to a place at the edge of what it covered.
+    pub(super) fn close_accesses(&mut self) {
+        let mut seen = std::mem::take(&mut self.seen);
+        for subscript in seen.iter_mut().flat_map(|access| &mut access.subscripts) {
+            if subscript.depth > self.counters.len() {
+                *subscript = match subscript.ends.as_deref() {
+                    Some([first, _]) if self.chance(15) => first.never_negative(),
+                    Some([_, end]) => end.offset(self.pick(&[0, 0, 0, 0, -1])).never_negative(),
+                    None => self.constant(0),
+                };
+            }
+        }
+        self.seen = if self.counters.is_empty() { Vec::new() } else { seen };
+    }
+
+    /// A subscript that mostly follows the counter of one level, or an index that stands for it.
     pub(super) fn subscript(&mut self, axis: usize) -> Term {
         let k = self.input("k", |round| round.k);
+        // A single loop stays in one row.
+        let Some(level) = (self.depth - 1).checked_sub(axis) else {
+            let row = self.pick(&["0", "1", "(k & 3)"]);
+            return self.constant(0).up_to(&self.constant(3), row);
+        };
         // Outside an inner loop, an axis has no counter.
-        let level = (self.depth - 1).saturating_sub(axis);
-        let Some(counter) = self.counters.get(level).or(self.counters.last()).cloned() else { return k };
+        let Some(mut counter) = self.counters.get(level).or(self.counters.last()).cloned() else { return k };
+        let indices: Vec<_> = self.indices.iter().filter(|index| index.level == level).collect();
+        if let Some(index) = self.rng.choice(indices).filter(|_| self.rng.u32(..100) < 80) {
+            counter = index.term.clone();
+        }
         if self.theme == Theme::Border && self.chance(60) {
             return self.neighbour(&counter, level);
         }
@@ -178,8 +207,8 @@ impl Generator {
     }
 
     pub(super) fn need(&mut self, extent: usize, index: &Term) {
-        for (round, range) in self.rounds.iter_mut().zip(&index.ranges) {
-            round.extents[extent] = round.extents[extent].max(range.1 + 1);
+        for (plan, range) in self.plans.iter_mut().zip(&index.ranges) {
+            plan.extents[extent] = plan.extents[extent].max(range.1 + 1);
         }
     }
 }
