@@ -128,7 +128,7 @@ impl Call {
         match ty {
             Type::Bool => whole & 1,
             _ if !ty.is_float() => ty.wrap(whole),
-            _ if self.is_fast_math => eval::from_float(ty, (whole % 4 | 1) as f64),
+            _ if self.is_fast_math => eval::from_float(ty, ((whole % 4) | 1) as f64),
             _ if !is_tame && rng.u8(..8) == 0 => eval::from_float(ty, odd_reals[rng.usize(..odd_reals.len())]),
             _ => eval::from_float(ty, whole as f64 / 97.0),
         }

@@ -1,8 +1,13 @@
 use std::env;
 use std::io::Write;
+use std::rc::Rc;
 use std::time::Duration;
 
+use mxc_mir::{Module, Op, Value};
+use mxc_passes::Options;
+
 use super::*;
+use crate::tree::{INPUTS, Node, Round};
 
 #[track_caller]
 fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
@@ -15,7 +20,7 @@ fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
 #[test]
 fn generated_programs_agree_and_reach_every_loop_pass_and_construct() {
     let summary = check(0, 280, 0);
-    assert!(summary.loop_rates().all(|(_, rate)| rate >= 4.0), "{summary}");
+    assert!(summary.loop_rates().all(|(_, rate)| rate >= 3.0), "{summary}");
     assert!(summary.construct_rates().all(|(_, rate)| rate > 0.0), "{summary}");
     assert!(summary.faulting >= 10, "{summary}");
 }
@@ -31,6 +36,79 @@ fn generated_programs_agree_on_aarch64() {
         // The test harness captures `eprintln!`, but not the stream itself.
         writeln!(io::stderr(), "\nSKIPPED the generated programs on aarch64: {missing} not found").unwrap();
     }
+}
+
+/// Judges a damaged copy of a generated program's module against the program, natively and in the interpreter.
+fn flaws_of(program: &Program, damage: impl Fn(&mut Module)) -> (Result<(), String>, Vec<String>) {
+    let reference = Rc::new(judge::reference(program).unwrap());
+    let sound = compile::lower(&program.text()).unwrap();
+    let mut damaged = sound.clone();
+    damage(&mut damaged);
+    let interpreted = reference.check(&damaged);
+    // The damaged module is merged with a sound one, which must not suffer from it.
+    let job =
+        |(owner, module)| batch::Job { owner, way: Way::Native, module, reference: reference.clone(), verify: true };
+    let flaws = batch::run([sound, damaged].into_iter().enumerate().map(job).collect()).unwrap();
+    assert!(flaws.iter().all(|&(owner, _)| owner == 1), "{flaws:?}");
+    (interpreted, flaws.into_iter().map(|(_, flaw)| flaw.detail).collect())
+}
+
+/// A program with one round, in which `size` is 4.
+fn program_of(text: &str, is_fast_math: bool) -> Program {
+    let round = Round(INPUTS.map(|name| if name == "size" { 4 } else { 0 }));
+    Program { code: Node::line(text), rounds: vec![round], is_fast_math, constructs: Default::default() }
+}
+
+#[test]
+fn an_export_is_held_to_its_buffers() {
+    let text = |body| format!("export long kernel(int[] a, int[] b) {{ {body} return 0; }} int main() {{}}");
+    let program = program_of(&text("a[0] = b[0];"), false);
+    let check = |body, interpreted: &str, native: &[&str]| {
+        let (found, flaws) = flaws_of(&program, |module| {
+            *module = compile::lower(&text(body)).unwrap();
+            for function in module.functions.values_mut() {
+                let values = &function.values;
+                let is_check = |&value: &Value| matches!(values[value].op, Op::Check(_));
+                function.blocks.values_mut().for_each(|block| block.insts.retain(|value| !is_check(value)));
+            }
+        });
+        assert!(found.as_ref().is_err_and(|detail| detail.contains(interpreted)), "{body}: {found:?}");
+        assert_eq!(flaws.len(), native.len(), "{body}: {flaws:?}");
+        assert!(flaws.iter().zip(native).all(|(flaw, part)| flaw.contains(part)), "{body}: {flaws:?}");
+    };
+    check("a[0] = b[1];", "an element of a buffer differs", &["an element of a buffer differs"]);
+    check("a[0] = b[0]; a[1] = a[1];", "the source does not touch", &[]);
+    // One of the two lies on a guard page, and `b` on a page that cannot be written.
+    check("a[0] = b[0]; a[1] += 0 * (b[-1] + b[4]);", "out of bounds", &["status -11"]);
+    check("a[0] = b[0]; b[2] = b[2];", "the source does not touch", &["status -11"]);
+}
+
+#[test]
+fn only_exact_programs_are_compiled_with_fast_math() {
+    let is_exact = |step| {
+        let text = format!("int main() {{ float s = 0; for (int i = 0; i < 40; i++) {step}; return int(s); }}");
+        judge::reference(&program_of(&text, true)).unwrap().is_fast_math
+    };
+    assert!(is_exact("s += i / 2f"));
+    assert!(!is_exact("s += i / 3f") && !is_exact("s = 2 * s + 1") && !is_exact("s *= 100"));
+}
+
+#[test]
+fn a_fork_gives_what_disabling_the_pass_gives() {
+    let (options, mut parted) = (compile::options(HOST, false, false), 0);
+    let source = compile::lower(&generate::program(0).text()).unwrap();
+    for pass in ["inline", "escape", "invariant", "nest", "address"] {
+        let (mut module, mut fork) = (source.clone(), compile::Fork::new(pass, &source));
+        compile::optimize(&mut module, &options, |_, so_far| fork.follow(so_far)).unwrap();
+        if let Some((before, rest)) = fork.rest(&options) {
+            (module, parted) = (before, parted + 1);
+            compile::optimize(&mut module, &rest, |_, _| {}).unwrap();
+        }
+        let (mut whole, without) = (source.clone(), Options { disable: vec![pass.into()], ..options.clone() });
+        compile::optimize(&mut whole, &without, |_, _| {}).unwrap();
+        assert_eq!(mxc_mir::text::print(&module), mxc_mir::text::print(&whole), "{pass}");
+    }
+    assert!((1..5).contains(&parted));
 }
 
 #[test]

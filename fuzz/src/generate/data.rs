@@ -73,9 +73,9 @@ impl Generator {
             let axes = match theme {
                 Theme::Tangle if shape == Shape::Line && self.chance(75) => [0, 1],
                 // Down the columns, which invites vectors along the outermost loop.
-                Theme::Tangle if number == 0 && self.chance(if self.has.triangles { 35 } else { 65 }) => [depth - 1, 0],
+                Theme::Tangle if number == 0 && self.chance(if self.has.triangles { 25 } else { 65 }) => [depth - 1, 0],
                 // Along the rows, which in a nest of three invites tiles.
-                Theme::Tangle if number == 0 && self.chance(60) => [0, 1],
+                Theme::Tangle if self.chance(if self.has.triangles { 80 } else { 50 }) => [0, 1],
                 Theme::Nest | Theme::Sums if number == 0 && self.chance(70) => self.axes(1),
                 Theme::Nest | Theme::Sums | Theme::Tangle => {
                     let along = self.rng.usize(..depth);

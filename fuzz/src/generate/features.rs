@@ -132,10 +132,8 @@ impl Features {
         use Theme::*;
         let boldness = weighted(rng, &[(if matches!(theme, Tangle | Phases) { 24 } else { 6 }, 1), (2, 2), (1, 5)]);
         // A tangle has one of these six twists for certain. Several at once would seldom leave a pass anything to do.
-        let twist = weighted(
-            rng,
-            &[(if depth == 3 { 5 } else { 1 }, 0), (2, 1), (if depth == 3 { 5 } else { 2 }, 2), (3, 3), (3, 4), (1, 5)],
-        );
+        let weights = if depth == 3 { [9, 2, 5, 2, 2, 1] } else { [1, 2, 2, 5, 2, 1] };
+        let twist = weighted(rng, &weights.into_iter().zip(0..).collect::<Vec<_>>());
         let [triangles, imperfect, cursors, exits, loaded_indices, carried_indices] =
             std::array::from_fn(|place| Some((Tangle, if place == twist { 100 } else { 5 })));
         // The percentage of programs with a feature: in general, and under one theme.

@@ -10,7 +10,11 @@ impl Generator {
     /// The text of a loop, with a hole for its body. Its counter and its exits come into scope.
     pub(super) fn header(&mut self, level: usize) -> String {
         let (i, odd) = (self.fresh("i"), self.has.odd_loops);
-        let start = if self.has.offsets || self.has.near_misses { self.pick(&[0, 1, 1, 2]) } else { 0 };
+        // A loop that starts late leaves room for subscripts that reach back.
+        let start = match self.has.near_misses || self.has.offsets {
+            true => weighted(&mut self.rng, &[(if self.has.near_misses { 1 } else { 3 }, 0), (6, 1), (3, 2)]),
+            false => 0,
+        };
         let small = self.rng.i64(1..18);
         // A short constant loop is unrolled before the other passes see it.
         let constant = match self.theme {
@@ -32,9 +36,9 @@ impl Generator {
             "k" => first = self.input("k", |round| round.k),
             _ => {
                 self.constructs.insert(Construct::Triangle);
-                let outer = if self.chance(85) { level - 1 } else { self.rng.usize(..level) };
-                let corner = self.counters[outer].offset(pick(&mut self.rng, &[0, 0, 1]));
-                *(if self.chance(60) { &mut end } else { &mut first }) = corner;
+                let outer = if self.chance(90) { level - 1 } else { self.rng.usize(..level) };
+                let corner = self.counters[outer].offset(pick(&mut self.rng, &[0, 0, 0, 1]));
+                *(if self.chance(70) { &mut end } else { &mut first }) = corner;
             }
         }
         let last = end.offset(-1);

@@ -26,7 +26,7 @@ impl Generator {
                     let themes = [(3, Theme::Conditional), (3, Theme::Idiom), (1, Theme::Border), (1, Theme::Stream)];
                     self.theme = weighted(&mut self.rng, &themes);
                     nests.extend([self.pause(), self.nest()]);
-                } else if self.has.allocation || self.chance(6) {
+                } else if self.has.allocation || self.chance(if self.theme == Theme::Tangle { 85 } else { 6 }) {
                     nests.extend([self.pause(), self.nest()]);
                 }
                 Node::list(nests)
@@ -117,7 +117,7 @@ impl Generator {
     fn sum_body(&mut self, sum: &Variable, has_exit: bool) -> Node {
         let mut body = vec![match self.theme == Theme::Tangle && self.chance(80) {
             true => {
-                let form = self.pick(&["+= @", "+= @ * @", "-= @ * @"]);
+                let form = self.pick(&["+= @", "+= @ * @", "+= @ * @", "-= @ * @"]);
                 // Each factor comes from another array, if there are enough.
                 let mut arrays = self.arrays.clone();
                 let first = if self.chance(75) { 1 } else { 0 };

@@ -122,7 +122,9 @@ impl Generator {
         let strays = [-1, rows, rows + 1, 1 << 20, 2_000_000_000, -2_000_000_000];
         let far = if self.chance(45) { self.rng.i64(0..4) } else { self.pick(&strays) };
         let flaw = if is_flawed { self.rng.i64(1..ARRAY_FLAWS + 3) } else { 0 };
-        let (seed, tame) = (self.rng.i64(0..1_000_000), self.pick(&[0, 56]));
+        // In a long chain of dependences, one NaN would hide all that follows.
+        let is_tame = self.chance(if self.theme == Theme::Tangle { 80 } else { 50 });
+        let (seed, tame) = (self.rng.i64(0..1_000_000), if is_tame { 56 } else { 0 });
         let share = if self.chance(45) { 0 } else { self.rng.i64(0..256) };
         Round([seed, tame, n, m, p, k, width, base, hole, far, size, rows, columns, share, flaw])
     }

@@ -329,7 +329,7 @@ impl Generator {
     pub(super) fn keep(&mut self, name: &str) -> Node {
         let (target, ty) = self.target();
         let value = if ty == Type::Bool { format!("{name} > 0") } else { format!("{ty}({name})") };
-        let operator = if ty != Type::Bool && self.chance(35) { "+=" } else { "=" };
+        let operator = if ty != Type::Bool && self.chance(45) { "+=" } else { "=" };
         Node::statement(format!("@ {operator} {value};"), [target])
     }
 
