@@ -118,8 +118,8 @@ impl Program {
     ///
     /// # Safety
     /// Each C function must have the prototype that the program declares, keep no array that it is passed, and stay
-    /// within it. A program from MIR text must keep MIR's preconditions. The CPU must have what [`Options::cpu`] names.
-    /// Without those three, no program can break memory safety.
+    /// within it. A program from MIR text must keep MIR's preconditions. With no C function and no MIR text, no
+    /// program can break memory safety.
     pub unsafe fn jit(&self, externs: &[(&str, *const u8)]) -> Result<Jit, Error> {
         if !self.target.is_host() {
             return Err(Error::usage(format!("code for {} cannot run in this process", self.target.triple())));
