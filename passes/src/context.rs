@@ -5,8 +5,9 @@ use std::sync::Arc;
 use mxc_mir::{Block, Declarations, Function, Module, Pos};
 
 use crate::analysis::Projection;
-use crate::effects::Summaries;
 use crate::report::Rewrite;
+use crate::symbolic::summary::Summaries;
+use crate::target::Arch;
 
 /// The choices that passes consult.
 #[derive(Clone, Debug, Default)]
@@ -39,13 +40,6 @@ pub type Proof<'p> = Box<dyn FnOnce(&Function) -> Result<(), &'static str> + 'p>
 pub struct Proofs {
     pub proposed: usize,
     pub proved: usize,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Arch {
-    #[default]
-    X86_64,
-    Aarch64,
 }
 
 /// What a pass did at a place, or why it did not.

@@ -3,16 +3,19 @@
 pub mod analysis;
 mod context;
 mod edit;
-mod effects;
 mod loops;
 mod manager;
 mod memory;
+mod nest;
+mod prove;
 pub mod report;
 mod scalar;
-mod transfer;
+mod symbolic;
+mod target;
 
-pub use context::{Arch, Auditor, Proof, Proofs, Remark, Settings};
+pub use context::{Auditor, Proof, Proofs, Remark, Settings};
 pub use manager::{Failure, Options, Outcome, optimize};
+pub use target::Arch;
 
 use context::{Context, ModuleContext};
 use mxc_mir::{Function, Module};

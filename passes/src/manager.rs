@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 use mxc_mir::{Function, Module, verify, views};
 use rayon::prelude::*;
 
+use crate::analysis::effects::summarize;
 use crate::context::{Context, ModuleContext, Proofs, Remark, Remarks, Settings};
-use crate::effects::{Summaries, summarize};
 use crate::report::Rewrite;
+use crate::symbolic::summary::Summaries;
 use crate::{PASSES, Pass, Run};
 
 #[derive(Clone, Debug, Default)]

@@ -11,7 +11,7 @@ use mxc_mir::cfg::Cfg;
 use mxc_mir::{Block, Builder, Function, Op, Place, Terminator, Type, Value};
 use rustc_hash::FxHashSet;
 
-use crate::effects::Summaries;
+use crate::symbolic::summary::Summaries;
 
 /// A graph whose nodes are the values, then the blocks, then states of memory. A state stands for all the writes that a
 /// read may see, so that reads share their edges.

@@ -4,9 +4,11 @@
 //! the rest: `skeleton` walks a function and collects results at each point, and `solver` finds the fixpoint over calls
 //! and memory on demand, keeping each function as a minimal function graph.
 
+pub(crate) mod calls;
 pub mod cost;
 pub(crate) mod deps;
 pub mod domain;
+pub(crate) mod effects;
 pub(crate) mod live;
 mod projection;
 pub mod ranges;

@@ -6,7 +6,7 @@ use mxc_mir::{Binary, Compare, Op, Type, Unary, Value, eval};
 use super::ranges_domain::Offset;
 pub use super::ranges_domain::{Bounds, Ceiling};
 use super::{Domain, Operation, Valuation};
-use crate::scalar::range::Range;
+use crate::symbolic::interval::Range;
 
 pub struct Ranges;
 

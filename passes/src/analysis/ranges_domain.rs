@@ -4,7 +4,7 @@
 use mxc_mir::{Type, Value};
 
 use super::Domain;
-use crate::scalar::range::Range;
+use crate::symbolic::interval::Range;
 
 const MAX_CEILINGS: usize = 4;
 const EMPTY: Range = Range { low: i64::MAX, high: i64::MIN };

@@ -11,16 +11,16 @@
 use mxc_mir::{Binary, Builder, Function, Inst, Op, Place, Role, Type, Value, views};
 use rustc_hash::FxHashMap;
 
-use super::emit::Emitter;
-use super::plan::Planner;
 use super::{Verdict, count, rewrite_loops_up_to};
 use crate::context::Context;
 use crate::edit::Replacements;
-use crate::transfer::body::Body;
-use crate::transfer::cycle::{Cycle, Induction, cycles};
-use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
-use crate::transfer::term::{Term, Terms};
+use crate::nest::emit::Emitter;
+use crate::nest::guard::Planner;
+use crate::symbolic::body::Body;
+use crate::symbolic::cycle::{Cycle, Induction, cycles};
+use crate::symbolic::site::Site;
+use crate::symbolic::step::Scope;
+use crate::symbolic::term::{Term, Terms};
 
 /// A constant in an index stays a displacement up to this size.
 const MAX_DISPLACEMENT: u64 = 1 << 16;

@@ -15,18 +15,18 @@
 use mxc_mir::{Binary, Declarations, Function, Op, Place, Role, Type};
 
 use super::copy::{Changes, copy_loop, emit_guard};
-use super::emit::Emitter;
-use super::plan::{Planner, best_plan, hot_passages};
 use super::{Verdict, commit, count, forward, rewrite_loops};
 use crate::context::Context;
-use crate::transfer::body::{Body, Passage};
-use crate::transfer::cycle::cycles;
-use crate::transfer::facts::Facts;
-use crate::transfer::heap::Location;
-use crate::transfer::prove::{Invariant, Proposal, Witness};
-use crate::transfer::site::Site;
-use crate::transfer::step::{Held, Mode, Scope, precondition};
-use crate::transfer::term::{Head, Term};
+use crate::nest::emit::Emitter;
+use crate::nest::guard::{Planner, best_plan, hot_passages};
+use crate::prove::{Invariant, Proposal, Witness};
+use crate::symbolic::body::{Body, Passage};
+use crate::symbolic::cycle::cycles;
+use crate::symbolic::facts::Facts;
+use crate::symbolic::heap::Location;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Held, Mode, Scope, precondition};
+use crate::symbolic::term::{Head, Term};
 
 /// More locations than this would not fit the registers anyway.
 const MAX_HELD: usize = 12;

@@ -11,13 +11,13 @@
 use mxc_mir::bulk::{Bulk, is_uniform};
 use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type, Value};
 
-use super::dependence::{Dependences, Lag};
-use super::lockstep::Counted;
 use super::{Verdict, is_hot, rewrite_loops};
 use crate::context::Context;
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, Visit};
-use crate::transfer::term::Term;
+use crate::nest::counted::Counted;
+use crate::nest::dependence::{Dependences, Lag};
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Scope, Visit};
+use crate::symbolic::term::Term;
 
 /// Shorter runs are done before a call would have begun.
 const MIN_BYTES: i64 = 256;

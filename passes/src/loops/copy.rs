@@ -3,13 +3,13 @@
 use mxc_mir::{Block, Builder, Edge, Function, Inst, Op, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::emit::Emitter;
 use crate::edit::Copies;
-use crate::transfer::body::{Body, Passage};
-use crate::transfer::prove::Invariant;
-use crate::transfer::site::Site;
-use crate::transfer::step::{Held, Mode, Visit};
-use crate::transfer::term::Term;
+use crate::nest::emit::Emitter;
+use crate::prove::Invariant;
+use crate::symbolic::body::{Body, Passage};
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Held, Mode, Visit};
+use crate::symbolic::term::Term;
 
 /// How the copy differs from the loop. Branches that the body has decided become jumps.
 #[derive(Default)]

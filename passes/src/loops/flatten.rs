@@ -11,15 +11,15 @@
 use mxc_mir::{Binary, Block, Builder, Edge, Function, Inst, Op, Role, Terminator, Unary, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lockstep::{Counted, install};
 use super::{Verdict, count, forward, rewrite_loops, size};
 use crate::context::Context;
 use crate::edit::Copies;
+use crate::nest::counted::{Counted, install};
 use crate::scalar::graph::operands;
-use crate::transfer::body::Passage;
-use crate::transfer::heap::Location;
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, Visit};
+use crate::symbolic::body::Passage;
+use crate::symbolic::heap::Location;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Scope, Visit};
 
 const MAX_SIZE: usize = 64;
 

@@ -16,11 +16,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::count;
 use crate::context::Context;
 use crate::edit::Replacements;
-use crate::transfer::body::{Arrival, Body, Extent};
-use crate::transfer::facts::Facts;
-use crate::transfer::heap::Location;
-use crate::transfer::step::{Scope, Values, Visit};
-use crate::transfer::term::Term;
+use crate::symbolic::body::{Arrival, Body, Extent};
+use crate::symbolic::facts::Facts;
+use crate::symbolic::heap::Location;
+use crate::symbolic::step::{Scope, Values, Visit};
+use crate::symbolic::term::Term;
 
 /// How many later stores are remembered in the search for dead ones.
 const MAX_PENDING: usize = 64;

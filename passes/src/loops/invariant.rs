@@ -16,17 +16,17 @@
 use mxc_mir::{Block, Edge, Function, Op, Role, Terminator, Value};
 
 use super::copy::{Changes, copy_loop, emit_guard};
-use super::emit::Emitter;
-use super::plan::{CALL_COST, Planner, TRIPS, best_plan, hot_passages, weight};
 use super::{Verdict, commit, count, rewrite_loops, size};
 use crate::context::Context;
-use crate::transfer::body::Body;
-use crate::transfer::cycle::cycles;
-use crate::transfer::facts::{Facts, Source};
-use crate::transfer::prove::{Invariant, Proposal, Witness};
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, Visit};
-use crate::transfer::term::Term;
+use crate::nest::emit::Emitter;
+use crate::nest::guard::{CALL_COST, Planner, TRIPS, best_plan, hot_passages, weight};
+use crate::prove::{Invariant, Proposal, Witness};
+use crate::symbolic::body::Body;
+use crate::symbolic::cycle::cycles;
+use crate::symbolic::facts::{Facts, Source};
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Scope, Visit};
+use crate::symbolic::term::Term;
 
 /// Loops up to this size are unswitched, until a function has grown by its own size or by this many instructions.
 const MAX_UNSWITCHED_SIZE: usize = 160;

@@ -12,15 +12,15 @@ use bumpalo::Bump;
 use mxc_mir::{Args, Block, Edge, Function, Inst, Op, Role, Terminator, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::dependence::{Overtaking, Turns};
-use super::emit::Emitter;
-use super::lockstep::{Counted, Ends, install};
-use super::plan::Planner;
 use super::{Verdict, forward, pipeline, rewrite_loops, size, vectorize};
 use crate::context::Context;
-use crate::transfer::heap::Location;
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, Visit};
+use crate::nest::counted::{Counted, Ends, install};
+use crate::nest::dependence::{Overtaking, Turns};
+use crate::nest::emit::Emitter;
+use crate::nest::guard::Planner;
+use crate::symbolic::heap::Location;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Scope, Visit};
 
 const MAX_SIZE: usize = 120;
 /// The most instructions in the jammed inner loop.

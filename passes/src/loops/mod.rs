@@ -9,18 +9,13 @@ pub mod alias;
 pub mod bulk;
 pub mod checks;
 mod copy;
-mod dependence;
-mod emit;
 pub mod flatten;
-mod form;
 mod forward;
 pub mod invariant;
 pub mod jam;
-mod lockstep;
 pub mod nest;
 pub mod peel;
 pub mod pipeline;
-mod plan;
 pub mod repeat;
 pub mod unroll;
 pub mod vectorize;
@@ -31,15 +26,12 @@ use mxc_mir::{Block, Edge, Function, Role, Terminator};
 use rustc_hash::FxHashSet;
 
 use crate::context::Context;
+use crate::nest::{form, is_tractable, size};
+use crate::prove::{Proposal, Transcript, Witness, prove_invariant, prove_shift};
 use crate::report::Rewrite;
-use crate::transfer::body::tangled_blocks;
-use crate::transfer::prove::{Proposal, Transcript, Witness, prove_invariant, prove_shift};
-use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
-
-/// Loops with more instructions or a deeper nest than this are left to their inner loops.
-const MAX_LOOP_SIZE: usize = 1500;
-const MAX_HEIGHT: u32 = 8;
+use crate::symbolic::body::tangled_blocks;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::Scope;
 
 /// What a pass did with a loop.
 enum Verdict {
@@ -143,18 +135,6 @@ fn rewrite_loops_up_to(
 /// Whether a loop may be entered more than once, so that more code for it can pay.
 fn is_hot(loops: &Loops, id: Loop, context: &Context) -> bool {
     loops[id].parent.is_some() || !context.is_entry
-}
-
-/// How many instructions and blocks these are.
-fn size(function: &Function, blocks: &[Block]) -> usize {
-    blocks.iter().map(|&block| function[block].insts.len() + 1).sum()
-}
-
-fn is_tractable(function: &Function, loops: &Loops, id: Loop) -> bool {
-    let blocks = &loops[id].blocks;
-    blocks.len() <= MAX_LOOP_SIZE
-        && size(function, blocks) <= MAX_LOOP_SIZE
-        && blocks.iter().all(|&block| loops.depth(block) - loops[id].depth < MAX_HEIGHT)
 }
 
 /// Puts a proposal to the prover and, if it holds, sends the preheader there. What is left of the old loop takes `role`.

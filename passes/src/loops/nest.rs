@@ -13,16 +13,16 @@ use mxc_mir::{Args, Binary, Block, Compare, Edge, Function, Inst, Op, Role, Term
 
 use mxc_mir::loops::{LoopData, Loops};
 
-use super::dependence::{Overtaking, Turns};
-use super::emit::Emitter;
-use super::lockstep::{Counted, install};
 use super::vectorize::accumulation;
 use super::{Verdict, invariant, rewrite_loops};
 use crate::context::Context;
 use crate::edit::{Copies, copy_blocks};
-use crate::transfer::cycle::{Cycle, Span};
-use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
+use crate::nest::counted::{Counted, install};
+use crate::nest::dependence::{Overtaking, Turns};
+use crate::nest::emit::Emitter;
+use crate::symbolic::cycle::{Cycle, Span};
+use crate::symbolic::site::Site;
+use crate::symbolic::step::Scope;
 
 /// The iterations of the inner loop in a tile. As many cache lines of a column fit the first-level cache with ease.
 const TILE: i64 = 64;

@@ -11,12 +11,12 @@
 use mxc_mir::{Args, Binary, Block, Builder, Edge, Function, Inst, Op, Place, Role, Terminator, Value};
 use rustc_hash::FxHashMap;
 
-use super::lockstep::{Counted, Ends, install};
 use super::{Verdict, is_hot, rewrite_loops};
 use crate::context::Context;
 use crate::edit::Copies;
-use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
+use crate::nest::counted::{Counted, Ends, install};
+use crate::symbolic::site::Site;
+use crate::symbolic::step::Scope;
 
 /// The most instructions in a body that is repeated only to save steps and tests.
 const MAX_TINY_SIZE: usize = 9;

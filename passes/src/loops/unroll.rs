@@ -14,7 +14,7 @@ use mxc_mir::{Binary, Block, Edge, Function, Op, Terminator, eval};
 use super::{Verdict, is_hot, is_tractable, rewrite_loops};
 use crate::context::Context;
 use crate::edit::copy_blocks;
-use crate::transfer::site::Site;
+use crate::symbolic::site::Site;
 
 const MAX_TRIPS: usize = 9;
 /// The most instructions that a nest may become.

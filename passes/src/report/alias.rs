@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Report;
 use super::table::{for_each, lines, section};
-use crate::transfer::trace::Tracer;
+use crate::symbolic::trace::Tracer;
 
 const LOOP_NOTE: &str = "this function has loops: the cases and faults are those of the runs that repeat no loop, \
                          and one iteration of each loop follows";

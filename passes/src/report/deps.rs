@@ -7,7 +7,8 @@ use serde_json::json;
 
 use super::Report;
 use crate::analysis::deps::Dependences;
-use crate::effects::{self, Summaries};
+use crate::analysis::effects;
+use crate::symbolic::summary::Summaries;
 
 /// A line, and what is assigned there.
 type Assignment = (u32, String);

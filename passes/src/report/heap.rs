@@ -4,13 +4,13 @@
 
 use mxc_mir::{Op, Place, Type};
 
-use crate::transfer::case::End;
-use crate::transfer::case_minimal::Row;
-use crate::transfer::congruence::Congruence;
-use crate::transfer::heap::{Location, stored, unwritten, writes};
-use crate::transfer::show::Names;
-use crate::transfer::term::{Head, Term};
-use crate::transfer::trace::Tracer;
+use crate::symbolic::case::End;
+use crate::symbolic::congruence::Congruence;
+use crate::symbolic::heap::{Location, stored, unwritten, writes};
+use crate::symbolic::minimal::Row;
+use crate::symbolic::show::Names;
+use crate::symbolic::term::{Head, Term};
+use crate::symbolic::trace::Tracer;
 
 /// A case that touches more locations than this is not drawn.
 const MAX_CELLS: usize = 24;

@@ -3,11 +3,11 @@
 use bumpalo::Bump;
 use mxc_mir::{Func, Function, Module};
 
-use crate::effects::summarize;
-use crate::transfer::case::End;
-use crate::transfer::prove::functions::{Alignment, Difference, Equation, Failure, Proof, prove_functions};
-use crate::transfer::show::{Names, type_name};
-use crate::transfer::trace::Tracer;
+use crate::analysis::effects::summarize;
+use crate::prove::functions::{Alignment, Difference, Equation, Failure, Proof, prove_functions};
+use crate::symbolic::case::End;
+use crate::symbolic::show::{Names, type_name};
+use crate::symbolic::trace::Tracer;
 
 pub struct Verdict {
     pub proved: bool,

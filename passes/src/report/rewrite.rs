@@ -2,10 +2,10 @@
 
 use mxc_mir::{Function, Module, Pos};
 
-use crate::transfer::prove::spell::Speller;
-use crate::transfer::prove::{Claim, Part, Refusal, Transcript, Witness};
-use crate::transfer::site::Site;
-use crate::transfer::step::{Mode, Scope};
+use crate::prove::{Claim, Part, Refusal, Transcript, Witness};
+use crate::symbolic::site::Site;
+use crate::symbolic::spell::Speller;
+use crate::symbolic::step::{Mode, Scope};
 
 /// An equation lists this many of the things that it rests on.
 const MAX_STEPS: usize = 32;

@@ -6,13 +6,13 @@ use mxc_mir::{Block, Compare, Func, Module, Op, Place, Pos};
 
 use super::heap::{Heap, heap, roots};
 use super::table::Line;
-use crate::effects::summarize;
-use crate::transfer::case::FUEL;
-use crate::transfer::case_minimal::{Row, minimize};
-use crate::transfer::heap::writes;
-use crate::transfer::show::Names;
-use crate::transfer::term::{Head, Term};
-use crate::transfer::trace::{Tracer, headers};
+use crate::analysis::effects::summarize;
+use crate::symbolic::case::FUEL;
+use crate::symbolic::heap::writes;
+use crate::symbolic::minimal::{Row, minimize};
+use crate::symbolic::show::Names;
+use crate::symbolic::term::{Head, Term};
+use crate::symbolic::trace::{Tracer, headers};
 
 /// The steps after which no further segment is begun, in the program and in one function.
 const MAX_WORK: usize = 6 * FUEL;

@@ -5,11 +5,11 @@ use mxc_mir::{Block, Func, Module};
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::effects::summarize;
-use crate::transfer::case::{End, Transfer};
-use crate::transfer::case_minimal::{Row, minimize};
-use crate::transfer::show::Names;
-use crate::transfer::trace::Tracer;
+use crate::analysis::effects::summarize;
+use crate::symbolic::case::{End, Transfer};
+use crate::symbolic::minimal::{Row, minimize};
+use crate::symbolic::show::Names;
+use crate::symbolic::trace::Tracer;
 
 /// A longer list of conditions gets a line of its own.
 const MAX_COLUMN: usize = 60;

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Report;
 use super::table::{for_each, lines, section};
-use crate::transfer::trace::Tracer;
+use crate::symbolic::trace::Tracer;
 
 pub fn run(module: &Module, funcs: &[Func]) -> Vec<Report> {
     for_each(module, funcs, report)

@@ -13,9 +13,9 @@ use mxc_mir::{Func, Function, Global, Inst, Module, Op, Place, Type, Value, Vari
 use rayon::prelude::*;
 
 use super::calls;
-use super::range::Range;
 use super::simplify::{GlobalFacts, simplify};
 use crate::context::ModuleContext;
+use crate::symbolic::interval::Range;
 
 /// One global's value may make the next one's constant. This bounds the length of such chains.
 const MAX_ROUNDS: usize = 4;

@@ -21,8 +21,9 @@ use mxc_mir::{
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::calls::{self, Callees};
+use super::calls;
 use super::simplify::{GlobalFacts, simplify};
+use crate::analysis::calls::{Callees, components};
 use crate::analysis::cost::constant_trips;
 use crate::context::{ModuleContext, Remarks};
 
@@ -136,7 +137,7 @@ fn plan(module: &Module, sites: &[Vec<Site>]) -> (Summaries, Vec<Vec<Func>>) {
         summaries[root].sites += 1;
         summaries[root].once = module.entry == Some(root);
     }
-    let components = calls::components(module.functions.keys(), &callees);
+    let components = components(module.functions.keys(), &callees);
     let mut levels: Vec<Vec<Func>> = Vec::new();
     // One more than the index of each function's level, and 0 for a function that is never inlined.
     let mut heights = SecondaryMap::<Func, usize>::new();

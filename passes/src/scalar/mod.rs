@@ -19,4 +19,3 @@ pub(crate) mod split;
 
 mod duplicate;
 pub(crate) mod graph;
-pub(crate) mod range;

@@ -11,7 +11,7 @@ use mxc_mir::{Binary, Block, Compare, Function, Op, Place, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 
 use super::formula::{Atom, Linear, Path, Sum};
-use crate::effects::Footprint;
+use crate::symbolic::summary::Footprint;
 
 /// How deep an expression is taken apart, and how many locals are replaced in one form.
 const MAX_DEPTH: u32 = 8;

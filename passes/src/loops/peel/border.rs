@@ -6,9 +6,9 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Compare, Function, Inst, Op, Type, Value};
 use rustc_hash::FxHashMap;
 
-use crate::loops::lockstep::Counted;
+use crate::nest::counted::Counted;
 use crate::scalar::graph::operands;
-use crate::transfer::term::Term;
+use crate::symbolic::term::Term;
 
 /// The most iterations at one end in which an inequality may fail.
 const MAX_BORDER: i64 = 8;

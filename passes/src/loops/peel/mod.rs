@@ -13,13 +13,13 @@ mod turn;
 
 use mxc_mir::{Binary, Block, Builder, Compare, Edge, Function, Inst, Op, Role, Terminator, Type, Value};
 
-use super::lockstep::{Counted, install};
 use super::{Verdict, count, form, rewrite_loops, size};
 use crate::context::Context;
 use crate::edit::copy_blocks;
+use crate::nest::counted::{Counted, install};
 use crate::scalar::simplify;
-use crate::transfer::site::Site;
-use crate::transfer::step::Scope;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::Scope;
 use border::{Form, Iterations};
 
 const MAX_SIZE: usize = 240;

@@ -12,10 +12,10 @@ use super::border::{Form, Iterations};
 use super::{end_early, replace};
 use crate::edit::copy_blocks;
 use crate::loops::Verdict;
-use crate::loops::lockstep::install;
-use crate::loops::plan::Planner;
-use crate::transfer::site::Site;
-use crate::transfer::term::Term;
+use crate::nest::counted::install;
+use crate::nest::guard::Planner;
+use crate::symbolic::site::Site;
+use crate::symbolic::term::Term;
 
 /// A loop that is known to be shorter gains too little.
 const MIN_TRIPS: i64 = 32;

@@ -3,8 +3,8 @@
 use mxc_mir::{Compare, Function, Op, Place, Type, Value};
 
 use super::graph::Subject;
-use super::machine::Machine;
-use crate::transfer::term::Term;
+use crate::symbolic::term::Term;
+use crate::target::Machine;
 
 /// The most instructions that are run twice for the sake of one prefetch.
 const MAX_SLICE: usize = 6;

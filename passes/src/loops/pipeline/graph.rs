@@ -3,16 +3,16 @@
 use mxc_mir::{Block, Function, Op, Value};
 use rustc_hash::FxHashMap;
 
-use super::machine::{Cost, Machine};
-use crate::loops::dependence::{Apart, Dependences, Lag};
-use crate::loops::plan::Planner;
-use crate::transfer::body::Body;
-use crate::transfer::cycle::Cycle;
-use crate::transfer::facts::Facts;
-use crate::transfer::heap::Location;
-use crate::transfer::solver::Solver;
-use crate::transfer::step::Visit;
-use crate::transfer::term::{Term, Terms};
+use crate::nest::dependence::{Apart, Dependences, Lag};
+use crate::nest::guard::Planner;
+use crate::symbolic::body::Body;
+use crate::symbolic::cycle::Cycle;
+use crate::symbolic::facts::Facts;
+use crate::symbolic::heap::Location;
+use crate::symbolic::solver::Solver;
+use crate::symbolic::step::Visit;
+use crate::symbolic::term::{Term, Terms};
+use crate::target::{Cost, Machine};
 
 /// A value is carried over this many iterations at most.
 const MAX_DISTANCE: u32 = 4;

@@ -9,9 +9,9 @@ use rustc_hash::FxHashMap;
 
 use super::Design;
 use super::graph::Subject;
-use crate::loops::emit::Emitter;
-use crate::transfer::prove::Shift;
-use crate::transfer::term::Term;
+use crate::nest::emit::Emitter;
+use crate::prove::Shift;
+use crate::symbolic::term::Term;
 
 type Instance = (Value, u32);
 

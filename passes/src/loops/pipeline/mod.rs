@@ -16,28 +16,27 @@
 mod gather;
 mod graph;
 mod kernel;
-mod machine;
 mod rotating;
 mod schedule;
 mod timetable;
 
 use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type};
 
-use super::emit::Emitter;
-use super::plan::Planner;
 use super::{Verdict, commit, count, rewrite_loops};
 use crate::context::{Context, Settings};
-use crate::transfer::body::Body;
-use crate::transfer::cycle::{Limit, cycles};
-use crate::transfer::facts::Facts;
-use crate::transfer::prove::{Proposal, Shift, Witness};
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, Values};
-use crate::transfer::term::{Head, Term};
+use crate::nest::emit::Emitter;
+use crate::nest::guard::Planner;
+use crate::prove::{Proposal, Shift, Witness};
+use crate::symbolic::body::Body;
+use crate::symbolic::cycle::{Limit, cycles};
+use crate::symbolic::facts::Facts;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Scope, Values};
+use crate::symbolic::term::{Head, Term};
+use crate::target::Machine;
 use gather::{Gather, gathers};
 use graph::{Carry, Node, Subject};
 use kernel::Continuation;
-use machine::Machine;
 use schedule::{Schedule, critical_path, recurrence_bound, resource_bound};
 
 const MAX_BODY_SIZE: usize = 256;

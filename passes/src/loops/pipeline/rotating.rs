@@ -7,7 +7,7 @@
 use mxc_mir::{Block, Edge, Function, Op, Role, Terminator};
 
 use crate::edit::copy_blocks;
-use crate::transfer::prove::Shift;
+use crate::prove::Shift;
 
 /// A larger body hides the cost of its moves.
 const MAX_SIZE: usize = 12;

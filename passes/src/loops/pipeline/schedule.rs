@@ -4,7 +4,7 @@
 //! one before it, and so on.
 
 use super::graph::Node;
-use super::machine::{Machine, UNITS};
+use crate::target::{Machine, UNITS};
 
 /// How often the nodes are placed anew because a recurrence pushed one of them later.
 const MAX_ROUNDS: usize = 4;

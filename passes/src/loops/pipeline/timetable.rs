@@ -3,13 +3,13 @@
 use mxc_mir::{Function, Module, Op, Type, Value};
 
 use super::Design;
-use super::machine::{Machine, Unit};
 use super::schedule::{recurrence_bound, resource_bound};
 use crate::report::{Operation, Timetable};
-use crate::transfer::heap::Location;
-use crate::transfer::prove::spell::Speller;
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, TermList, Values, passes};
+use crate::symbolic::heap::Location;
+use crate::symbolic::site::Site;
+use crate::symbolic::spell::Speller;
+use crate::symbolic::step::{Scope, TermList, Values, passes};
+use crate::target::{Machine, Unit};
 
 /// `values` has the terms of one iteration.
 pub fn timetable<'a>(

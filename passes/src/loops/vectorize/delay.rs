@@ -8,8 +8,8 @@ use mxc_mir::vector::Vector;
 use mxc_mir::{Function, Op, Type, Value};
 
 use super::write::{Outcome, Writer};
-use crate::loops::lockstep::Counted;
-use crate::transfer::site::Site;
+use crate::nest::counted::Counted;
+use crate::symbolic::site::Site;
 
 #[derive(Clone, Copy)]
 pub struct Delay {

@@ -8,11 +8,11 @@ use mxc_mir::{Block, Edge, Function, Inst, Op, Role, Terminator, Value};
 use rustc_hash::FxHashSet;
 
 use crate::edit::copy_blocks;
-use crate::loops::dependence::{Dependences, Lag};
-use crate::loops::lockstep::{Counted, install};
-use crate::transfer::heap::Location;
-use crate::transfer::site::Site;
-use crate::transfer::step::{Scope, Visit};
+use crate::nest::counted::{Counted, install};
+use crate::nest::dependence::{Dependences, Lag};
+use crate::symbolic::heap::Location;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::{Scope, Visit};
 
 /// The second loop reads memory again, so the first must have at least this many instructions to take away.
 pub const MIN_WORK: usize = 8;

@@ -9,9 +9,9 @@ use rustc_hash::FxHashSet;
 
 use super::delay::Delay;
 use crate::context::Settings;
-use crate::loops::lockstep::Counted;
-use crate::transfer::site::Site;
-use crate::transfer::step::Visit;
+use crate::nest::counted::Counted;
+use crate::symbolic::site::Site;
+use crate::symbolic::step::Visit;
 
 pub struct Reduction {
     pub param: Value,

@@ -10,9 +10,9 @@
 use mxc_mir::{Binary, Builder, Compare, Edge, Function, Role, Terminator, Value};
 
 use super::Plan;
-use crate::loops::emit::Emitter;
-use crate::loops::plan::Planner;
-use crate::transfer::site::Site;
+use crate::nest::emit::Emitter;
+use crate::nest::guard::Planner;
+use crate::symbolic::site::Site;
 
 /// `store` and `load` are the accesses that keep the loop from running in lockstep. Says whether it was split.
 pub fn at_hazard(function: &mut Function, site: &Site, plan: &Plan, [store, load]: [Value; 2]) -> bool {

@@ -8,7 +8,7 @@ use mxc_mir::{Binary, Compare, Function, Op, Type, Unary, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Plan;
-use crate::transfer::site::Site;
+use crate::symbolic::site::Site;
 
 const ALL_BITS: u32 = 64;
 

@@ -11,9 +11,9 @@ use rustc_hash::FxHashMap;
 use super::Plan;
 use super::convert::{lane_of, splat};
 use crate::context::Settings;
-use crate::loops::emit::Emitter;
-use crate::loops::lockstep::Ends;
-use crate::transfer::site::Site;
+use crate::nest::counted::Ends;
+use crate::nest::emit::Emitter;
+use crate::symbolic::site::Site;
 
 pub type Outcome<T> = Result<T, &'static str>;
 

@@ -6,7 +6,7 @@ use mxc_mir::{Binary, Compare, Function, Op, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use crate::scalar::range::Range;
+use crate::symbolic::interval::Range;
 
 /// A set of ways in which `x` may compare with `y`. Less and greater are signed; below and above are unsigned.
 type Orders = u8;

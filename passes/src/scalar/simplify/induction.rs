@@ -11,7 +11,7 @@ use mxc_mir::{Binary, Block, Compare, Function, Op};
 
 use super::facts::Facts;
 use crate::scalar::graph::Source;
-use crate::scalar::range::Range;
+use crate::symbolic::interval::Range;
 
 /// Runs on entering a header with one entry and one latch, before its parameters are defined.
 pub(super) fn bound_counter(function: &Function, facts: &mut Facts, entry: Source, latch: Block) -> Option<()> {

@@ -22,8 +22,8 @@ pub(super) use conditions::extremum;
 
 use super::dce;
 use super::graph::Graph;
-use super::range::Range;
 use crate::context::Context;
+use crate::symbolic::interval::Range;
 
 const MAX_ROUNDS: usize = 8;
 

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::facts::{Facts, is_ranged};
 use super::{algebra, conditions};
 use crate::scalar::graph::operands;
-use crate::scalar::range::Range;
+use crate::symbolic::interval::Range;
 
 /// How deep rules may apply to the instructions that rules make.
 const MAX_DEPTH: u32 = 8;

@@ -12,7 +12,7 @@ use super::rewriter::Rewriter;
 use super::{GlobalFacts, Progress, induction};
 use crate::edit::inherit_name;
 use crate::scalar::graph::{Source, Sources};
-use crate::scalar::range::Range;
+use crate::symbolic::interval::Range;
 
 struct Sweep<'a> {
     r: Rewriter<'a>,

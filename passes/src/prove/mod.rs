@@ -1,0 +1,124 @@
+//! The prover: no loop rewrite takes effect until it has been checked here.
+//!
+//! A pass builds its new loop in fresh blocks beside the old one and hands over a witness. The prover trusts nothing
+//! else from the pass: it computes the transfer functions of both pieces of MIR anew, and checks the equations of
+//! Theorem 2 (`shift`) or Theorem 3 (`invariant`) under the conditions that the new code really tests. It also checks
+//! that every new access and division meets its precondition.
+
+#![allow(dead_code)]
+
+pub mod bulk;
+pub mod flat;
+pub mod functions;
+mod invariant;
+pub mod lanes;
+pub mod reorder;
+mod shift;
+pub mod stepwise;
+mod transcript;
+
+use crate::symbolic::site::Site;
+use mxc_mir::{Block, Declarations, Function, Terminator, Value};
+
+pub use invariant::{Invariant, prove_invariant};
+pub use shift::{Shift, prove_shift};
+pub use transcript::{Claim, Part, Transcript};
+
+use crate::symbolic::body::{Arrival, follow};
+use crate::symbolic::heap::Oracle;
+use crate::symbolic::step::{Held, Scope, State, Values, Visit};
+
+/// The equation that failed.
+pub type Refusal = &'static str;
+
+/// What a prover that is not written yet answers. The rewrite is installed, and reported as unproved.
+pub const PENDING: Refusal = "no prover reads this witness yet";
+
+/// All that a prover may read beside the witness.
+pub struct Case<'c, 'a> {
+    pub scope: &'c Scope<'a>,
+    /// The old code, and after it the new blocks, to which nothing leads yet.
+    pub function: &'c Function,
+    pub decls: &'c Declarations,
+    /// The old loop.
+    pub site: &'c Site<'c>,
+    /// The old block that is to jump to the new code: the loop's preheader, or a block of the loop whose branch is replaced.
+    pub from: Block,
+    pub proposal: Proposal,
+    /// Whether float sums and products may change their order.
+    pub fast_math: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Witness<'w, 'a> {
+    Shift(&'w Shift),
+    Invariant(&'w Invariant<'a>),
+}
+
+/// The blocks that a pass has added: `entry` and all blocks after it. The preheader is to jump to `entry`.
+#[derive(Clone, Copy)]
+pub struct Proposal {
+    pub entry: Block,
+}
+
+impl Proposal {
+    pub fn contains(self, block: Block) -> bool {
+        block >= self.entry
+    }
+}
+
+fn require(holds: bool, equation: Refusal) -> Result<(), Refusal> {
+    if holds { Ok(()) } else { Err(equation) }
+}
+
+/// Runs the instructions of the block that `start` arrives at.
+fn run_block<'a>(
+    scope: &Scope<'a>,
+    function: &Function,
+    values: &mut Values<'a>,
+    start: Arrival<'a>,
+    held: &[Held<'a>],
+    oracle: Oracle<'_, 'a>,
+) -> (Vec<Visit<'a>>, State<'a>) {
+    let Arrival { block, args, mut state } = start;
+    values.bind(&function[block].params, &args);
+    let steps = function[block].insts.iter();
+    let visits = steps.filter_map(|&value| scope.step(function, value, (values, &mut state), held, oracle)).collect();
+    (visits, state)
+}
+
+/// The arrivals of all edges, the first edge last.
+fn ways_out<'a>(
+    scope: &Scope<'a>,
+    function: &Function,
+    values: &Values<'a>,
+    terminator: &Terminator,
+    state: &State<'a>,
+) -> Result<Vec<Arrival<'a>>, Refusal> {
+    require(!terminator.edges().is_empty(), "the new code stops short")?;
+    let condition = terminator.operand().map(|condition| values.get(scope, function, condition));
+    let indices = (0..terminator.edges().len()).rev();
+    Ok(indices.map(|index| follow(scope, function, values, terminator, index, state, condition)).collect())
+}
+
+/// What a block of the entry code tests, once it has been run.
+fn test_of<'a>(
+    scope: &Scope<'a>,
+    function: &Function,
+    values: &Values<'a>,
+    terminator: &Terminator,
+) -> Option<Claim<'a>> {
+    let condition = values.get(scope, function, terminator.operand()?);
+    Some(if matches!(terminator, Terminator::Guard(..)) { Claim::Test(condition) } else { Claim::Switch(condition) })
+}
+
+/// The operands of a block's instructions and terminator.
+fn uses(function: &Function, block: Block) -> impl Iterator<Item = Value> {
+    let operands = function[block].insts.iter().flat_map(|&value| function[value].args.iter().copied());
+    operands.chain(function[block].terminator.uses())
+}
+
+/// Whether two events are the same, and would report a fault at the same place.
+fn same_event<'a>(function: &Function, a: &Visit<'a>, b: &Visit<'a>) -> bool {
+    a.term == b.term && function[a.value].pos == function[b.value].pos
+}

@@ -1,0 +1,37 @@
+//! Transfer functions, after Colby and Lee, "Trace-based Program Analysis" (1995).
+//!
+//! A transfer function says what a piece of code does in terms of the state before it. From the bottom up:
+//!
+//! | File | Job |
+//! |---|---|
+//! | `term`, `algebra` | Hash-consed terms, and their normal form |
+//! | `heap`, `facts` | The two halves of a case: the store σ and the conditions C |
+//! | `step` | What one instruction does to them |
+//! | `case`, `trace`, `congruence` | Exact transfer functions as sets of cases; composition; `loops` and `terminals` |
+//! | `minimal`, `show` | Their shortest form, and their text |
+//! | `body`, `site` | A loop body in linear time, for the passes; a loop in its surroundings |
+//! | `poly`, `solver`, `cycle` | Order among integers, and the ranges of loop counters |
+//! | `interval` | Ranges of integers, which the scalar passes and the analyses use too |
+//! | `summary` | What a call may do |
+//! | `spell` | Terms in the names of the source |
+
+pub mod algebra;
+pub mod body;
+pub mod case;
+pub mod congruence;
+pub mod cycle;
+pub mod facts;
+pub mod heap;
+pub mod interval;
+pub mod minimal;
+pub mod poly;
+pub mod show;
+pub mod site;
+pub mod solver;
+pub mod spell;
+pub mod step;
+pub mod summary;
+pub mod term;
+#[cfg(test)]
+mod tests;
+pub mod trace;

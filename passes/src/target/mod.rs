@@ -1,0 +1,150 @@
+//! Machine models: what scheduling needs to know of a core. They are data, and only ever affect speed.
+
+use mxc_mir::vector::Vector;
+use mxc_mir::{Binary, Op, Type, Unary};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Arch {
+    #[default]
+    X86_64,
+    Aarch64,
+}
+
+/// A kind of execution port.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unit {
+    Integer,
+    Multiplier,
+    FloatAdder,
+    FloatMultiplier,
+    Divider,
+    Load,
+    Store,
+}
+
+pub const UNITS: usize = 7;
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub unit: Unit,
+    /// Cycles until the result can be used.
+    pub latency: u32,
+    /// Cycles for which it occupies a port.
+    pub busy: u32,
+}
+
+pub struct Machine {
+    /// Instructions started in a cycle.
+    pub width: u32,
+    /// Ports of each [`Unit`], in its order.
+    pub ports: [u32; UNITS],
+    /// How many waiting instructions the core looks past to find work of its own accord.
+    pub window: u32,
+    /// The integer and float registers that a kernel may keep values in, after a few for temporaries.
+    pub registers: [u32; 2],
+    /// Cycles from a store to a load of the same integer or float.
+    pub forwarding: [u32; 2],
+    /// A table of more bytes than this is likely to miss the caches that are near the core.
+    pub cache: i64,
+    /// Cycles that a load from further away takes.
+    pub miss: u32,
+    simple: Cost,
+    multiply: Cost,
+    divide: Cost,
+    float_add: Cost,
+    float_multiply: Cost,
+    float_divide: Cost,
+    float_root: Cost,
+    convert: Cost,
+    load: Cost,
+    float_load: Cost,
+    store: Cost,
+}
+
+const fn cost(unit: Unit, latency: u32, busy: u32) -> Cost {
+    Cost { unit, latency, busy }
+}
+
+/// Close to AMD Zen 3 and 4, and to Intel cores since Skylake.
+const X86_64: Machine = Machine {
+    width: 6,
+    ports: [4, 1, 2, 2, 1, 2, 1],
+    window: 128,
+    registers: [11, 13],
+    forwarding: [5, 9],
+    cache: 2 << 20,
+    miss: 400,
+    simple: cost(Unit::Integer, 1, 1),
+    multiply: cost(Unit::Multiplier, 3, 1),
+    divide: cost(Unit::Divider, 12, 6),
+    float_add: cost(Unit::FloatAdder, 3, 1),
+    float_multiply: cost(Unit::FloatMultiplier, 3, 1),
+    float_divide: cost(Unit::Divider, 13, 5),
+    float_root: cost(Unit::Divider, 21, 9),
+    convert: cost(Unit::FloatAdder, 5, 1),
+    load: cost(Unit::Load, 4, 1),
+    float_load: cost(Unit::Load, 7, 1),
+    store: cost(Unit::Store, 1, 1),
+};
+
+/// Of the order of an Arm Neoverse N1. These figures have not been timed.
+const AARCH64: Machine = Machine {
+    width: 4,
+    ports: [3, 1, 2, 2, 1, 2, 1],
+    window: 96,
+    registers: [24, 28],
+    forwarding: [4, 6],
+    cache: 1 << 20,
+    miss: 300,
+    simple: cost(Unit::Integer, 1, 1),
+    multiply: cost(Unit::Multiplier, 3, 1),
+    divide: cost(Unit::Divider, 12, 12),
+    float_add: cost(Unit::FloatAdder, 2, 1),
+    float_multiply: cost(Unit::FloatMultiplier, 3, 1),
+    float_divide: cost(Unit::Divider, 15, 7),
+    float_root: cost(Unit::Divider, 17, 8),
+    convert: cost(Unit::FloatAdder, 4, 1),
+    load: cost(Unit::Load, 4, 1),
+    float_load: cost(Unit::Load, 5, 1),
+    store: cost(Unit::Store, 1, 1),
+};
+
+impl Machine {
+    pub fn of(arch: Arch) -> &'static Machine {
+        match arch {
+            Arch::X86_64 => &X86_64,
+            Arch::Aarch64 => &AARCH64,
+        }
+    }
+
+    /// The cost of an operation whose last operand is of type `operand`, and is a constant or not. `None` for what
+    /// becomes a call, which no schedule survives.
+    pub fn cost(&self, op: Op, ty: Type, (operand, is_constant): (Type, bool)) -> Option<Cost> {
+        let op = match op {
+            Op::Vector(Vector::Unary(op)) => Op::Unary(op),
+            Op::Vector(Vector::Binary(op)) => Op::Binary(op),
+            _ => op,
+        };
+        let (is_vector, ty, operand) = (ty.is_vector(), ty.lane(), operand.lane());
+        Some(match op {
+            Op::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos) | Op::Binary(Binary::Pow) => return None,
+            Op::Binary(Binary::Rem) if ty.is_float() => return None,
+            op if op.is_call() || op.is_allocation() => {
+                return None;
+            }
+            Op::Load(_) if ty.is_float() || is_vector => self.float_load,
+            Op::Load(_) | Op::Prefetch(_) => self.load,
+            Op::Store(_) => self.store,
+            Op::Unary(Unary::Sqrt) => self.float_root,
+            Op::Convert if ty.is_float() || operand.is_float() => self.convert,
+            Op::Binary(Binary::Div) if ty.is_float() => self.float_divide,
+            Op::Binary(Binary::Mul) if ty.is_float() => self.float_multiply,
+            _ if operand.is_float() => self.float_add,
+            // Division by a constant becomes a multiplication or two, and shifts.
+            _ if op.needs_divisor(ty) && is_constant => cost(Unit::Multiplier, 2 * self.multiply.latency + 2, 2),
+            _ if op.needs_divisor(ty) => self.divide,
+            Op::Binary(Binary::Mul | Binary::MulHigh | Binary::UMulHigh) => self.multiply,
+            _ => self.simple,
+        })
+    }
+}
