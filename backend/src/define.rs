@@ -5,10 +5,12 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_module::{DataDescription, FuncId, Linkage, Module, ModuleReloc, ModuleRelocTarget};
 use rustc_hash::FxHashMap;
 
+use crate::Error;
 use crate::machine::Code;
-use crate::runtime::{OUTPUT_CAPACITY, Routine, heap};
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::{OUTPUT_CAPACITY, heap};
 use crate::symbol::Symbol;
-use crate::{Error, Program};
 
 /// Functions and data start on a cache line, so that the speed of one function does not depend on the size of another.
 pub const ALIGNMENT: u64 = 64;

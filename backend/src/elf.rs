@@ -6,10 +6,11 @@ use cranelift_object::object::{RelocationEncoding, RelocationFlags, RelocationKi
 use cranelift_object::{ObjectBuilder, ObjectModule};
 
 use crate::machine::Code;
-use crate::runtime::Routine;
-use crate::{Error, Program, debug, define};
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::{Error, debug, define};
 
-pub fn write(program: &Program, functions: &[Code]) -> Result<Vec<u8>, Error> {
+pub fn write(program: &Program, functions: &[Code], tables: &[debug::Tables]) -> Result<Vec<u8>, Error> {
     let builder = ObjectBuilder::new(program.isa.clone(), "mx", default_libcall_names()).map_err(Error::internal)?;
     let mut object = ObjectModule::new(builder);
     let ids = define::all(&mut object, program, functions)?;
@@ -25,7 +26,7 @@ pub fn write(program: &Program, functions: &[Code]) -> Result<Vec<u8>, Error> {
         }
     }
     if program.debug {
-        debug::write(&mut product.object, program, functions, &symbols)?;
+        debug::write(&mut product.object, program, functions, tables, &symbols)?;
     }
     product.emit().map_err(Error::internal)
 }

@@ -11,15 +11,16 @@ use mxc_mir::Export;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::Program;
-use crate::runtime::Routine;
+use crate::layout::text::Text;
+use crate::parts::Types;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// Marks the places that control never reaches.
 const UNREACHABLE: TrapCode = TrapCode::unwrap_user(1);
 
 pub type Values = SmallVec<[Value; 4]>;
-pub type Types = SmallVec<[Type; 6]>;
 
 /// A function that is ready for Cranelift.
 pub struct Unit {
@@ -57,6 +58,12 @@ impl Operand for Value {
 impl Operand for i64 {
     fn value(&self, e: &mut Emitter) -> Value {
         e.int(I64, *self)
+    }
+}
+
+impl Operand for Text {
+    fn value(&self, e: &mut Emitter) -> Value {
+        e.address(Symbol::Constants, self.offset())
     }
 }
 

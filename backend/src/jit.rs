@@ -11,9 +11,11 @@ use cranelift_module::default_libcall_names;
 use rustc_hash::FxHashMap;
 
 use crate::machine::Code;
-use crate::runtime::{Routine, loaded};
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::loaded;
 use crate::symbol::Symbol;
-use crate::{Error, Program, define};
+use crate::{Error, define};
 
 /// Room in the arena for the data of the run-time support, and for rounding each kind of memory up to pages.
 const SPARE_SIZE: usize = 4 << 20;

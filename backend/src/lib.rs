@@ -4,7 +4,6 @@
 //! `lower` for MIR and by `runtime` for the run-time support, and `machine` has Cranelift compile it. Functions refer
 //! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
 
-mod allocations;
 mod cpu;
 mod debug;
 mod define;
@@ -12,7 +11,6 @@ mod destination;
 mod elf;
 mod emitter;
 mod error;
-mod exports;
 mod header;
 mod jit;
 mod layout;
@@ -20,16 +18,20 @@ mod link;
 mod listing;
 mod lower;
 mod machine;
+mod options;
+mod origin;
+mod parts;
 mod patient;
 mod placement;
 mod prefetch;
+mod program;
+mod routine;
 mod runtime;
 mod symbol;
 mod target;
 
 use std::collections::BTreeSet;
 
-use cranelift_codegen::isa::OwnedTargetIsa;
 use mxc_mir::Module;
 use rayon::prelude::*;
 
@@ -38,31 +40,23 @@ use emitter::Unit;
 pub use error::Error;
 pub use header::header;
 pub use jit::Loaded;
-use layout::Layout;
 pub use link::{Linking, link};
+pub use options::Options;
 pub use patient::Patient;
-use runtime::Routine;
+use program::Program;
+use routine::Routine;
 pub use target::Target;
-use target::Tier;
-
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    /// Whether to run Cranelift's verifier on every function.
-    pub verify: bool,
-    /// A name for the entry in place of `main`, so that several programs can be linked together.
-    pub entry_name: Option<String>,
-    /// Whether a float product and the sum that uses it may be rounded once.
-    pub fast_math: bool,
-    /// Whether every allocation runs the collector, which tests it.
-    pub collect_always: bool,
-    /// Whether the object gets line tables and unwind data.
-    pub debug: bool,
-}
 
 /// An ELF object that defines the exports, and C's `main` if there is an entry. It needs libc, libm and the externs.
 pub fn object(module: &Module, target: &Target, options: &Options) -> Result<Vec<u8>, Error> {
     let program = Program::new(module, target, options)?;
-    elf::write(&program, &program.translate(|unit, context| machine::compile(&program, unit, context))?)
+    let compiled = translate(&program, |unit, context| {
+        let code = machine::compile(&program, unit, context)?;
+        let tables = debug::tables(&program, &code, context.compiled_code())?;
+        Ok((code, tables))
+    })?;
+    let (functions, tables): (Vec<_>, Vec<_>) = compiled.into_iter().unzip();
+    elf::write(&program, &functions, &tables)
 }
 
 /// Loads the exports into this process, for which `target` must be. An extern that `externs` does not give is looked
@@ -74,103 +68,58 @@ pub fn load(
     externs: &[(&str, *const u8)],
 ) -> Result<Loaded, Error> {
     let program = Program { is_loaded: true, ..Program::new(module, target, options)? };
-    jit::load(&program, &program.translate(|unit, context| machine::compile(&program, unit, context))?, externs)
+    jit::load(&program, &translate(&program, |unit, context| machine::compile(&program, unit, context))?, externs)
 }
 
 /// Cranelift's input, function by function.
 pub fn clif(module: &Module, target: &Target, options: &Options) -> Result<String, Error> {
     let program = Program::new(module, target, options)?;
-    Ok(program.translate(|unit, _| Ok(listing::clif(&program, &unit)))?.join("\n"))
+    Ok(translate(&program, |unit, _| Ok(listing::clif(&program, &unit)))?.join("\n"))
 }
 
 /// The disassembly of the machine code, function by function.
 pub fn assembly(module: &Module, target: &Target, options: &Options) -> Result<String, Error> {
     let program = Program::new(module, target, options)?;
-    let listings = program.translate(|unit, context| {
+    let listings = translate(&program, |unit, context| {
         let code = machine::compile(&program, unit, context)?;
         listing::assembly(&program, &code, context.compiled_code())
     })?;
     Ok(listings.join("\n"))
 }
 
-/// What the translation of every function reads.
-struct Program<'a> {
-    module: &'a Module,
-    target: &'a Target,
-    /// Cranelift's settings for the program's own functions, and for the two other tiers.
-    isa: OwnedTargetIsa,
-    portable_isa: OwnedTargetIsa,
-    rare_isa: OwnedTargetIsa,
-    has_avx: bool,
-    entry_name: Option<String>,
-    /// Whether multiplications and additions are fused.
-    fuses: bool,
-    collects_always: bool,
-    debug: bool,
-    /// Whether the code is to run in this process.
-    is_loaded: bool,
-    layout: Layout,
+/// Translates the reached functions and then the routines that they name, and gives each to `finish`.
+fn translate<T: Send>(
+    program: &Program,
+    finish: impl Fn(Unit, &mut cranelift_codegen::Context) -> Result<T, Error> + Sync,
+) -> Result<Vec<T>, Error> {
+    let finish_all = |units: Vec<Unit>| -> Vec<Result<T, Error>> {
+        let jobs = units.into_par_iter();
+        jobs.map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context)).collect()
+    };
+    let units: Vec<Unit> = program.layout.functions.par_iter().map(|&id| lower::function(program, id)).collect();
+    let exports = 0..program.module.decls.exports.len();
+    let mut wanted: Vec<Routine> = match program.is_loaded {
+        true => exports.map(Routine::Dispatch).collect(),
+        false => exports.map(Routine::Export).chain(program.module.entry.map(Routine::Main)).collect(),
+    };
+    if runtime::lifetime::is_needed(program) {
+        wanted.extend([Routine::Load, Routine::Unload]);
+    }
+    wanted.extend(units.iter().flat_map(Unit::routines));
+    let (functions, routines) = rayon::join(|| finish_all(units), || finish_all(routines(program, wanted)));
+    // Collected whole first, so that the error reported does not depend on the threads.
+    functions.into_iter().chain(routines).collect()
 }
 
-impl<'a> Program<'a> {
-    fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
-        let isa = target.isa(options, Tier::Tuned)?;
-        let fuses = options.fast_math && isa.has_native_fma();
-        Ok(Program {
-            module,
-            target,
-            isa,
-            portable_isa: target.isa(options, Tier::Portable)?,
-            rare_isa: target.isa(options, Tier::Rare)?,
-            has_avx: target.has("has_avx"),
-            entry_name: options.entry_name.clone(),
-            fuses,
-            collects_always: options.collect_always,
-            debug: options.debug,
-            is_loaded: false,
-            layout: Layout::new(module, target)?,
-        })
-    }
-
-    /// Whether the code tests the machine's features as it runs. Loaded code is tested before that.
-    fn checks_cpu(&self) -> bool {
-        !self.target.features().is_empty() && !self.is_loaded
-    }
-
-    /// Translates the reached functions and then the routines that they name, and gives each to `finish`.
-    fn translate<T: Send>(
-        &self,
-        finish: impl Fn(Unit, &mut cranelift_codegen::Context) -> Result<T, Error> + Sync,
-    ) -> Result<Vec<T>, Error> {
-        let finish_all = |units: Vec<Unit>| -> Vec<Result<T, Error>> {
-            let jobs = units.into_par_iter();
-            jobs.map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context)).collect()
-        };
-        let units: Vec<Unit> = self.layout.functions.par_iter().map(|&id| lower::function(self, id)).collect();
-        let exports = 0..self.module.decls.exports.len();
-        let mut wanted: Vec<Routine> = match self.is_loaded {
-            true => exports.map(Routine::Dispatch).collect(),
-            false => exports.map(Routine::Export).chain(self.module.entry.map(Routine::Main)).collect(),
-        };
-        if runtime::lifetime::is_needed(self) {
-            wanted.extend([Routine::Load, Routine::Unload]);
+/// These routines, and those that they name.
+fn routines(program: &Program, mut wanted: Vec<Routine>) -> Vec<Unit> {
+    let (mut units, mut built) = (Vec::new(), BTreeSet::new());
+    while let Some(routine) = wanted.pop() {
+        if built.insert(routine) {
+            let unit = runtime::build(program, routine);
+            wanted.extend(unit.routines());
+            units.push(unit);
         }
-        wanted.extend(units.iter().flat_map(Unit::routines));
-        let (functions, routines) = rayon::join(|| finish_all(units), || finish_all(self.routines(wanted)));
-        // Collected whole first, so that the error reported does not depend on the threads.
-        functions.into_iter().chain(routines).collect()
     }
-
-    /// These routines, and those that they name.
-    fn routines(&self, mut wanted: Vec<Routine>) -> Vec<Unit> {
-        let (mut units, mut built) = (Vec::new(), BTreeSet::new());
-        while let Some(routine) = wanted.pop() {
-            if built.insert(routine) {
-                let unit = runtime::build(self, routine);
-                wanted.extend(unit.routines());
-                units.push(unit);
-            }
-        }
-        units
-    }
+    units
 }

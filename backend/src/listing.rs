@@ -3,11 +3,12 @@
 use cranelift_codegen::CompiledCode;
 use cranelift_codegen::ir::UserFuncName;
 
-use crate::debug::origin::Origin;
+use crate::Error;
 use crate::emitter::{Body, Unit};
 use crate::machine::Code;
+use crate::origin::Origin;
+use crate::program::Program;
 use crate::symbol::Symbol;
-use crate::{Error, Program};
 
 /// A function in Cranelift's text form, after a key to the names it uses.
 pub fn clif(program: &Program, unit: &Unit) -> String {

@@ -6,12 +6,13 @@ use cranelift_codegen::ir::{ExternalName, Function};
 use cranelift_codegen::print_errors::pretty_error;
 use cranelift_codegen::{CodegenError, Context, FinalizedRelocTarget};
 
-use crate::debug::origin::{self, Origin};
 use crate::emitter::{Body, Unit};
+use crate::origin::{self, Origin};
 use crate::placement::{self, Moves};
+use crate::program::Program;
 use crate::symbol::Symbol;
 use crate::target::Tier;
-use crate::{Error, Program, Target, debug, prefetch};
+use crate::{Error, Target, prefetch};
 
 /// The machine code of a function.
 pub struct Code {
@@ -20,8 +21,6 @@ pub struct Code {
     pub relocations: Vec<Relocation>,
     /// From the offsets in Cranelift's account of the function to those in `bytes`.
     pub moves: Moves,
-    /// Empty without `-g`.
-    pub debug: debug::Tables,
 }
 
 pub struct Relocation {
@@ -33,22 +32,13 @@ pub struct Relocation {
 
 /// Compiles `unit`, and leaves Cranelift's own account of the result in `context`.
 pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<Code, Error> {
-    let mut code = generate(program, unit, context)?;
-    if program.debug {
-        code.debug = debug::tables(program, &code, context.compiled_code())?;
-    }
-    Ok(code)
-}
-
-fn generate(program: &Program, unit: Unit, context: &mut Context) -> Result<Code, Error> {
     context.clear();
     let symbol = unit.symbol;
     let failed = |cause: String| Error::Internal(format!("in `{}`: {cause}", symbol.name(program.module)));
     context.func = match unit.body {
         Body::Clif(function) => *function,
         Body::Bytes(bytes) => {
-            let (moves, debug) = Default::default();
-            return Ok(Code { symbol, bytes, relocations: Vec::new(), moves, debug });
+            return Ok(Code { symbol, bytes, relocations: Vec::new(), moves: Moves::default() });
         }
     };
     let rearrange = program.target.is_x86() && matches!(symbol, Symbol::Function(_));
@@ -102,7 +92,7 @@ fn generate(program: &Program, unit: Unit, context: &mut Context) -> Result<Code
         other => Err(failed(format!("unexpected reference to {}", other.display(None)))),
     });
     let relocations = relocations.collect::<Result<_, _>>()?;
-    Ok(Code { symbol, bytes, relocations, moves, debug: debug::Tables::default() })
+    Ok(Code { symbol, bytes, relocations, moves })
 }
 
 /// Turns the breakpoint that starts `code` into a no-operation.

@@ -2,7 +2,7 @@
 
 use mxc_mir::{Extern, Func, Module};
 
-use crate::runtime::Routine;
+use crate::routine::Routine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Symbol {
@@ -21,6 +21,12 @@ pub enum Symbol {
     Variable(&'static str),
     /// The variables of the heap's classes.
     Classes,
+}
+
+impl From<Routine> for Symbol {
+    fn from(routine: Routine) -> Symbol {
+        Symbol::Routine(routine)
+    }
 }
 
 impl Symbol {

@@ -11,9 +11,10 @@ use gimli::{DwAt, DwTag, Encoding, Format, LineEncoding};
 use mxc_mir::{Declarations, Function, Module, Pos, Type};
 use rustc_hash::FxHashMap;
 
+use super::Tables;
 use super::scopes::Scope;
 use crate::machine::Code;
-use crate::runtime::Routine;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 const ENCODING: Encoding = Encoding { address_size: 8, format: Format::Dwarf32, version: 4 };
@@ -28,14 +29,14 @@ struct Writer<'a> {
 }
 
 /// The symbols that the result names are indices into `functions`.
-pub fn describe(module: &Module, functions: &[Code]) -> DwarfUnit {
+pub fn describe(module: &Module, functions: &[Code], tables: &[Tables]) -> DwarfUnit {
     let mut w = Writer::new(&module.decls);
     let (root, mut extent) = (w.dwarf.unit.root(), Vec::new());
-    for (symbol, code) in functions.iter().enumerate() {
+    for (symbol, (code, tables)) in functions.iter().zip(tables).enumerate() {
         let function = if let Symbol::Function(id) = code.symbol { Some(&module.functions[id]) } else { None };
         let (start, length) = (Address::Symbol { symbol, addend: 0 }, code.bytes.len() as u64);
         extent.push(Range::StartLength { begin: start, length });
-        w.lines(start, code);
+        w.lines(start, code, tables);
         let entry = match (function, code.symbol) {
             (Some(function), _) => w.subprogram(&function.name, function.pos),
             (None, Symbol::Routine(Routine::Main(_))) => w.subprogram("mxrt.main", Pos::default()),
@@ -45,7 +46,7 @@ pub fn describe(module: &Module, functions: &[Code]) -> DwarfUnit {
         w.set(entry, gimli::DW_AT_high_pc, AttributeValue::Udata(length));
         if let Some(function) = function {
             w.result(entry, function.result);
-            w.scopes(entry, start, function, &code.debug.scopes);
+            w.scopes(entry, start, function, &tables.scopes);
         }
     }
     w.set(root, gimli::DW_AT_low_pc, AttributeValue::Address(Address::Constant(0)));
@@ -70,12 +71,12 @@ impl<'a> Writer<'a> {
         w
     }
 
-    fn lines(&mut self, start: Address, code: &Code) {
-        if code.debug.rows.is_empty() {
+    fn lines(&mut self, start: Address, code: &Code, tables: &Tables) {
+        if tables.rows.is_empty() {
             return;
         }
         self.dwarf.unit.line_program.begin_sequence(Some(start));
-        for (index, row) in code.debug.rows.iter().enumerate() {
+        for (index, row) in tables.rows.iter().enumerate() {
             let file = self.file(row.pos);
             let program = &mut self.dwarf.unit.line_program;
             let new = program.row();

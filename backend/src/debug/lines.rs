@@ -3,7 +3,7 @@
 use cranelift_codegen::CompiledCode;
 use mxc_mir::{Block, Func, Function, Module, Pos, Terminator, Value};
 
-use super::origin::Origin;
+use crate::origin::Origin;
 use crate::placement::Moves;
 
 /// Holds from its offset to that of the next row.

@@ -7,7 +7,6 @@
 mod dwarf;
 mod folded;
 mod lines;
-pub mod origin;
 mod scopes;
 mod sections;
 mod unwind;
@@ -18,10 +17,11 @@ use gimli::write::{CallFrameInstruction, Sections};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::Loops;
 
+use crate::Error;
 use crate::machine::Code;
-use crate::runtime::Routine;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
-use crate::{Error, Program};
 use lines::Row;
 use scopes::Scope;
 use sections::Section;
@@ -34,8 +34,12 @@ pub struct Tables {
     unwind: Vec<(u32, CallFrameInstruction)>,
 }
 
-/// `compiled` is Cranelift's account of `code`, unless that was written in machine code.
+/// `compiled` is Cranelift's account of `code`, unless that was written in machine code. The tables are empty
+/// without `-g`.
 pub fn tables(program: &Program, code: &Code, compiled: Option<&CompiledCode>) -> Result<Tables, Error> {
+    if !program.debug {
+        return Ok(Tables::default());
+    }
     let mut tables = Tables { unwind: unwind::rules(program, code, compiled)?, ..Tables::default() };
     match (code.symbol, compiled) {
         (Symbol::Function(id), Some(compiled)) => {
@@ -55,11 +59,17 @@ pub fn tables(program: &Program, code: &Code, compiled: Option<&CompiledCode>) -
     Ok(tables)
 }
 
-/// Adds the tables of `functions`, which `object` defines as `symbols`.
-pub fn write(object: &mut Object, program: &Program, functions: &[Code], symbols: &[SymbolId]) -> Result<(), Error> {
+/// Adds the `tables` of `functions`, which `object` defines as `symbols`.
+pub fn write(
+    object: &mut Object,
+    program: &Program,
+    functions: &[Code],
+    tables: &[Tables],
+    symbols: &[SymbolId],
+) -> Result<(), Error> {
     let mut sections = Sections::new(Section::default());
-    dwarf::describe(program.module, functions).write(&mut sections).map_err(Error::internal)?;
-    unwind::table(program.target, functions).write_eh_frame(&mut sections.eh_frame).map_err(Error::internal)?;
+    dwarf::describe(program.module, functions, tables).write(&mut sections).map_err(Error::internal)?;
+    unwind::table(program.target, functions, tables).write_eh_frame(&mut sections.eh_frame).map_err(Error::internal)?;
     name_entry(object, program, functions, symbols);
     sections::add(object, &sections, symbols)
 }

@@ -9,10 +9,12 @@ use gimli::write::CallFrameInstruction::{self, Cfa, Offset, RememberState, Resto
 use gimli::write::{Address, CommonInformationEntry, FrameDescriptionEntry, FrameTable};
 use gimli::{AArch64, Encoding, Format, Register, X86_64};
 
+use super::Tables;
 use crate::machine::Code;
-use crate::runtime::Routine;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
-use crate::{Error, Program, Target};
+use crate::{Error, Target};
 
 /// The saved frame pointer and the return address.
 const RECORD: i32 = 16;
@@ -110,7 +112,7 @@ pub fn rules(
 }
 
 /// Addresses are relative to the table, so that a shared library needs no relocations in it.
-pub fn table(target: &Target, functions: &[Code]) -> FrameTable {
+pub fn table(target: &Target, functions: &[Code], tables: &[Tables]) -> FrameTable {
     let c = convention(target);
     let encoding = Encoding { address_size: 8, format: Format::Dwarf32, version: 1 };
     let mut on_entry = CommonInformationEntry::new(encoding, 1, -8, c.link);
@@ -121,9 +123,9 @@ pub fn table(target: &Target, functions: &[Code]) -> FrameTable {
     }
     let mut table = FrameTable::default();
     let on_entry = table.add_cie(on_entry);
-    for (symbol, code) in functions.iter().enumerate() {
+    for (symbol, (code, tables)) in functions.iter().zip(tables).enumerate() {
         let mut entry = FrameDescriptionEntry::new(Address::Symbol { symbol, addend: 0 }, code.bytes.len() as u32);
-        code.debug.unwind.iter().for_each(|(offset, rule)| entry.add_instruction(*offset, rule.clone()));
+        tables.unwind.iter().for_each(|(offset, rule)| entry.add_instruction(*offset, rule.clone()));
         table.add_fde(on_entry, entry);
     }
     table

@@ -5,8 +5,9 @@ use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 use mxc_mir::{Binary, Compare, Op, Type, Unary, Value};
 
-use super::{Constant, Lowering, Part, parts_of};
+use super::{Constant, Lowering, Part};
 use crate::emitter::Values;
+use crate::parts::parts_of;
 use crate::symbol::Symbol;
 
 /// The function of libm that computes an operation for which no target has an instruction.

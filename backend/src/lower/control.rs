@@ -12,8 +12,9 @@ use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::{Block, Edge, Op, Role, Terminator, Unary, Value};
 
 use super::demand::displacement;
-use super::{Lowering, Part, Parts, memory, parts_of};
-use crate::emitter::{Operand, Types, Values, block_args};
+use super::{Lowering, Part, Parts, memory};
+use crate::emitter::{Operand, Values, block_args};
+use crate::parts::{Types, parts_of};
 
 impl Lowering<'_, '_> {
     pub(super) fn body(&mut self, params: &[ir::Value]) {

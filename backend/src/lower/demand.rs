@@ -8,7 +8,7 @@ use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Binary, Block, Check, Function, Op, Place, Terminator, Type, Unary, Value};
 
-use super::{LENGTH, POINTER};
+use crate::parts::{LENGTH, POINTER};
 
 /// A set of uses: one bit for each part, and the flags below.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

@@ -4,8 +4,9 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Op, Value};
 
+use super::Lowering;
 use super::arithmetic::float_code;
-use super::{Lowering, parts_of};
+use crate::parts::parts_of;
 
 impl Lowering<'_, '_> {
     /// A sum or difference with a product that nothing else uses, as one instruction.

@@ -17,8 +17,9 @@ use smallvec::smallvec;
 
 use super::demand::displacement;
 use super::vector::bitcast;
-use super::{Constant, LENGTH_OFFSET, Lowering, Part, Parts, parts_of};
+use super::{Constant, Lowering, Part, Parts};
 use crate::emitter::Operand;
+use crate::parts::{LENGTH_OFFSET, parts_of};
 use crate::prefetch;
 use crate::symbol::Symbol;
 

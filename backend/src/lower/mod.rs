@@ -4,8 +4,8 @@
 //! looks through pure instructions: it fuses a comparison with its branch, an address with its access and a constant
 //! with its user, and drops a pure instruction that nothing needs in a register.
 //!
-//! A MIR value becomes a short list of *parts*: two for an array, and one for any other type. `demand` finds which
-//! parts are used and how, and only those are computed.
+//! A MIR value becomes a short list of [parts](crate::parts). `demand` finds which parts are used and how, and only
+//! those are computed.
 
 mod arithmetic;
 mod constant;
@@ -18,7 +18,7 @@ mod statements;
 mod vector;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F32, F32X4, F64, F64X2, I8, I8X16, I16X8, I32, I32X4, I64, I64X2};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
@@ -27,18 +27,16 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
-use crate::Program;
-use crate::emitter::{self, Emitter, Operand, Types, Unit, Values};
-use crate::runtime::{Fault, Routine, from_c, heap, raise, state};
+use crate::emitter::{self, Emitter, Operand, Unit, Values};
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::parts::{LENGTH, POINTER, part_types, parts_of};
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::{from_c, heap, raise};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
-
-/// The parts of an array.
-const POINTER: usize = 0;
-const LENGTH: usize = 1;
-/// The distance in memory from one part to the next.
-pub const LENGTH_OFFSET: i32 = 8;
 
 pub fn function(program: &Program, id: Func) -> Unit {
     let function = &program.module.functions[id];
@@ -75,29 +73,6 @@ pub fn function(program: &Program, id: Func) -> Unit {
         };
         lowering.body(params);
     })
-}
-
-fn parts_of(ty: Type) -> &'static [ir::Type] {
-    match ty {
-        Type::Void => &[],
-        Type::Bool | Type::U8 => &[I8],
-        Type::I32 => &[I32],
-        Type::I64 | Type::Ref => &[I64],
-        Type::F32 => &[F32],
-        Type::F64 => &[F64],
-        Type::Array => &[I64, I32],
-        Type::U8x16 => &[I8X16],
-        Type::I16x8 => &[I16X8],
-        Type::I32x4 => &[I32X4],
-        Type::I64x2 => &[I64X2],
-        Type::F32x4 => &[F32X4],
-        Type::F64x2 => &[F64X2],
-    }
-}
-
-/// The types of all the parts of a list of values.
-pub fn part_types(types: impl IntoIterator<Item = Type>) -> Types {
-    types.into_iter().flat_map(parts_of).copied().collect()
 }
 
 #[derive(Clone, Copy)]

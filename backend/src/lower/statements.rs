@@ -10,7 +10,7 @@ use mxc_mir::{Op, Terminator, Value};
 use rustc_hash::FxHashSet;
 
 use super::Lowering;
-use crate::debug::origin::Origin;
+use crate::origin::Origin;
 
 impl Lowering<'_, '_> {
     /// Emits the instructions of the current block, and leaves the origin at its terminator.

@@ -9,10 +9,12 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
 use mxc_mir::Pos;
 
-use super::{Fault, Routine, state};
-use crate::Program;
 use crate::cpu::{self, BASIC, EXTENDED, Feature, MORE_STRUCTURED, STRUCTURED};
 use crate::emitter::Emitter;
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// The bit of [`BASIC`] that says that `xgetbv` exists.

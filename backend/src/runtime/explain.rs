@@ -7,8 +7,8 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use mxc_mir::Intrinsic;
 
-use super::state;
 use crate::emitter::Emitter;
+use crate::layout::state;
 use crate::symbol::Symbol;
 
 /// The characters of UTF-8: how many bytes each has, and the range of the big-endian word that starts with it. The gaps

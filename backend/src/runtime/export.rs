@@ -3,54 +3,16 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
-use mxc_mir::{Parameter, Prototype, Type};
+use mxc_mir::{Parameter, Type};
 
-use super::{Fault, Routine, cpu, raise, state};
-use crate::Program;
+use super::{cpu, raise};
 use crate::emitter::{Emitter, Values};
-use crate::lower::part_types;
+use crate::layout::site::{Fault, Misuse, rivals};
+use crate::layout::state;
+use crate::parts::part_types;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
-
-/// What can be wrong with an array from C. The numbers are places among the parameters.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Misuse {
-    Negative(usize),
-    Null(usize),
-    /// It lies in the heap, so a global may hold an array that it overlaps.
-    Own(usize),
-    Overlap(usize, usize),
-}
-
-impl Misuse {
-    pub fn all(prototype: &Prototype) -> impl Iterator<Item = Misuse> {
-        let single = prototype.arrays().flat_map(|(at, _)| [Misuse::Negative(at), Misuse::Null(at), Misuse::Own(at)]);
-        single.chain(rivals(prototype).map(|(first, second)| Misuse::Overlap(first, second)))
-    }
-
-    /// `name` gives that of a parameter, fit for a `printf` format.
-    pub fn format(self, name: impl Fn(usize) -> String) -> String {
-        match self {
-            Misuse::Negative(at) => format!("negative array size %d for `{}`", name(at)),
-            Misuse::Null(at) => format!("null pointer for `{}`, whose length is %d", name(at)),
-            Misuse::Own(at) => {
-                format!("`{}` is the program's own memory, which may overlap a global's array", name(at))
-            }
-            Misuse::Overlap(first, second) => format!(
-                "the buffers `{}` and `{}` partly overlap; pass the same buffer or separate ones",
-                name(first),
-                name(second)
-            ),
-        }
-    }
-}
-
-/// The pairs of arrays that must be the same or disjoint.
-fn rivals(prototype: &Prototype) -> impl Iterator<Item = (usize, usize)> {
-    prototype.arrays().flat_map(|(second, y)| {
-        let earlier = prototype.arrays().take_while(move |&(first, _)| first < second);
-        earlier.filter(|(_, x)| !(x.is_read_only && y.is_read_only)).map(move |(first, _)| (first, second))
-    })
-}
 
 pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]) {
     let (export, needs) = (&program.module.decls.exports[index], program.layout.needs[index]);

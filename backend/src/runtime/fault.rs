@@ -1,89 +1,25 @@
-//! Faults: their messages, and the routine that reports one.
+//! Raising a fault, and the routine that reports one.
 //!
-//! A *site* is four 32-bit words in the constants: the offsets of two `printf` formats, a line and a column. Code that
-//! faults stores up to three values and passes the offset of its site. The second format is for when the third value is
-//! zero, which is how an index check tells a null array from an empty one.
+//! Code that faults stores up to three values and passes the offset of its [site](crate::layout::site).
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, MemFlagsData, Value};
-use mxc_mir::{Check, Declarations, Pos};
+use mxc_mir::Pos;
 
-use super::{Misuse, Routine, io, loaded, state, stream, threads, va_list};
+use super::{io, loaded, stream, threads, va_list};
 use crate::emitter::{Emitter, Operand};
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
-use crate::{Program, Target, cpu};
 
 const STATUS: i64 = 101;
-const MAX_VALUES: usize = 3;
 /// The values follow the line and the column.
 const VALUES: i32 = state::REPORT + 16;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Fault {
-    Check(Check),
-    NullArray,
-    OutOfMemory,
-    StackOverflow,
-    /// Of the export with this index.
-    Argument(usize, Misuse),
-    SecondThread,
-    /// The three ways to lose the globals.
-    Spoiled,
-    Forked,
-    Unloaded,
-    LesserCpu,
-}
-
-impl Fault {
-    /// The `printf` format of the whole report, which takes the line, the column and the values. Of `pos` it depends
-    /// only on the file and on whether the place is known.
-    pub fn format(self, decls: &Declarations, target: &Target, pos: Pos) -> Vec<u8> {
-        let literal = |text: &str| text.replace('%', "%%").replace('\0', "\\0");
-        let message = match self {
-            Fault::Check(Check::NotNull) => "null reference",
-            Fault::Check(Check::Index) => "index %d is out of bounds for length %d",
-            Fault::Check(Check::Divisor) => "division by zero",
-            Fault::Check(Check::Size) => "negative array size %d",
-            Fault::Check(Check::Holds(data)) => {
-                let text = literal(&String::from_utf8_lossy(&decls.data[data]));
-                // In place of values, it is given the address of the explanation.
-                &if text.contains("{}") { text.replacen("{}", "%ld", MAX_VALUES) } else { text + "%s" }
-            }
-            Fault::NullArray => "null array",
-            Fault::OutOfMemory => "out of memory",
-            Fault::StackOverflow => "stack overflow",
-            Fault::Argument(index, misuse) => {
-                let prototype = &decls.exports[index].prototype;
-                let cause = misuse.format(|at| literal(&prototype.params[at].name));
-                &format!("in a call of `{}`: {cause}", prototype.name)
-            }
-            Fault::SecondThread => {
-                "an export that allocates or uses globals was called while `main` runs on another thread"
-            }
-            Fault::Spoiled => "an earlier call faulted, and left the globals in no known state",
-            Fault::Forked => {
-                "the process was forked during a call on another thread, which left the globals in no known state"
-            }
-            Fault::Unloaded => "an export was called after the destructor of its library had freed the heap",
-            Fault::LesserCpu => &format!(
-                "this machine cannot run code for the CPU `{}`, which needs {}; build it again with a lesser --cpu",
-                target.cpu(),
-                cpu::names(target.features())
-            ),
-        };
-        let file = literal(&decls.locate(Pos { file: pos.file, ..Pos::default() }));
-        // With a precision of zero, the zeros of an unknown place print as nothing.
-        let place = if pos.is_known() { ":%u:%u" } else { "%.0u%.0u" };
-        format!("{file}{place}: {message}\n\0").into_bytes()
-    }
-}
-
-pub fn describe_site(format: u32, if_null: u32, pos: Pos) -> [[u8; 4]; 4] {
-    [format, if_null, pos.line, if pos.is_known() { pos.column } else { 0 }].map(u32::to_le_bytes)
-}
-
-/// Ends the block with a fault. The values are `i32` but for an array's pointer and those of [`Check::Holds`].
+/// Ends the block with a fault. The values are `i32` but for an array's pointer and those of `Check::Holds`.
 ///
 /// They go through memory. As arguments they would need fixed registers while others of them are live, and the register
 /// allocator would settle such conflicts with moves in the hot path.

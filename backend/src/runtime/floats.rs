@@ -4,9 +4,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::state;
-use super::text::Text;
 use crate::emitter::Emitter;
+use crate::layout::state;
+use crate::layout::text::Text;
 use crate::symbol::Symbol;
 
 /// glibc gives its one static object for this locale, so the call cannot fail and there is nothing to free.

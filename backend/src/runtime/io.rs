@@ -5,9 +5,11 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::Intrinsic;
 
-use super::text::Text;
-use super::{Routine, fault, floats, state, stream};
+use super::{fault, floats, stream};
 use crate::emitter::{Emitter, Operand};
+use crate::layout::state;
+use crate::layout::text::Text;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// The buffer is flushed as soon as it is full, so there is always room for a byte.

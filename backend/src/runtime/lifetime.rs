@@ -6,9 +6,12 @@
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::types::{I32, I64};
 
-use super::{Fault, Routine, fault, heap, state, threads};
-use crate::Program;
+use super::{fault, heap, threads};
 use crate::emitter::Emitter;
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// Whether the module takes anything.

@@ -4,10 +4,11 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::text::Text;
-use super::{Routine, va_list};
-use crate::Program;
+use super::va_list;
 use crate::emitter::{Emitter, Operand};
+use crate::layout::text::Text;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 const RLIMIT_DATA: i64 = 2;

@@ -3,10 +3,13 @@
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::{Fault, Routine, fault, state};
-use crate::Program;
+use super::fault;
 use crate::emitter::{Emitter, Values};
-use crate::lower::part_types;
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::parts::part_types;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// The host's function that takes the report of a fault, and gives the `jmp_buf` of the call, or null if it has none.

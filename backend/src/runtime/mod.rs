@@ -18,124 +18,29 @@ mod limits;
 pub mod loaded;
 mod stack;
 mod start;
-pub mod state;
 mod stream;
-pub mod text;
 mod threads;
 mod va_list;
 
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
-use mxc_mir::{Extern, Func, Intrinsic, Prototype};
+use mxc_mir::Prototype;
 
-pub use export::{Misuse, from_c};
-pub use fault::{Fault, describe_site, raise};
+pub use export::from_c;
+pub use fault::raise;
 pub use io::OUTPUT_CAPACITY;
 
 use crate::emitter::{self, Body, Emitter, Unit};
-use crate::symbol::Symbol;
-use crate::target::Tier;
-use crate::{Program, lower};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Routine {
-    /// C's `main`, for a program with this entry.
-    Main(Func),
-    CheckCpu,
-    ContainerLimit,
-    SwitchStack,
-    Start(Func),
-    Overflow,
-    Claim,
-    Fault,
-    Flush,
-    Retry,
-    Put,
-    Send,
-    WriteFailed,
-    Intrinsic(Intrinsic),
-    Refill,
-    NewSpan,
-    Grow,
-    Collect,
-    NewMatrix,
-    SaveRegisters,
-    CallParked(Extern),
-    /// What C calls for the export with this index.
-    Export(usize),
-    Enter,
-    Leave,
-    StackLimit,
-    BeforeFork,
-    AfterFork,
-    InChild,
-    Load,
-    KeepHeap,
-    Unload,
-    Dispatch(usize),
-}
-
-impl Routine {
-    pub fn name(self) -> &'static str {
-        match self {
-            Routine::Main(_) => "main",
-            Routine::CheckCpu => "check_cpu",
-            Routine::ContainerLimit => "container_limit",
-            Routine::SwitchStack => "switch_stack",
-            Routine::Start(_) => "start",
-            Routine::Overflow => "overflow",
-            Routine::Claim => "claim",
-            Routine::Fault => "fault",
-            Routine::Flush => "flush",
-            Routine::Retry => "retry",
-            Routine::Put => "put",
-            Routine::Send => "send",
-            Routine::WriteFailed => "write_failed",
-            Routine::Intrinsic(intrinsic) => intrinsic.name(),
-            Routine::Refill => "refill",
-            Routine::NewSpan => "new_span",
-            Routine::Grow => "grow",
-            Routine::Collect => "collect",
-            Routine::NewMatrix => "new_matrix",
-            Routine::SaveRegisters => "save_registers",
-            Routine::CallParked(_) => "call",
-            Routine::Export(_) => "export",
-            Routine::Enter => "enter",
-            Routine::Leave => "leave",
-            Routine::StackLimit => "stack_limit",
-            Routine::BeforeFork => "before_fork",
-            Routine::AfterFork => "after_fork",
-            Routine::InChild => "in_child",
-            Routine::Load => "load",
-            Routine::KeepHeap => "keep_heap",
-            Routine::Unload => "unload",
-            Routine::Dispatch(_) => "dispatch",
-        }
-    }
-
-    pub fn tier(self) -> Tier {
-        match self {
-            Routine::Refill | Routine::Collect | Routine::NewMatrix | Routine::CallParked(_) => Tier::Tuned,
-            Routine::Intrinsic(Intrinsic::Read | Intrinsic::Explain) => Tier::Rare,
-            Routine::Intrinsic(_) | Routine::Put | Routine::Dispatch(_) => Tier::Portable,
-            Routine::Export(_) | Routine::Enter | Routine::Leave | Routine::StackLimit => Tier::Portable,
-            _ => Tier::Rare,
-        }
-    }
-}
-
-impl From<Routine> for Symbol {
-    fn from(routine: Routine) -> Symbol {
-        Symbol::Routine(routine)
-    }
-}
+use crate::parts::part_types;
+use crate::program::Program;
+use crate::routine::Routine;
 
 pub fn build(program: &Program, routine: Routine) -> Unit {
     let build = |params: &[_], results: &[_], body: &dyn Fn(&mut Emitter, &[Value])| {
         emitter::build(program, routine.into(), (params, results), body)
     };
     let like = |prototype: &Prototype, body: &dyn Fn(&mut Emitter, &[Value])| {
-        build(&lower::part_types(prototype.types()), &lower::part_types([prototype.result]), body)
+        build(&part_types(prototype.types()), &part_types([prototype.result]), body)
     };
     let bytes = |code| Unit { symbol: routine.into(), body: Body::Bytes(code), imports: Vec::new() };
     let decls = &program.module.decls;
@@ -155,8 +60,8 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
         Routine::WriteFailed => build(&[], &[], &|e, _| stream::write_failed(e, program)),
         Routine::Intrinsic(intrinsic) => {
             let (params, result) = intrinsic.signature();
-            let params = lower::part_types(params.iter().copied());
-            build(&params, &lower::part_types([result]), &|e, p| io::intrinsic(e, intrinsic, p))
+            let params = part_types(params.iter().copied());
+            build(&params, &part_types([result]), &|e, p| io::intrinsic(e, intrinsic, p))
         }
         Routine::Refill => build(&[], &[], &|e, _| heap::refill::refill(e, program)),
         Routine::NewSpan => build(&[I64, I64], &[I64], &|e, p| heap::span::new(e, p[0], p[1])),

@@ -4,10 +4,11 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
+use super::limits;
 use super::start::LARGEST_STACK;
-use super::{limits, state};
-use crate::Program;
 use crate::emitter::Emitter;
+use crate::layout::state;
+use crate::program::Program;
 use crate::symbol::Symbol;
 
 /// The larger of the two targets' `pthread_attr_t`s.

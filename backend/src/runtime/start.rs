@@ -11,10 +11,14 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Func, Pos};
 
-use super::{Fault, Routine, cpu, heap, io, lifetime, limits, raise, state, threads};
+use super::{cpu, heap, io, lifetime, limits, raise, threads};
+use crate::Target;
 use crate::emitter::Emitter;
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
-use crate::{Program, Target};
 
 pub const LARGEST_STACK: i64 = 512 << 20;
 const SMALLEST_MAPPING: i64 = 4 << 20;

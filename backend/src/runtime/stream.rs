@@ -7,9 +7,11 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
-use super::{Routine, io, state};
-use crate::Program;
+use super::io;
 use crate::emitter::Emitter;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// The offsets in a `FILE`, as `<bits/types/struct_FILE.h>` has them.

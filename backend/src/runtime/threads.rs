@@ -8,9 +8,12 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::Pos;
 
-use super::{Fault, Routine, fault, heap, raise, start, state};
-use crate::Program;
+use super::{fault, heap, raise, start};
 use crate::emitter::Emitter;
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 /// How many pauses a `fork` waits for a call on another thread. That call may itself be waiting for the forking thread.

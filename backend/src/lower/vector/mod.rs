@@ -9,7 +9,8 @@ use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Compare, Type, Unary, Value};
 
 use super::arithmetic::{float_code, integer_code};
-use super::{Constant, Lowering, Part, parts_of};
+use super::{Constant, Lowering, Part};
+use crate::parts::parts_of;
 
 impl Lowering<'_, '_> {
     pub(super) fn vector(&mut self, op: Vector, ty: Type, args: &[Value]) -> Part {

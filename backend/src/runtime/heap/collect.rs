@@ -9,9 +9,12 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::{CLASSES_SIZE, class, roots, span};
-use crate::Program;
 use crate::emitter::Emitter;
-use crate::runtime::{Fault, Routine, fault, raise, state};
+use crate::layout::site::Fault;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::{fault, raise};
 use crate::symbol::Symbol;
 
 pub fn collect(e: &mut Emitter, program: &Program) {

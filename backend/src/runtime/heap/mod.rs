@@ -15,10 +15,10 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::Type;
 
-use super::{Routine, state};
 use crate::emitter::{Emitter, Operand};
-use crate::layout::ARRAY_ALIGNMENT;
-use crate::lower::LENGTH_OFFSET;
+use crate::layout::{ARRAY_ALIGNMENT, state};
+use crate::parts::LENGTH_OFFSET;
+use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 const ALIGNMENT: i64 = ARRAY_ALIGNMENT as i64;
@@ -48,14 +48,14 @@ pub fn record(e: &mut Emitter, size: u32, has_references: bool, site: i64) -> Va
 pub fn array(e: &mut Emitter, element: Type, length: Value, known: Option<i64>, site: i64) -> Value {
     let shift = i64::from(element.size().ilog2());
     if let Some(length @ 0..) = known {
-        return fixed(e, ((length << shift) + ALIGNMENT) & -ALIGNMENT, is_reference(element), site);
+        return fixed(e, ((length << shift) + ALIGNMENT) & -ALIGNMENT, element.is_reference(), site);
     }
     let size = padded_size(e, length, shift);
-    varying(e, size, is_reference(element), site)
+    varying(e, size, element.is_reference(), site)
 }
 
 pub fn matrix(e: &mut Emitter, element: Type, rows: Value, columns: Value, site: i64) -> Value {
-    let args = [element.size().ilog2().into(), is_reference(element).into(), site].map(|number| e.int(I64, number));
+    let args = [element.size().ilog2().into(), element.is_reference().into(), site].map(|number| e.int(I64, number));
     e.call(Routine::NewMatrix.into(), &[&[rows, columns], &args[..]].concat(), &[I64])[0]
 }
 
@@ -65,10 +65,6 @@ pub fn row(e: &mut Emitter, element: Type, first: Value, columns: Value, index: 
     let index = e.ins().sextend(I64, index);
     let offset = e.ins().imul(index, stride);
     e.ins().iadd(first, offset)
-}
-
-pub fn is_reference(ty: Type) -> bool {
-    matches!(ty, Type::Ref | Type::Array)
 }
 
 /// The bytes taken by `length` elements of size `1 << shift`. It is never 0, which keeps empty arrays distinct.

@@ -5,9 +5,11 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::{class, span};
-use crate::Program;
 use crate::emitter::Emitter;
-use crate::runtime::{Routine, raise, state};
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::raise;
 use crate::symbol::Symbol;
 
 /// The least that is handed out between two collections.

@@ -9,11 +9,14 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::Extern;
 
+use crate::Target;
 use crate::emitter::Emitter;
-use crate::lower::part_types;
-use crate::runtime::{Routine, state, threads};
+use crate::layout::state;
+use crate::parts::part_types;
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::threads;
 use crate::symbol::Symbol;
-use crate::{Program, Target};
 
 /// The offsets in an entry of the list of ranges.
 pub const START: i32 = 0;

@@ -8,10 +8,12 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::{CLASSES_SIZE, IMPOSSIBLE_SIZE, class, scale};
-use crate::Program;
 use crate::emitter::Emitter;
+use crate::layout::state;
+use crate::program::Program;
+use crate::routine::Routine;
+use crate::runtime::limits;
 use crate::runtime::start::PROT_READ_WRITE;
-use crate::runtime::{Routine, limits, state};
 use crate::symbol::Symbol;
 
 /// The offsets in a span's header.

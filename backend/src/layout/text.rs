@@ -1,10 +1,5 @@
 //! The strings of the run-time support, with which every program's constants start.
 
-use cranelift_codegen::ir::Value;
-
-use crate::emitter::{Emitter, Operand};
-use crate::symbol::Symbol;
-
 #[derive(Clone, Copy)]
 pub enum Text {
     WriteError,
@@ -33,9 +28,9 @@ pub fn all() -> Vec<u8> {
     TEXTS.concat().into_bytes()
 }
 
-impl Operand for Text {
-    fn value(&self, e: &mut Emitter) -> Value {
-        let offset: usize = TEXTS[..*self as usize].iter().map(|text| text.len()).sum();
-        e.address(Symbol::Constants, offset as u32)
+impl Text {
+    /// Where it starts in the constants.
+    pub fn offset(self) -> u32 {
+        TEXTS[..self as usize].iter().map(|text| text.len() as u32).sum()
     }
 }

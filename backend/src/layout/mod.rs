@@ -1,14 +1,20 @@
 //! What the roots of a module reach, and where its data lives.
 
+mod allocations;
+mod exports;
+pub mod site;
+pub mod state;
+pub mod text;
+
 use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_mir::{
     Check, Data, Declarations, Export, Field, Func, Global, Intrinsic, Module, Op, Place, Pos, Record, Type, cfg,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::exports::{self, Needs};
-use crate::runtime::{self, Fault, Misuse, heap};
-use crate::{Error, Target, allocations};
+use crate::{Error, Target};
+use exports::Needs;
+use site::{Fault, Misuse};
 
 /// Every array starts at a multiple of this.
 pub const ARRAY_ALIGNMENT: u32 = 16;
@@ -46,8 +52,7 @@ pub struct Layout {
 impl Layout {
     pub fn new(module: &Module, target: &Target) -> Result<Layout, Error> {
         let decls = &module.decls;
-        let mut layout =
-            Layout { state: runtime::state::initial(), constants: runtime::text::all(), ..Layout::default() };
+        let mut layout = Layout { state: state::initial(), constants: text::all(), ..Layout::default() };
         layout.place_fields(decls);
         let mut unplaced = vec![Fault::StackOverflow, Fault::OutOfMemory];
         unplaced.extend((!target.features().is_empty()).then_some(Fault::LesserCpu));
@@ -135,7 +140,7 @@ impl Layout {
             for field in fields {
                 self.fields[field] = size as i32;
                 size += size_of(field);
-                if heap::is_reference(decls.fields[field].ty) {
+                if decls.fields[field].ty.is_reference() {
                     self.linking_records.insert(record);
                 }
             }
@@ -169,7 +174,7 @@ impl Layout {
             let format = self.formats.entry((pos.file, pos.is_known(), fault));
             *format.or_insert_with(|| append(&mut self.constants, 1, &fault.format(decls, target, pos)))
         });
-        let site = append(&mut self.constants, 4, runtime::describe_site(format, if_null, pos).as_flattened());
+        let site = append(&mut self.constants, 4, site::describe(format, if_null, pos).as_flattened());
         self.sites.insert((pos, fault), site);
     }
 }
