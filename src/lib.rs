@@ -28,7 +28,7 @@ pub use program::{Options, Program, Remark};
 pub use source::Source;
 
 #[cfg(doctest)]
-#[allow(rustdoc::invalid_codeblock_attributes, reason = "tests/docs.rs reads those of the blocks that are not Rust")]
+#[allow(rustdoc::invalid_codeblock_attributes, reason = "tests/docs/ reads those of the blocks that are not Rust")]
 #[doc = include_str!("../docs/embedding.md")]
 struct Manual;
 

@@ -12,7 +12,6 @@ pub(crate) mod effects;
 pub(crate) mod live;
 mod projection;
 pub mod ranges;
-mod ranges_domain;
 pub(crate) mod shape;
 mod skeleton;
 mod solver;

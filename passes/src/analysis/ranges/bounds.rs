@@ -3,7 +3,7 @@
 
 use mxc_mir::{Type, Value};
 
-use super::Domain;
+use crate::analysis::Domain;
 use crate::symbolic::interval::Range;
 
 const MAX_CEILINGS: usize = 4;

@@ -1,12 +1,14 @@
 //! The range analysis: intervals with branch filters (Venkatesh and Fischer, section 3), null, and upper bounds that
 //! are relative to a length or another value. A result that may have wrapped can be anything of its type.
 
+mod bounds;
+
 use mxc_mir::{Binary, Compare, Op, Type, Unary, Value, eval};
 
-use super::ranges_domain::Offset;
-pub use super::ranges_domain::{Bounds, Ceiling};
 use super::{Domain, Operation, Valuation};
 use crate::symbolic::interval::Range;
+use bounds::Offset;
+pub use bounds::{Bounds, Ceiling};
 
 pub struct Ranges;
 

@@ -1,13 +1,10 @@
 //! Runs programs in the interpreter, and checks all that happens against what the analyses claim.
 
-#[path = "soundness/claims.rs"]
 mod claims;
-#[path = "soundness/decisions.rs"]
 mod decisions;
-#[path = "soundness/regions.rs"]
 mod regions;
-#[path = "soundness/reports.rs"]
 mod reports;
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::{fs, io};

@@ -1,9 +1,8 @@
 //! Runs the code in the README and the manual. `docs/testing.md` says what each kind of block is held to.
 
-#[path = "docs/blocks.rs"]
 mod blocks;
-#[path = "docs/shell.rs"]
 mod shell;
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::path::Path;

@@ -1,9 +1,8 @@
 //! The behaviour of the command: files, streams, statuses and messages.
 
-#[path = "cli/input.rs"]
 mod input;
-#[path = "cli/messages.rs"]
 mod messages;
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::fs::{self, File};
