@@ -19,6 +19,7 @@ mod error;
 mod jit;
 pub mod mir;
 mod program;
+mod read;
 mod source;
 mod stages;
 

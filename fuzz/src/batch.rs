@@ -6,10 +6,10 @@ use std::rc::Rc;
 use mxc_mir::Module;
 
 use crate::compile::{self, HOST};
-use crate::judge::{Flaw, FlawKind, Way};
 use crate::merge::merge;
 use crate::native::{self, Run};
 use crate::reference::Reference;
+use crate::way::{Flaw, FlawKind, Way};
 
 /// A program to be compiled in one way.
 pub struct Job {

@@ -1,29 +1,17 @@
 //! Runs programs in every way, and compares each way with the interpreter on unoptimized MIR.
 
 use std::collections::BTreeSet;
+use std::io;
 use std::rc::Rc;
-use std::{env, fmt, io};
 
 use mxc_mir::Module;
-use mxc_passes::{Arch, Outcome};
+use mxc_passes::Outcome;
 
 use crate::batch::{self, Job};
-use crate::compile::{self, Fork, HOST};
+use crate::compile::{self, Fork};
 use crate::reference::Reference;
 use crate::tree::{Program, tested_lines};
-
-/// A way to run a program after `-O2`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Way {
-    /// This also finds the broken preconditions that native code would survive.
-    Interpreted(Arch),
-    /// Compiled for the default CPU.
-    Compiled(Arch),
-    /// Compiled for this very CPU, and collecting at every allocation.
-    Native,
-    /// Interpreted, with this pass disabled. No pass may count on another having run.
-    Without(&'static str),
-}
+use crate::way::{Flaw, FlawKind, Way};
 
 pub struct Case<'p> {
     pub program: &'p Program,
@@ -42,22 +30,6 @@ pub struct Verdict {
     pub fired: BTreeSet<&'static str>,
     pub proposed: usize,
     pub proved: usize,
-}
-
-#[derive(Clone, Debug)]
-pub struct Flaw {
-    pub way: Way,
-    pub kind: FlawKind,
-    pub detail: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FlawKind {
-    /// The front end refused the program.
-    Refused,
-    /// A pass or the back end panicked, or left invalid code.
-    Failed,
-    Mismatch,
 }
 
 pub fn judge(cases: &[Case]) -> io::Result<Vec<Verdict>> {
@@ -153,34 +125,4 @@ pub fn culprit(program: &Program, way: Way, reference: &Reference) -> Option<&'s
         culprit = culprit.or_else(|| (!is_right()).then_some(pass));
     });
     culprit
-}
-
-impl Way {
-    pub fn arch(self) -> Arch {
-        match self {
-            Way::Interpreted(arch) | Way::Compiled(arch) => arch,
-            Way::Native | Way::Without(_) => HOST,
-        }
-    }
-
-    fn disabled(self) -> Option<&'static str> {
-        if let Way::Without(pass) = self { Some(pass) } else { None }
-    }
-
-    /// Makes a flaw of this way from its detail.
-    fn flaw(self, kind: FlawKind) -> impl Fn(String) -> Flaw {
-        move |detail| Flaw { way: self, kind, detail }
-    }
-}
-
-impl fmt::Display for Way {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let arch = if self.arch() == HOST { env::consts::ARCH } else { "aarch64" };
-        match self {
-            Way::Interpreted(_) => write!(f, "optimized for {arch} and interpreted"),
-            Way::Compiled(_) => write!(f, "compiled for {arch}"),
-            Way::Native => write!(f, "compiled with --cpu native --collect-always"),
-            Way::Without(pass) => write!(f, "optimized with --disable {pass} and interpreted"),
-        }
-    }
 }

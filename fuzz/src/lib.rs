@@ -17,6 +17,7 @@ mod summary;
 mod tests;
 mod text;
 mod tree;
+mod way;
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -24,13 +25,14 @@ use std::{io, panic, thread};
 
 use compile::HOST;
 use ending::Ending;
-use judge::{Case, Flaw, FlawKind, Way, judge};
+use judge::{Case, judge};
 use mxc_passes::{Arch, PASSES};
 pub use native::missing_for_aarch64;
 use reference::Reference;
 pub use summary::{Finding, Summary};
 pub use text::{TextCampaign, TextKind, TextSummary, record_panics, run_texts};
 use tree::Program;
+use way::{Flaw, FlawKind, Way};
 
 /// The programs that share a link.
 const BATCH: u64 = 100;

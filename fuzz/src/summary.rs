@@ -6,7 +6,8 @@ use std::fmt;
 use mxc_passes::Arch;
 
 use crate::construct::Construct;
-use crate::judge::{Case, Verdict, Way};
+use crate::judge::{Case, Verdict};
+use crate::way::Way;
 
 /// The passes that the generator aims at.
 const LOOP_PASSES: &[&str] = &[

@@ -1,13 +1,6 @@
 //! The boundary with C: functions that it may call, and functions of its own that the module calls.
 
-use cranelift_entity::entity_impl;
-
 use crate::{Func, Pos, Type};
-
-/// A C function. It may write the arrays that it is given, then or later, and may call exports.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Extern(u32);
-entity_impl!(Extern, "extern");
 
 /// A function that C may call at any time. Its arrays are *lent*: it must leave none where a global reaches it.
 #[derive(Clone, Debug)]

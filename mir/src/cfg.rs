@@ -4,6 +4,7 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use smallvec::SmallVec;
 
+pub use crate::function::reverse_postorder;
 use crate::{Block, Function};
 
 pub struct Cfg {
@@ -21,29 +22,6 @@ struct Node {
     /// The block's subtree is `first..first + size` in a preorder walk of the dominator tree.
     first: u32,
     size: u32,
-}
-
-/// The reachable blocks, each before its successors but for back edges. Of a branch's two targets the first comes first
-/// where it can.
-pub fn reverse_postorder(function: &Function) -> Vec<Block> {
-    let mut seen = SecondaryMap::<Block, bool>::new();
-    seen.resize(function.blocks.len());
-    let mut order = Vec::with_capacity(function.blocks.len());
-    let mut stack = Vec::with_capacity(function.blocks.len());
-    stack.push((function.entry, function[function.entry].terminator.edges()));
-    seen[function.entry] = true;
-    while let Some((block, edges)) = stack.pop() {
-        let Some((edge, rest)) = edges.split_last() else {
-            order.push(block);
-            continue;
-        };
-        stack.push((block, rest));
-        if !std::mem::replace(&mut seen[edge.block], true) {
-            stack.push((edge.block, function[edge.block].terminator.edges()));
-        }
-    }
-    order.reverse();
-    order
 }
 
 impl Cfg {

@@ -4,25 +4,11 @@ use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use cranelift_entity::packed_option::{PackedOption, ReservedValue};
-use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{Func, Inlined, InlinedCall, Op, Pos, Type};
-
-/// An instruction, a block parameter or a constant, and its result.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Value(u32);
-entity_impl!(Value, "v");
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Block(u32);
-entity_impl!(Block, "b");
-
-/// A mutable local. SSA values remember the variable they came from, so that reports can use its name.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Variable(u32);
-entity_impl!(Variable, "var");
+use crate::{Block, Func, Inlined, InlinedCall, Op, Pos, Type, Value, Variable};
 
 pub type Args = SmallVec<[Value; 4]>;
 
@@ -274,7 +260,7 @@ impl Function {
 
     /// The instructions of the reachable blocks.
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {
-        crate::cfg::reverse_postorder(self).into_iter().flat_map(|block| &self[block].insts).map(|&value| &self[value])
+        reverse_postorder(self).into_iter().flat_map(|block| &self[block].insts).map(|&value| &self[value])
     }
 
     /// The functions that it calls, once for each call.
@@ -328,7 +314,7 @@ impl Function {
 
     /// Compacts, but keeps the starts of statements.
     pub(crate) fn renumber(&mut self) {
-        let order = crate::cfg::reverse_postorder(self);
+        let order = reverse_postorder(self);
         let mut old_values = std::mem::take(&mut self.values);
         let mut old_blocks = std::mem::take(&mut self.blocks);
         self.values.reserve(old_values.len());
@@ -362,6 +348,29 @@ impl Function {
             }
         }
     }
+}
+
+/// The reachable blocks, each before its successors but for back edges. Of a branch's two targets the first comes first
+/// where it can.
+pub fn reverse_postorder(function: &Function) -> Vec<Block> {
+    let mut seen = SecondaryMap::<Block, bool>::new();
+    seen.resize(function.blocks.len());
+    let mut order = Vec::with_capacity(function.blocks.len());
+    let mut stack = Vec::with_capacity(function.blocks.len());
+    stack.push((function.entry, function[function.entry].terminator.edges()));
+    seen[function.entry] = true;
+    while let Some((block, edges)) = stack.pop() {
+        let Some((edge, rest)) = edges.split_last() else {
+            order.push(block);
+            continue;
+        };
+        stack.push((block, rest));
+        if !std::mem::replace(&mut seen[edge.block], true) {
+            stack.push((edge.block, function[edge.block].terminator.edges()));
+        }
+    }
+    order.reverse();
+    order
 }
 
 impl Index<Value> for Function {

@@ -1,29 +1,8 @@
 //! A whole program: its functions, and the records, globals and data they name.
 
-use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
+use cranelift_entity::{EntitySet, PrimaryMap};
 
-use crate::{Export, Extern, Function, Place, Pos, Prototype, Type};
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Func(u32);
-entity_impl!(Func, "fn");
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Record(u32);
-entity_impl!(Record, "record");
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Field(u32);
-entity_impl!(Field, "field");
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Global(u32);
-entity_impl!(Global, "global");
-
-/// A constant string of bytes.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Data(u32);
-entity_impl!(Data, "data");
+use crate::{Data, Export, Extern, Field, Func, Function, Global, Place, Pos, Prototype, Record, Type};
 
 #[derive(Clone, Debug, Default)]
 pub struct Module {

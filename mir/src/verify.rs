@@ -3,46 +3,37 @@
 //! Unreachable blocks and loose values mean nothing, so they are not looked at. Preconditions depend on the run, and
 //! are left to the interpreter. Messages count operands instead of naming them, so they also fit hand-written text.
 
-use std::fmt;
-
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
 
 use crate::cfg::Cfg;
+pub use crate::defect::Defect;
+use crate::defect::defect;
 use crate::{
     Binary, Block, Check, Compare, Func, Function, Inst, Module, Op, Place, Prototype, Terminator, Type, Unary, Value,
     boundary, views,
 };
 
-/// The first flaw found. With a block but no value, it lies in the block's terminator.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Error {
-    pub function: Option<String>,
-    pub block: Option<Block>,
-    pub value: Option<Value>,
-    pub message: String,
-}
-
-pub fn module(module: &Module) -> Result<(), Error> {
+pub fn module(module: &Module) -> Result<(), Defect> {
     structure(module)?;
     module.functions.values().try_for_each(views::verify)
 }
 
 /// Checks all but the use of views.
-pub(crate) fn structure(module: &Module) -> Result<(), Error> {
-    declarations(module).map_err(|message| Error { message, ..Error::default() })?;
+pub(crate) fn structure(module: &Module) -> Result<(), Defect> {
+    declarations(module).map_err(|message| Defect { message, ..Defect::default() })?;
     let mut names = FxHashSet::default();
     for (id, function) in module.functions.iter() {
         if !names.insert(&function.name) {
-            return Err(flaw(function, None, None)("two functions have this name".into()));
+            return Err(defect(function, None, None)("two functions have this name".into()));
         }
         let homes = layout(function)?;
         if module.entry == Some(id) && (!function.params().is_empty() || function.result != Type::I32) {
-            return Err(flaw(function, None, None)("the entry function must take nothing and return i32".into()));
+            return Err(defect(function, None, None)("the entry function must take nothing and return i32".into()));
         }
         let signature = function.params().iter().map(|&param| function[param].ty).chain([function.result]);
         require(!signature.into_iter().any(Type::is_vector), "a function cannot take or return a vector")
-            .map_err(flaw(function, None, None))?;
+            .map_err(defect(function, None, None))?;
         body(module, function, &homes)?;
     }
     let exports = module.decls.exports.iter().map(|export| (&export.prototype, Some(export.func)));
@@ -50,7 +41,7 @@ pub(crate) fn structure(module: &Module) -> Result<(), Error> {
     for (prototype, func) in module.decls.externs.values().map(|prototype| (prototype, None)).chain(exports) {
         require(names.insert(&prototype.name), "two functions have this name in C")
             .and_then(|()| c_function(module, prototype, func))
-            .map_err(|cause| Error { message: format!("`{}`: {cause}", prototype.name), ..Error::default() })?;
+            .map_err(|cause| Defect { message: format!("`{}`: {cause}", prototype.name), ..Defect::default() })?;
     }
     Ok(())
 }
@@ -81,10 +72,6 @@ fn require(holds: bool, message: &str) -> Verdict {
     if holds { Ok(()) } else { Err(message.to_owned()) }
 }
 
-pub(crate) fn flaw(function: &Function, block: Option<Block>, value: Option<Value>) -> impl Fn(String) -> Error {
-    move |message| Error { function: Some(function.name.clone()), block, value, message }
-}
-
 fn declarations(module: &Module) -> Verdict {
     let decls = &module.decls;
     require(module.entry.is_none_or(|entry| module.functions.is_valid(entry)), "the entry function does not exist")?;
@@ -113,9 +100,9 @@ fn is_storable(ty: Type) -> bool {
 }
 
 /// Checks what must hold before the graph can be walked, and finds where each value is defined.
-fn layout(function: &Function) -> Result<Homes, Error> {
+fn layout(function: &Function) -> Result<Homes, Defect> {
     require(function.blocks.is_valid(function.entry), "the entry block does not exist")
-        .map_err(flaw(function, None, None))?;
+        .map_err(defect(function, None, None))?;
     let mut homes = Homes::with_capacity(function.values.len());
     let mut seen = SecondaryMap::<Block, bool>::with_capacity(function.blocks.len());
     let mut stack = vec![function.entry];
@@ -131,12 +118,12 @@ fn layout(function: &Function) -> Result<Homes, Error> {
                 let is_param = inst.op == Op::Param && inst.args.is_empty() && inst.ty != Type::Void;
                 require(rank != 0 || is_param, "a block parameter must be a parameter value that is not void")
             };
-            define().map_err(flaw(function, Some(block), Some(value)))?;
+            define().map_err(defect(function, Some(block), Some(value)))?;
         }
         for edge in data.terminator.edges() {
             require(function.blocks.is_valid(edge.block), "an edge leads to a block that does not exist")
                 .and(require(edge.block != function.entry, "an edge leads to the entry block"))
-                .map_err(flaw(function, Some(block), None))?;
+                .map_err(defect(function, Some(block), None))?;
             if !std::mem::replace(&mut seen[edge.block], true) {
                 stack.push(edge.block);
             }
@@ -145,7 +132,7 @@ fn layout(function: &Function) -> Result<Homes, Error> {
     Ok(homes)
 }
 
-fn body(module: &Module, function: &Function, homes: &Homes) -> Result<(), Error> {
+fn body(module: &Module, function: &Function, homes: &Homes) -> Result<(), Defect> {
     let cfg = Cfg::new(function);
     let available = |index: usize, operand: Value, block: Block, rank: u32| {
         let problem = match (function.values.get(operand), homes[operand]) {
@@ -165,11 +152,11 @@ fn body(module: &Module, function: &Function, homes: &Homes) -> Result<(), Error
             let inst = &function[value];
             (inst.args.iter().enumerate().try_for_each(|(index, &arg)| available(index, arg, block, rank)))
                 .and_then(|()| instruction(module, function, inst))
-                .map_err(flaw(function, Some(block), Some(value)))?;
+                .map_err(defect(function, Some(block), Some(value)))?;
         }
         (data.terminator.uses().enumerate().try_for_each(|(index, arg)| available(index, arg, block, u32::MAX)))
             .and_then(|()| terminator(function, &data.terminator))
-            .map_err(flaw(function, Some(block), None))?;
+            .map_err(defect(function, Some(block), None))?;
     }
     Ok(())
 }
@@ -339,17 +326,3 @@ fn terminator(function: &Function, terminator: &Terminator) -> Verdict {
         agree("block arguments", &types(function, &edge.args), &types(function, &function[edge.block].params))
     })
 }
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(function) = &self.function {
-            write!(f, "in `{function}`")?;
-            self.block.map_or(Ok(()), |block| write!(f, ", {block}"))?;
-            self.value.map_or(Ok(()), |value| write!(f, ", {value}"))?;
-            f.write_str(": ")?;
-        }
-        f.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for Error {}

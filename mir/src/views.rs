@@ -14,7 +14,7 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::cfg::Cfg;
-use crate::verify::{Error, flaw};
+use crate::defect::{Defect, defect};
 use crate::{Binary, Block, Function, Inst, Op, Place, Terminator, Type, Value};
 
 /// Whether no view may be live across this operation.
@@ -23,14 +23,14 @@ pub fn ends_views(op: Op) -> bool {
 }
 
 /// Checks the rules in a function that is otherwise well formed.
-pub fn verify(function: &Function) -> Result<(), Error> {
+pub fn verify(function: &Function) -> Result<(), Defect> {
     let Some(views) = Views::find(function) else { return Ok(()) };
     views.check_uses(function)?;
     if let Some(&(block, access)) = views.narrow_accesses(function).first() {
-        return Err(flaw(function, Some(block), Some(access))("the index into a view is not an i64".into()));
+        return Err(defect(function, Some(block), Some(access))("the index into a view is not an i64".into()));
     }
     match views.stale_use(function) {
-        Some((block, user)) => Err(flaw(function, Some(block), user)(
+        Some((block, user)) => Err(defect(function, Some(block), user)(
             "a view is used after a call or an allocation, which may have freed its array".into(),
         )),
         None => Ok(()),
@@ -39,7 +39,7 @@ pub fn verify(function: &Function) -> Result<(), Error> {
 
 /// Like [`verify`], but mends what stored text may do: index a view with an `i32`, or keep one across a call or an
 /// allocation.
-pub(crate) fn repair(function: &mut Function) -> Result<(), Error> {
+pub(crate) fn repair(function: &mut Function) -> Result<(), Defect> {
     let Some(views) = Views::find(function) else { return Ok(()) };
     views.check_uses(function)?;
     for (block, access) in views.narrow_accesses(function) {
@@ -94,7 +94,7 @@ impl Views {
     }
 
     /// Checks that views serve only as the arrays of accesses and of other views.
-    fn check_uses(&self, function: &Function) -> Result<(), Error> {
+    fn check_uses(&self, function: &Function) -> Result<(), Defect> {
         const MESSAGE: &str = "a view can only be the array of an access or of another view";
         for &block in &self.cfg.order {
             for &value in &function[block].insts {
@@ -105,11 +105,11 @@ impl Views {
                     _ => &inst.args[..],
                 };
                 if other_operands.iter().any(|arg| self.values.contains(arg)) {
-                    return Err(flaw(function, Some(block), Some(value))(MESSAGE.into()));
+                    return Err(defect(function, Some(block), Some(value))(MESSAGE.into()));
                 }
             }
             if matches!(function[block].terminator, Terminator::Return(Some(value)) if self.values.contains(&value)) {
-                return Err(flaw(function, Some(block), None)(MESSAGE.into()));
+                return Err(defect(function, Some(block), None)(MESSAGE.into()));
             }
         }
         Ok(())

@@ -100,7 +100,7 @@ pub fn optimize(
     Ok(outcome)
 }
 
-fn left_invalid(pass: &'static str, error: verify::Error) -> Failure {
+fn left_invalid(pass: &'static str, error: verify::Defect) -> Failure {
     Failure::Internal { pass, cause: format!("it left invalid MIR: {error}"), function: error.function }
 }
 

@@ -66,7 +66,7 @@ pub struct Places<'t> {
 }
 
 impl<'t> Places<'t> {
-    pub fn find(&self, error: &verify::Error) -> Option<Line<'t>> {
+    pub fn find(&self, error: &verify::Defect) -> Option<Line<'t>> {
         error.value.map_or_else(|| self.terminators[error.block?], |value| self.values[value])
     }
 }

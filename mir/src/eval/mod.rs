@@ -1,5 +1,7 @@
 //! The arithmetic of MIR on constants. The interpreter and every folding pass share it.
 
+mod vector;
+
 use crate::{Binary, Compare, Op, Type, Unary};
 
 /// The result of a pure operation on constants, where `operand` is the type of the first. `None` if the operation is
