@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 const MAX_LISTED: usize = 20;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct AnalyzeArgs {
     /// What to show
     #[arg(value_parser = PossibleValuesParser::new(ANALYSES.iter().map(|kind| PossibleValue::new(kind.name).help(kind.about))))]
     kind: String,
@@ -30,7 +30,7 @@ pub struct Args {
     precision: Precision,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &AnalyzeArgs) -> Result<u8> {
     let module = lower(&args.inputs)?;
     let only = args.function.as_deref().map(|name| find(&module, name)).transpose()?;
     let analysis = ANALYSES.iter().find(|kind| kind.name == args.kind).expect("the parser takes no other name");

@@ -7,7 +7,7 @@ use crate::diagnostics::Diagnostics;
 use crate::error::Result;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct CheckArgs {
     #[command(flatten)]
     inputs: Inputs,
     /// The same as --message-format
@@ -15,7 +15,7 @@ pub struct Args {
     format: Option<Format>,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &CheckArgs) -> Result<u8> {
     args.format.unwrap_or_default().apply();
     let sources = args.inputs.read()?;
     let is_analysed = !args.inputs.no_warnings && !sources.iter().any(|source| source.is_mir());

@@ -35,7 +35,7 @@ pub struct Inputs {
 /// What decides the code.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Build options")]
-pub struct Options {
+pub struct BuildOptions {
     /// 0: no optimization; 1: the scalar passes; 2 or 3: all passes
     #[arg(short = 'O', default_value_t = 2, value_parser = clap::value_parser!(u8).range(..=3))]
     level: u8,
@@ -126,7 +126,7 @@ impl Inputs {
     }
 }
 
-impl Options {
+impl BuildOptions {
     /// `native` says that the code is to run here and nowhere else.
     pub fn target(&self, native: bool) -> Result<Target> {
         let target = Target::new(self.target.as_deref(), self.cpu.as_deref())?;
@@ -142,7 +142,7 @@ impl Options {
 
     /// The arguments that give these options to another mxc process, which is to use one thread.
     pub fn to_args(&self) -> Vec<OsString> {
-        let Options {
+        let BuildOptions {
             level,
             target,
             cpu,
@@ -198,7 +198,7 @@ fn check_pass_names<'a>(names: impl IntoIterator<Item = &'a String>, also: &[&st
 pub struct Compilation<'a> {
     pub module: Module,
     pub target: Target,
-    options: &'a Options,
+    options: &'a BuildOptions,
     linking: mxc_backend::Linking,
     /// `None` unless they are to be printed.
     times: Option<Vec<(&'static str, Duration)>>,
@@ -217,7 +217,7 @@ pub trait Observer {
 /// Lowers and optimizes, printing what `reports` asks for.
 pub fn compile<'a>(
     inputs: &Inputs,
-    options: &'a Options,
+    options: &'a BuildOptions,
     reports: &Reports,
     product: Product,
     target: Target,
@@ -289,7 +289,7 @@ type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::
 impl Compilation<'_> {
     /// Runs one of the back end's entry points.
     pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
-        let &Options { verify_each: verify, fast_math, collect_always, debug, .. } = self.options;
+        let &BuildOptions { verify_each: verify, fast_math, collect_always, debug, .. } = self.options;
         let options = mxc_backend::Options { verify, fast_math, collect_always, debug, ..Default::default() };
         Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
     }

@@ -8,12 +8,12 @@ use super::{Cli, output};
 use crate::error::Result;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct CompletionsArgs {
     /// The shell that is to read the script
     shell: Shell,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &CompletionsArgs) -> Result<u8> {
     let mut command = Cli::command().mut_subcommands(|command| command.mut_args(with_choices));
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "mxc", &mut script);

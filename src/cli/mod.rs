@@ -1,4 +1,4 @@
-//! The `mxc` command. Each subcommand is a module with its `Args` and a `run` that gives the exit status.
+//! The `mxc` command. Each subcommand is a module with its arguments and a `run` that gives the exit status.
 
 mod analyze;
 mod build;
@@ -82,19 +82,19 @@ enum Command {
   mxc build prog.mx --emit html -o prog.html      show its work as a page
   mxc build prog.mx --emit-ir=all                 print the MIR after every pass
   mxc build prog.mx --target aarch64-linux-gnu    cross-compile")]
-    Build(build::Args),
+    Build(build::BuildArgs),
     /// Compile a program for this CPU and run it
     #[command(after_help = "Examples:
   mxc run prog.mx < input.txt          the program gets standard input and output
   mxc run prog.mx --interpret -O0      run it as written, without a linker
   mxc run prog.mx --remarks=vectorize  say first which loops were vectorized")]
-    Run(run::Args),
+    Run(run::RunArgs),
     /// Report errors and warnings, and write nothing
     #[command(after_help = "Examples:
   mxc check prog.mx                  show errors and warnings with their lines
   mxc check prog.mx --format json    write each as a line of JSON, on standard error
   mxc check - < prog.mx              read standard input")]
-    Check(check::Args),
+    Check(check::CheckArgs),
     /// Run test programs against the expectations in their opening comments
     #[command(after_help = "Examples:
   mxc test tests/                    run every .mx file under a directory
@@ -108,21 +108,21 @@ A test says what it expects:
   === end ===
   */
   int main() { printlnInt(6 * 7); }")]
-    Test(test::Args),
+    Test(test::TestArgs),
     /// Show what an analysis finds, in the names and lines of the source
     #[command(after_help = "Examples:
   mxc analyze ranges prog.mx                      bound every integer
   mxc analyze alias prog.mx --function splice     list a function's cases of sharing
   mxc analyze cost prog.mx --format json          report for another program to read
   mxc analyze constants prog.mx --project ints=8  keep sets of up to 8 constants")]
-    Analyze(analyze::Args),
+    Analyze(analyze::AnalyzeArgs),
     /// Try to prove two functions equivalent
     #[command(after_help = "Examples:
   mxc prove prog.mx plain shifted            compare two functions
   mxc prove prog.mx List.sum List.fast_sum   compare two methods
 
 Exit status: 0 with the proof, or 1 with the equation that failed.")]
-    Prove(prove::Args),
+    Prove(prove::ProveArgs),
     /// List the optimization passes in the order they run
     #[command(after_help = "Examples:
   mxc passes                               list each with the lowest level that runs it
@@ -134,5 +134,5 @@ Exit status: 0 with the proof, or 1 with the equation that failed.")]
   mxc completions bash > ~/.local/share/bash-completion/completions/mxc
   mxc completions fish > ~/.config/fish/completions/mxc.fish
   mxc completions zsh > ~/.zfunc/_mxc    with ~/.zfunc in fpath")]
-    Completions(completions::Args),
+    Completions(completions::CompletionsArgs),
 }

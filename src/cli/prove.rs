@@ -8,7 +8,7 @@ use super::output;
 use crate::error::Result;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct ProveArgs {
     /// An .mx or .mir file; `-` is standard input
     file: PathBuf,
     /// A function; a method is `Class.method`
@@ -22,7 +22,7 @@ pub struct Args {
     no_warnings: bool,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &ProveArgs) -> Result<u8> {
     let module = lower(&Inputs { files: vec![args.file.clone()], no_warnings: args.no_warnings })?;
     let verdict = mxc_passes::report::prove(&module, [find(&module, &args.first)?, find(&module, &args.second)?]);
     output::print(verdict.text).map(|()| u8::from(!verdict.proved))

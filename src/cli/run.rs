@@ -10,7 +10,7 @@ use std::process::Command;
 use mxc_backend::Patient;
 use mxc_mir::interp::FAULT_STATUS;
 
-use super::compile::{Inputs, Options, Reports, compile};
+use super::compile::{BuildOptions, Inputs, Reports, compile};
 use super::launch::{Launcher, shell_status};
 use super::linking::Product;
 use super::output;
@@ -18,19 +18,19 @@ use crate::error::{Error, Kind, Result};
 use crate::stages;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct RunArgs {
     #[command(flatten)]
     inputs: Inputs,
     /// Run the optimized MIR in the interpreter, which needs no linker
     #[arg(long)]
     interpret: bool,
     #[command(flatten)]
-    options: Options,
+    options: BuildOptions,
     #[command(flatten)]
     reports: Reports,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &RunArgs) -> Result<u8> {
     let mut compilation =
         compile(&args.inputs, &args.options, &args.reports, Product::Executable, args.options.target(true)?, None)?;
     if args.interpret {

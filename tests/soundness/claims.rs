@@ -6,14 +6,14 @@ use std::fmt::Debug;
 use mxc_mir::interp::{Event, Observer, Stop, View};
 use mxc_mir::{Func, Module, Op, Pos, Type, Value};
 use mxc_passes::analysis::ranges::{Bounds, Ceiling, Ranges};
-use mxc_passes::analysis::values::{Possible, Values};
-use mxc_passes::analysis::{Domain, Projection, Results, Site, Valuation, analyze};
+use mxc_passes::analysis::values::{Possible, ValueSets};
+use mxc_passes::analysis::{AllocationSite, Domain, Projection, Results, Valuation, analyze};
 
 use crate::{FUEL, Program, all_programs, watch};
 
 #[test]
 fn constants_pointers_and_calls() {
-    check(&Values);
+    check(&ValueSets);
 }
 
 #[test]
@@ -49,8 +49,9 @@ impl Claim for Possible {
             return self.constants().may_hold(bits);
         }
         // All the uses of one string give the same object.
-        let (made, op) = (run.sites[&bits], |site: &Site| run.module.functions[site.func][site.value].op);
-        let is_same = |site: &Site| *site == made || (matches!(op(site), Op::Data(_)) && op(site) == op(&made));
+        let (made, op) = (run.sites[&bits], |site: &AllocationSite| run.module.functions[site.func][site.value].op);
+        let is_same =
+            |site: &AllocationSite| *site == made || (matches!(op(site), Op::Data(_)) && op(site) == op(&made));
         self.sites().elements().is_none_or(|sites| sites.iter().any(is_same))
     }
 }
@@ -76,7 +77,7 @@ impl Claim for Bounds {
 
 struct Run<'p> {
     module: &'p Module,
-    sites: HashMap<i64, Site>,
+    sites: HashMap<i64, AllocationSite>,
     frames: Vec<Frame>,
 }
 
@@ -137,11 +138,11 @@ impl<V: Valuation<Value: Claim>> Observer for Checker<'_, V> {
             Event::Value(value, bits) => {
                 let (inst, claim) = (&function[value], &points.values[value]);
                 if inst.op.is_allocation() || matches!(inst.op, Op::Data(_)) {
-                    run.sites.insert(bits, Site { func, value, is_row: false });
+                    run.sites.insert(bits, AllocationSite { func, value, is_row: false });
                 }
                 if let Op::NewMatrix(_) = inst.op {
                     let rows = (0..view.length(bits)).map(|index| view.element(bits, index));
-                    run.sites.extend(rows.map(|row| (row, Site { func, value, is_row: true })));
+                    run.sites.extend(rows.map(|row| (row, AllocationSite { func, value, is_row: true })));
                 }
                 run.frames[depth].values.insert(value, bits);
                 self.checked += usize::from(*claim != self.valuation.unknown(inst.ty));

@@ -11,7 +11,7 @@ use std::{fs, io};
 
 use mxc_mir::interp::{Event, Machine, Observer, Stop, View};
 use mxc_mir::{Func, Module};
-use mxc_passes::analysis::cost::{self, Atom, Bounds, Path};
+use mxc_passes::analysis::cost::{self, Atom, CostBounds, InputPath};
 use support::{programs, root};
 
 const DIRECTORIES: [&str; 4] = ["tests/programs", "tests/loops", "tests/analysis", "benchmarks/programs"];
@@ -61,7 +61,7 @@ fn calls_keep_to_their_cost_bounds() {
 
 struct Steps<'p> {
     program: &'p Program,
-    bounds: Bounds,
+    bounds: CostBounds,
     /// Each running call, with the count of steps that it must not pass.
     calls: Vec<(Func, u128)>,
     checked: usize,
@@ -93,12 +93,14 @@ impl Observer for Steps<'_> {
     }
 }
 
-fn follow(path: &Path, args: &[i64], view: View) -> Vec<i64> {
+fn follow(path: &InputPath, args: &[i64], view: View) -> Vec<i64> {
     let rows = |array| (0..view.length(array)).map(move |index| view.element(array, index));
     match path {
-        Path::Param(index) => vec![args[*index]],
-        Path::Global(global) => vec![view.global(*global)],
-        Path::Field(base, field) => follow(base, args, view).iter().map(|&record| view.field(record, *field)).collect(),
-        Path::Row(base) => follow(base, args, view).into_iter().flat_map(rows).collect(),
+        InputPath::Param(index) => vec![args[*index]],
+        InputPath::Global(global) => vec![view.global(*global)],
+        InputPath::Field(base, field) => {
+            follow(base, args, view).iter().map(|&record| view.field(record, *field)).collect()
+        }
+        InputPath::Row(base) => follow(base, args, view).into_iter().flat_map(rows).collect(),
     }
 }

@@ -3,12 +3,12 @@
 use mxc_mir::{Place, Type, boundary};
 use rustc_hash::FxHashSet;
 
-use super::declarations::{Declarations, Function};
+use super::declarations::{Declarations, DeclaredFunction};
 use crate::ast::Linkage;
 use crate::diagnostic::Reporter;
 use crate::typed::{Base, Ty};
 
-pub fn check(all: &Declarations<'_>, function: &Function<'_>, reporter: &mut Reporter) {
+pub fn check(all: &Declarations<'_>, function: &DeclaredFunction<'_>, reporter: &mut Reporter) {
     let syntax = function.syntax;
     let (name, is_export) = (syntax.name, syntax.linkage == Linkage::Export);
     if name.text == "main" {

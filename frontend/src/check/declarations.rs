@@ -12,12 +12,12 @@ type Names<'a> = FxHashMap<&'a str, usize>;
 
 #[derive(Default)]
 pub struct Declarations<'a> {
-    pub classes: Vec<Class<'a>>,
+    pub classes: Vec<DeclaredClass<'a>>,
     /// The fields of all classes, each with its class.
     pub fields: Vec<(usize, Variable<'a>)>,
     pub globals: Vec<Global<'a>>,
     /// Functions, methods and constructors, in source order.
-    pub functions: Vec<Function<'a>>,
+    pub functions: Vec<DeclaredFunction<'a>>,
     pub class_names: Names<'a>,
     pub global_names: Names<'a>,
     pub function_names: Names<'a>,
@@ -25,7 +25,7 @@ pub struct Declarations<'a> {
     pub library: bool,
 }
 
-pub struct Class<'a> {
+pub struct DeclaredClass<'a> {
     pub name: &'a str,
     pub fields: Names<'a>,
     pub methods: Names<'a>,
@@ -39,7 +39,7 @@ pub struct Global<'a> {
     pub visible: Span,
 }
 
-pub struct Function<'a> {
+pub struct DeclaredFunction<'a> {
     pub syntax: ast::Function<'a>,
     pub class: Option<usize>,
     /// Without `this`.
@@ -54,7 +54,7 @@ impl<'a> Declarations<'a> {
             if let Item::Class(ast::Class { name, .. }) = *item {
                 define(&mut all.class_names, name, all.classes.len(), "class", reporter);
                 let (fields, methods) = Default::default();
-                all.classes.push(Class { name: name.text, fields, methods, constructor: None });
+                all.classes.push(DeclaredClass { name: name.text, fields, methods, constructor: None });
             }
         }
         let mut classes = 0;
@@ -148,7 +148,7 @@ impl<'a> Declarations<'a> {
     fn add_function(&mut self, syntax: &ast::Function<'a>, class: Option<usize>, reporter: &mut Reporter) -> usize {
         let result = syntax.result.map_or(Ty::VOID, |result| self.resolve(result, reporter));
         let params = syntax.params.iter().map(|&(ty, name)| Variable { name, ty: self.value_type(ty, reporter) });
-        self.functions.push(Function { syntax: *syntax, class, params: params.collect(), result });
+        self.functions.push(DeclaredFunction { syntax: *syntax, class, params: params.collect(), result });
         self.functions.len() - 1
     }
 

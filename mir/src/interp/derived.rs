@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | A row out of range | Its index | `STRAY`, and the first row |
 //! | A view | Its offset | `VIEW`, and the array |
-//! | A view whose offset needs over 32 bits | A further offset | `VIEW`, `FAR`, and a place in `Views::far` |
+//! | A view whose offset needs over 32 bits | A further offset | `VIEW`, `FAR`, and a place in `ViewTable::far` |
 
 use rustc_hash::FxHashMap;
 
@@ -62,13 +62,13 @@ pub fn objection(value: i64) -> Option<Trap> {
 }
 
 #[derive(Default)]
-pub struct Views {
+pub struct ViewTable {
     /// Arrays, each with an offset that does not fit in a value.
     far: Vec<(i64, i64)>,
     places: FxHashMap<(i64, i64), i64>,
 }
 
-impl Views {
+impl ViewTable {
     /// The view that starts `count` elements into an array or another view.
     pub fn offset(&mut self, heap: &Heap, ty: Type, value: i64, count: i64) -> Result<i64, Trap> {
         if value & STRAY != 0 {

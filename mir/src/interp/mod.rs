@@ -23,7 +23,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::{Field, Func, Global, Module, Pos, Record, Type};
 use decode::Code;
-use derived::Views;
+use derived::ViewTable;
 use heap::Heap;
 use intrinsics::Streams;
 use ledger::Ledger;
@@ -42,7 +42,7 @@ pub struct Machine<'a> {
 struct State<'a> {
     module: &'a Module,
     heap: Heap,
-    views: Views,
+    views: ViewTable,
     ledger: Ledger,
     globals: SecondaryMap<Global, i64>,
     streams: Streams<'a>,
@@ -88,7 +88,7 @@ impl<'a> Machine<'a> {
         }
         let (heap, streams) = (Heap::new(&module.decls), Streams::new(input, output));
         let code: PrimaryMap<Func, Code> = module.functions.values().map(decode::function).collect();
-        let (views, ledger) = (Views::default(), Ledger::new(code.values().any(|code| code.has_regions)));
+        let (views, ledger) = (ViewTable::default(), Ledger::new(code.values().any(|code| code.has_regions)));
         Machine { code, state: State { module, heap, views, ledger, globals, streams, steps: 0, last_step: u64::MAX } }
     }
 

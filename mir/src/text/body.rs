@@ -30,7 +30,7 @@ pub fn parse<'t>(
     header.expect("{")?;
     header.end()?;
 
-    let mut body = Body {
+    let mut body = BodyParser {
         open: Some(function.entry),
         function,
         values: FxHashMap::default(),
@@ -71,7 +71,7 @@ impl<'t> Places<'t> {
     }
 }
 
-struct Body<'f, 't> {
+struct BodyParser<'f, 't> {
     function: &'f mut Function,
     /// The block that still lacks its terminator.
     open: Option<Block>,
@@ -103,7 +103,7 @@ fn role(line: &mut Line) -> Role {
     roles.find(|(name, _)| line.keyword(name)).map_or(Role::Plain, |(_, role)| role)
 }
 
-impl<'t> Body<'_, 't> {
+impl<'t> BodyParser<'_, 't> {
     fn line(&mut self, names: &Names, line: &mut Line<'t>) -> Result<()> {
         let start = *line;
         let ends_block = line.at("}") || is_label(start);

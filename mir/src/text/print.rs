@@ -16,13 +16,13 @@ use crate::{
 };
 
 pub fn print(module: &Module) -> String {
-    let names = Names::new(&module.decls);
+    let names = Spellings::new(&module.decls);
     let mut text = String::new();
     // Writing to a string cannot fail.
     _ = declarations(&mut text, module, &names);
     for function in module.functions.values() {
         text.push('\n');
-        _ = Body::new(module, &names, function).write(&mut text);
+        _ = BodyPrinter::new(module, &names, function).write(&mut text);
     }
     text
 }
@@ -30,7 +30,7 @@ pub fn print(module: &Module) -> String {
 /// One function, which need not be valid: an operand that is defined nowhere shows as `?` and its handle.
 pub fn print_function(module: &Module, function: &Function) -> String {
     let mut text = String::new();
-    _ = Body::new(module, &Names::new(&module.decls), function).write(&mut text);
+    _ = BodyPrinter::new(module, &Spellings::new(&module.decls), function).write(&mut text);
     text
 }
 
@@ -46,15 +46,15 @@ impl<'m> Scope<'m> {
 }
 
 #[derive(Default)]
-struct Names {
+struct Spellings {
     records: SecondaryMap<Record, String>,
     fields: SecondaryMap<Field, String>,
     globals: SecondaryMap<Global, String>,
 }
 
-impl Names {
-    fn new(decls: &Declarations) -> Names {
-        let (mut names, mut records, mut globals) = (Names::default(), Scope::default(), Scope::default());
+impl Spellings {
+    fn new(decls: &Declarations) -> Spellings {
+        let (mut names, mut records, mut globals) = (Spellings::default(), Scope::default(), Scope::default());
         for (id, record) in decls.records.iter() {
             names.records[id] = records.spell(&record.name, false);
             let mut fields = Scope::default();
@@ -69,7 +69,7 @@ impl Names {
     }
 }
 
-fn declarations(out: &mut String, module: &Module, names: &Names) -> fmt::Result {
+fn declarations(out: &mut String, module: &Module, names: &Spellings) -> fmt::Result {
     let decls = &module.decls;
     writeln!(out, "mir {VERSION}")?;
     for file in &decls.files {
@@ -112,17 +112,17 @@ fn prototype(out: &mut String, keyword: &str, prototype: &Prototype) -> fmt::Res
     position(out, prototype.pos, Pos::default())
 }
 
-struct Body<'m> {
+struct BodyPrinter<'m> {
     module: &'m Module,
-    names: &'m Names,
+    names: &'m Spellings,
     function: &'m Function,
     order: Vec<Block>,
     labels: SecondaryMap<Block, usize>,
     values: SecondaryMap<Value, String>,
 }
 
-impl<'m> Body<'m> {
-    fn new(module: &'m Module, names: &'m Names, function: &'m Function) -> Self {
+impl<'m> BodyPrinter<'m> {
+    fn new(module: &'m Module, names: &'m Spellings, function: &'m Function) -> Self {
         let order = reverse_postorder(function);
         let (mut labels, mut values) = (SecondaryMap::new(), SecondaryMap::new());
         let mut variables = FxHashMap::<Variable, String>::default();
@@ -139,7 +139,7 @@ impl<'m> Body<'m> {
                 None => format!("v{number}"),
             };
         }
-        Body { module, names, function, order, labels, values }
+        BodyPrinter { module, names, function, order, labels, values }
     }
 
     fn write(&self, out: &mut String) -> fmt::Result {

@@ -15,12 +15,12 @@ use crate::symbolic::summary::Summaries;
 
 /// A graph whose nodes are the values, then the blocks, then states of memory. A state stands for all the writes that a
 /// read may see, so that reads share their edges.
-pub struct Dependences {
+pub struct DependenceGraph {
     sources: Vec<Vec<usize>>,
     blocks: Range<usize>,
 }
 
-impl Dependences {
+impl DependenceGraph {
     pub(crate) fn new(function: &Function, summaries: &Summaries) -> Self {
         let cfg = Cfg::new(function);
         let blocks = function.values.len()..function.values.len() + function.blocks.len();
@@ -52,7 +52,7 @@ impl Dependences {
                 }
             }
         }
-        let mut found = Dependences { sources, blocks };
+        let mut found = DependenceGraph { sources, blocks };
         let ops: FxHashSet<Op> = accesses.values().flatten().map(|&value| function[value].op).collect();
         for &reader in ops.iter().filter(|&&reader| ops.iter().any(|&writer| feeds(summaries, writer, reader))) {
             found.link_memory(function, &cfg, &accesses, summaries, reader);

@@ -1,7 +1,7 @@
 //! Whole-program analyses on one framework.
 //!
 //! An analysis is a [`Domain`] and a [`Valuation`], which gives MIR's operations their meaning in it. The framework does
-//! the rest: `skeleton` walks a function and collects results at each point, and `solver` finds the fixpoint over calls
+//! the rest: `skeleton` walks a function and collects results at each point, and `fixpoint` finds the fixpoint over calls
 //! and memory on demand, keeping each function as a minimal function graph.
 
 pub(crate) mod calls;
@@ -9,12 +9,12 @@ pub mod cost;
 pub(crate) mod deps;
 pub mod domain;
 pub(crate) mod effects;
+mod fixpoint;
 pub(crate) mod live;
 mod projection;
 pub mod ranges;
 pub(crate) mod shape;
 mod skeleton;
-mod solver;
 pub mod values;
 
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -27,7 +27,7 @@ pub use projection::Projection;
 
 /// Runs an analysis from the module's roots.
 pub fn analyze<V: Valuation>(module: &Module, valuation: &V, projection: &Projection) -> Results<V::Value> {
-    solver::solve(module, valuation, projection)
+    fixpoint::solve(module, valuation, projection)
 }
 
 /// The meaning of MIR in one domain. Bottom is "no value": code that is not reached, or a call that does not return.
@@ -50,7 +50,7 @@ pub trait Valuation {
     fn filter(&self, _op: Compare, _operands: [Value; 2], _values: &mut [Self::Value; 2]) {}
 
     /// The objects that a reference may name, or `None` for any. A load through any object is unknown.
-    fn objects(&self, _reference: &Self::Value) -> Option<SmallVec<[Site; 4]>> {
+    fn objects(&self, _reference: &Self::Value) -> Option<SmallVec<[AllocationSite; 4]>> {
         None
     }
 
@@ -99,7 +99,7 @@ pub struct Operation<'f> {
 
 /// The objects made by one instruction. A matrix makes two kinds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Site {
+pub struct AllocationSite {
     pub func: Func,
     pub value: Value,
     pub is_row: bool,
@@ -107,7 +107,7 @@ pub struct Site {
 
 /// An abstract location: a global, or a field or the elements of a site's objects. With no site, it holds what was
 /// stored through unknown references. The order of stores is not tracked.
-pub type Cell = (Place, Option<Site>);
+pub type Cell = (Place, Option<AllocationSite>);
 
 pub struct Results<D: Domain> {
     pub functions: SecondaryMap<Func, Points<D>>,

@@ -9,9 +9,9 @@ use mxc_mir::loops::Loop;
 use mxc_mir::{Binary, Block, Check, Compare, Func, Function, Op, Place, Terminator, Type, Unary, Value};
 use smallvec::{SmallVec, smallvec};
 
+use super::fixpoint::{EntryId, Fixpoint};
 use super::shape::{Item, Shape};
-use super::solver::{EntryId, Solver};
-use super::{Domain, Operation, Site, Valuation};
+use super::{AllocationSite, Domain, Operation, Valuation};
 
 /// Loops with more blocks than this are not followed iteration by iteration.
 const MAX_FOLLOWED_BLOCKS: usize = 16;
@@ -31,14 +31,14 @@ type Filtered<D> = SmallVec<[(Value, D); 2]>;
 
 /// Gives what the function returns for these arguments.
 pub fn evaluate<V: Valuation>(
-    solver: &mut Solver<V>,
+    fixpoint: &mut Fixpoint<V>,
     (entry, func): (EntryId, Func),
     shape: &Shape,
     args: Vec<V::Value>,
 ) -> V::Value {
-    let (function, valuation) = (&solver.module.functions[func], solver.valuation);
+    let (function, valuation) = (&fixpoint.module.functions[func], fixpoint.valuation);
     let mut walk = Walk {
-        solver,
+        fixpoint,
         valuation,
         entry,
         func,
@@ -56,14 +56,14 @@ pub fn evaluate<V: Valuation>(
     };
     walk.values.resize(function.values.len());
     walk.arrivals.resize(function.blocks.len());
-    walk.solver.points[func].values.resize(function.values.len());
-    walk.arrivals[function.entry] = Some(Arrival { args, filtered: Filtered::new() });
+    walk.fixpoint.points[func].values.resize(function.values.len());
+    walk.arrivals[function.entry] = Some(Inflow { args, filtered: Filtered::new() });
     walk.items(&shape.top);
     walk.result
 }
 
 #[derive(Clone)]
-struct Arrival<D> {
+struct Inflow<D> {
     args: Vec<D>,
     /// What the edge's condition says, if there is just one edge.
     filtered: Filtered<D>,
@@ -80,7 +80,7 @@ struct Narrowing<D> {
 }
 
 struct Walk<'w, 'm, V: Valuation> {
-    solver: &'w mut Solver<'m, V>,
+    fixpoint: &'w mut Fixpoint<'m, V>,
     valuation: &'m V,
     entry: EntryId,
     func: Func,
@@ -89,7 +89,7 @@ struct Walk<'w, 'm, V: Valuation> {
     block: Block,
     values: SecondaryMap<Value, V::Value>,
     /// What the edges have brought to each block since it was last walked.
-    arrivals: SecondaryMap<Block, Option<Arrival<V::Value>>>,
+    arrivals: SecondaryMap<Block, Option<Inflow<V::Value>>>,
     narrowings: Vec<Narrowing<V::Value>>,
     /// The newest narrowing of each value.
     narrowest: SecondaryMap<Value, Option<usize>>,
@@ -112,11 +112,11 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
 
     fn walk_loop(&mut self, id: Loop) {
         let (shape, data) = (self.shape, &self.shape.loops[id]);
-        let Some(Arrival { mut args, .. }) = self.take_arrival(data.header) else { return };
+        let Some(Inflow { mut args, .. }) = self.take_arrival(data.header) else { return };
         let before = shape.cfg.idom(data.header).expect("no edge leads to the entry");
         let is_followed =
             data.children.is_empty() && data.blocks.len() <= MAX_FOLLOWED_BLOCKS && self.settled[id].is_none();
-        let mut followed = if is_followed { self.solver.projection.iterations } else { 0 };
+        let mut followed = if is_followed { self.fixpoint.projection.iterations } else { 0 };
         self.block = before;
         let others = self.settled[id].clone().unwrap_or_else(|| args.clone());
         self.align(&mut args, &others);
@@ -130,10 +130,10 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             self.undo_narrowings(mark);
             let earlier_limits = std::mem::take(&mut self.limits);
             self.has_left[id] = false;
-            args.iter_mut().for_each(|arg| arg.project(self.solver.projection));
-            self.arrivals[data.header] = Some(Arrival { args: args.clone(), filtered: Filtered::new() });
+            args.iter_mut().for_each(|arg| arg.project(self.fixpoint.projection));
+            self.arrivals[data.header] = Some(Inflow { args: args.clone(), filtered: Filtered::new() });
             self.items(&shape.bodies[id]);
-            let Some(Arrival { args: mut next, .. }) = self.arrivals[data.header].take() else { break };
+            let Some(Inflow { args: mut next, .. }) = self.arrivals[data.header].take() else { break };
             next.iter_mut().for_each(|value| self.valuation.forget(value, &is_inside));
             if followed > 0 && !self.has_left[id] {
                 (args, followed) = (next, followed - 1);
@@ -177,18 +177,18 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         self.function[block].params.iter().map(|&param| self.valuation.unknown(self.function[param].ty)).collect()
     }
 
-    fn take_arrival(&mut self, block: Block) -> Option<Arrival<V::Value>> {
+    fn take_arrival(&mut self, block: Block) -> Option<Inflow<V::Value>> {
         let arrival = self.arrivals[block].take();
         let is_tangled = self.shape.tangled.contains(block);
-        if is_tangled { Some(Arrival { args: self.unknown_params(block), filtered: Filtered::new() }) } else { arrival }
+        if is_tangled { Some(Inflow { args: self.unknown_params(block), filtered: Filtered::new() }) } else { arrival }
     }
 
     /// `None` if control does not get to the block's end.
     fn walk_block(&mut self, block: Block) -> Option<()> {
-        let Arrival { args, filtered } = self.take_arrival(block)?;
+        let Inflow { args, filtered } = self.take_arrival(block)?;
         let data = &self.function[block];
         self.block = block;
-        self.solver.points[self.func].reached.insert(block);
+        self.fixpoint.points[self.func].reached.insert(block);
         self.narrow(filtered);
         for (&param, arg) in data.params.iter().zip(args) {
             self.define(param, arg)?;
@@ -223,7 +223,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
                 |value: Value| shape.homes[value].expand().is_some_and(|home| !shape.cfg.dominates(home, edge.block));
             args.iter_mut().for_each(|arg| self.valuation.forget(arg, &is_gone));
         }
-        self.solver.points[self.func].edges[self.block] |= 1 << index;
+        self.fixpoint.points[self.func].edges[self.block] |= 1 << index;
         if let Some(id) = shape.loops.innermost(self.block).filter(|&id| shape.loops.innermost(edge.block) != Some(id))
         {
             self.has_left[id] = true;
@@ -233,7 +233,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             Some(earlier) if shape.cfg.preds(edge.block).len() > 1 => {
                 earlier.args.iter_mut().zip(&args).for_each(|(earlier, arg)| _ = earlier.join(arg));
             }
-            arrival => *arrival = Some(Arrival { args, filtered }),
+            arrival => *arrival = Some(Inflow { args, filtered }),
         }
         Some(())
     }
@@ -289,10 +289,10 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         }
         if self.valuation.watches(inst.op) {
             let seen =
-                self.solver.points[self.func].operands.entry(value).or_insert_with(|| args.iter().cloned().collect());
+                self.fixpoint.points[self.func].operands.entry(value).or_insert_with(|| args.iter().cloned().collect());
             for (seen, arg) in seen.iter_mut().zip(&args) {
                 seen.join(arg);
-                seen.project(self.solver.projection);
+                seen.project(self.fixpoint.projection);
             }
         }
         let at = Operation {
@@ -319,10 +319,10 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             }
             Op::Load(place) => self.load(place, inst.ty, &args).unwrap_or_else(|| self.valuation.unknown(inst.ty)),
             Op::Call(callee) => {
-                self.solver.call(self.entry, callee, &args).unwrap_or_else(|| self.valuation.unknown(inst.ty))
+                self.fixpoint.call(self.entry, callee, &args).unwrap_or_else(|| self.valuation.unknown(inst.ty))
             }
             Op::Extern(id) => {
-                for (index, param) in self.solver.module.decls.externs[id].arrays() {
+                for (index, param) in self.fixpoint.module.decls.externs[id].arrays() {
                     let [place, element] = [Type::I32, param.scalar].map(|ty| self.valuation.unknown(ty));
                     self.store(Place::Element(param.scalar, 0), &[args[index].clone(), place, element]);
                 }
@@ -331,8 +331,8 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             Op::NewMatrix(_) => {
                 let mut rows = self.valuation.rows(at, &args);
                 self.valuation.forget(&mut rows, &|_| true);
-                let site = Site { func: self.func, value, is_row: false };
-                self.solver.store((Place::Element(Type::Array, 0), Some(site)), &rows);
+                let site = AllocationSite { func: self.func, value, is_row: false };
+                self.fixpoint.store((Place::Element(Type::Array, 0), Some(site)), &rows);
                 self.valuation.operation(at, &args)
             }
             _ => self.valuation.operation(at, &args),
@@ -369,7 +369,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
     }
 
     /// The cells of an access, or `None` if it may be to any object.
-    fn sites(&self, place: Place, args: &[V::Value]) -> Option<SmallVec<[Option<Site>; 4]>> {
+    fn sites(&self, place: Place, args: &[V::Value]) -> Option<SmallVec<[Option<AllocationSite>; 4]>> {
         match place {
             Place::Global(_) => Some(smallvec![None]),
             _ => Some(self.valuation.objects(&args[0])?.into_iter().map(Some).collect()),
@@ -379,9 +379,10 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
     /// `None` for any value. Bytes are not tracked, since constant data and intrinsics fill arrays too.
     fn load(&mut self, place: Place, ty: Type, args: &[V::Value]) -> Option<V::Value> {
         let sites = self.sites(place, args).filter(|_| ty != Type::U8)?;
-        let module = self.solver.module;
-        let is_matrix =
-            |site: &Site| !site.is_row && matches!(module.functions[site.func][site.value].op, Op::NewMatrix(_));
+        let module = self.fixpoint.module;
+        let is_matrix = |site: &AllocationSite| {
+            !site.is_row && matches!(module.functions[site.func][site.value].op, Op::NewMatrix(_))
+        };
         let mut value = match place {
             Place::Global(_) if module.is_bare() => return None,
             Place::Global(global) => self.valuation.constant(ty, module.decls.globals[global].init),
@@ -389,23 +390,23 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             _ => self.valuation.constant(ty, 0),
         };
         for site in sites.into_iter().chain((place.arity() > 0).then_some(None)) {
-            value.join(self.solver.load(self.entry, (place.in_region(0), site))?);
+            value.join(self.fixpoint.load(self.entry, (place.in_region(0), site))?);
         }
         Some(value)
     }
 
     fn store(&mut self, place: Place, args: &[V::Value]) {
         for site in self.sites(place, args).unwrap_or(smallvec![None]) {
-            self.solver.store((place.in_region(0), site), &args[place.arity()]);
+            self.fixpoint.store((place.in_region(0), site), &args[place.arity()]);
         }
     }
 
     /// `None` if there is no value, so that nothing after it is reached.
     fn define(&mut self, value: Value, mut result: V::Value) -> Option<()> {
-        result.project(self.solver.projection);
-        let collected = &mut self.solver.points[self.func].values[value];
+        result.project(self.fixpoint.projection);
+        let collected = &mut self.fixpoint.points[self.func].values[value];
         if collected.join(&result) {
-            collected.project(self.solver.projection);
+            collected.project(self.fixpoint.projection);
         }
         let is_reached = !result.is_bottom();
         self.values[value] = result;

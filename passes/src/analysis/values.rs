@@ -4,12 +4,12 @@ use mxc_mir::{Compare, Op, Type, Value, eval};
 use smallvec::SmallVec;
 
 use super::domain::{Element, Product, Set};
-use super::{Domain, Operation, Projection, Site, Valuation};
+use super::{AllocationSite, Domain, Operation, Projection, Valuation};
 
-pub struct Values;
+pub struct ValueSets;
 
 /// What a value may be. The only constant of a reference is null, and a scalar has no sites.
-pub type Possible = Product<Set<i64>, Set<Site>>;
+pub type Possible = Product<Set<i64>, Set<AllocationSite>>;
 
 impl Element for i64 {
     fn most(projection: &Projection) -> usize {
@@ -17,7 +17,7 @@ impl Element for i64 {
     }
 }
 
-impl Element for Site {
+impl Element for AllocationSite {
     fn most(projection: &Projection) -> usize {
         projection.sites
     }
@@ -28,7 +28,7 @@ impl Possible {
         &self.0
     }
 
-    pub fn sites(&self) -> &Set<Site> {
+    pub fn sites(&self) -> &Set<AllocationSite> {
         &self.1
     }
 
@@ -37,7 +37,7 @@ impl Possible {
     }
 
     fn object(at: Operation, is_row: bool) -> Self {
-        Product(Set::bottom(), Set::one(Site { func: at.func, value: at.value, is_row }))
+        Product(Set::bottom(), Set::one(AllocationSite { func: at.func, value: at.value, is_row }))
     }
 
     pub fn as_constant(&self) -> Option<i64> {
@@ -60,7 +60,7 @@ impl Possible {
     }
 }
 
-impl Valuation for Values {
+impl Valuation for ValueSets {
     type Value = Possible;
 
     fn unknown(&self, ty: Type) -> Possible {
@@ -121,7 +121,7 @@ impl Valuation for Values {
         };
     }
 
-    fn objects(&self, reference: &Possible) -> Option<SmallVec<[Site; 4]>> {
+    fn objects(&self, reference: &Possible) -> Option<SmallVec<[AllocationSite; 4]>> {
         reference.sites().elements().map(SmallVec::from_slice)
     }
 

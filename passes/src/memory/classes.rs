@@ -31,11 +31,11 @@ pub enum Kind {
 #[derive(Default)]
 pub struct Classes {
     holders: FxHashMap<Holder, Class>,
-    nodes: Vec<Node>,
+    nodes: Vec<ClassData>,
 }
 
 #[derive(Default)]
-struct Node {
+struct ClassData {
     parent: Option<Class>,
     kind: Kind,
     contents: FxHashMap<Place, Class>,
@@ -162,7 +162,8 @@ impl Classes {
             if self.nodes[kept].contents.len() < self.nodes[gone].contents.len() {
                 (kept, gone) = (gone, kept);
             }
-            let node = std::mem::replace(&mut self.nodes[gone], Node { parent: Some(kept), ..Node::default() });
+            let node =
+                std::mem::replace(&mut self.nodes[gone], ClassData { parent: Some(kept), ..ClassData::default() });
             self.mark(kept, node.kind);
             for (place, contents) in node.contents {
                 work.push((*self.nodes[kept].contents.entry(place).or_insert(contents), contents));
@@ -180,7 +181,7 @@ impl Classes {
     }
 }
 
-fn fresh(nodes: &mut Vec<Node>) -> Class {
-    nodes.push(Node::default());
+fn fresh(nodes: &mut Vec<ClassData>) -> Class {
+    nodes.push(ClassData::default());
     nodes.len() - 1
 }

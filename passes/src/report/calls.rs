@@ -5,11 +5,11 @@ use serde_json::json;
 
 use super::Report;
 use super::constants::{show, show_result};
-use crate::analysis::values::{Possible, Values};
+use crate::analysis::values::{Possible, ValueSets};
 use crate::analysis::{Projection, analyze};
 
 pub fn run(module: &Module, funcs: &[Func], projection: &Projection) -> Vec<Report> {
-    let results = analyze(module, &Values, projection);
+    let results = analyze(module, &ValueSets, projection);
     funcs.iter().map(|&func| report(module, &module.functions[func], &results.functions[func].graph)).collect()
 }
 

@@ -7,14 +7,14 @@ use mxc_mir::{Func, Function, Module, Op, Place, Type, eval};
 use serde_json::{Map, Value, json};
 
 use super::Report;
-use crate::analysis::values::{Possible, Values};
+use crate::analysis::values::{Possible, ValueSets};
 use crate::analysis::{Domain, Points, Projection, Results, Valuation, analyze, domain};
 
 /// Names, each with its type and what it may hold.
 type Table = BTreeMap<String, (Type, Possible)>;
 
 pub fn run(module: &Module, funcs: &[Func], projection: &Projection) -> Vec<Report> {
-    describe(module, funcs, &analyze(module, &Values, projection), projection, |_| true)
+    describe(module, funcs, &analyze(module, &ValueSets, projection), projection, |_| true)
 }
 
 /// Reports the names whose type is `wanted`.
@@ -67,7 +67,12 @@ fn report(
                 Place::Element(..) => continue,
             };
             // Without an entry, whoever calls the functions may have stored anything.
-            note(table, &name, ty, &if module.is_bare() { Values.unknown(ty) } else { Values.constant(ty, first) });
+            note(
+                table,
+                &name,
+                ty,
+                &if module.is_bare() { ValueSets.unknown(ty) } else { ValueSets.constant(ty, first) },
+            );
             stored.get(&place.in_region(0)).into_iter().for_each(|value| note(table, &name, ty, value));
         }
     }

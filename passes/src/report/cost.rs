@@ -4,23 +4,23 @@ use mxc_mir::{Func, Function, Module};
 use serde_json::json;
 
 use super::Report;
-use crate::analysis::cost::{self, Atom, Bound, Factor, Linear, Path};
+use crate::analysis::cost::{self, Atom, Bound, Factor, InputPath, Linear};
 
 pub fn run(module: &Module, funcs: &[Func]) -> Vec<Report> {
     let bounds = cost::bounds(module);
     let report = |&func: &Func| match &bounds[func] {
-        Some(bound) => Names { module, function: &module.functions[func] }.report(bound),
+        Some(bound) => InputNames { module, function: &module.functions[func] }.report(bound),
         None => Report { text: "  unknown\n".into(), json: json!({ "steps": null, "provided": [] }) },
     };
     funcs.iter().map(report).collect()
 }
 
-struct Names<'m> {
+struct InputNames<'m> {
     module: &'m Module,
     function: &'m Function,
 }
 
-impl Names<'_> {
+impl InputNames<'_> {
     fn report(&self, bound: &Bound) -> Report {
         let mut terms: Vec<_> = bound.steps.0.iter().collect();
         terms.sort_by_key(|(factors, _)| std::cmp::Reverse((factors.iter().map(|f| f.0).max(), factors.len())));
@@ -75,15 +75,15 @@ impl Names<'_> {
         }
     }
 
-    fn path(&self, path: &Path) -> String {
+    fn path(&self, path: &InputPath) -> String {
         match path {
-            Path::Param(index) => {
+            InputPath::Param(index) => {
                 let param = self.function.params()[*index];
                 self.function.name_of(param).map_or_else(|| param.to_string(), str::to_owned)
             }
-            Path::Global(global) => self.module.decls.globals[*global].name.clone(),
-            Path::Field(base, field) => format!("{}.{}", self.path(base), self.module.decls.fields[*field].name),
-            Path::Row(base) => format!("{}[]", self.path(base)),
+            InputPath::Global(global) => self.module.decls.globals[*global].name.clone(),
+            InputPath::Field(base, field) => format!("{}.{}", self.path(base), self.module.decls.fields[*field].name),
+            InputPath::Row(base) => format!("{}[]", self.path(base)),
         }
     }
 }

@@ -6,7 +6,7 @@ use mxc_mir::{Func, Function, Module, Op, Place, Value};
 use serde_json::json;
 
 use super::Report;
-use crate::analysis::deps::Dependences;
+use crate::analysis::deps::DependenceGraph;
 use crate::analysis::effects;
 use crate::symbolic::summary::Summaries;
 
@@ -19,7 +19,7 @@ pub fn run(module: &Module, funcs: &[Func]) -> Vec<Report> {
 }
 
 fn report(module: &Module, function: &Function, summaries: &Summaries) -> Report {
-    let dependences = Dependences::new(function, summaries);
+    let dependences = DependenceGraph::new(function, summaries);
     let assignment = |value: Value| {
         let inst = &function[value];
         let target = match inst.op {

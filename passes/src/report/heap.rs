@@ -16,10 +16,10 @@ use crate::symbolic::trace::Tracer;
 const MAX_CELLS: usize = 24;
 
 #[derive(Debug, Default)]
-pub struct Heap {
+pub struct HeapPicture {
     pub objects: Vec<Object>,
     /// The variables that hold references, and the result if it is one.
-    pub variables: Vec<Cell>,
+    pub variables: Vec<Compartment>,
 }
 
 /// A record, an array, or the globals.
@@ -29,11 +29,11 @@ pub struct Object {
     pub name: String,
     /// Whether the case allocates it.
     pub is_new: bool,
-    pub cells: Vec<Cell>,
+    pub cells: Vec<Compartment>,
 }
 
 #[derive(Debug)]
-pub struct Cell {
+pub struct Compartment {
     pub name: String,
     pub before: Contents,
     pub after: Contents,
@@ -41,7 +41,7 @@ pub struct Cell {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Contents {
-    /// An index into [`Heap::objects`].
+    /// An index into [`HeapPicture::objects`].
     Object(usize),
     /// A scalar or null.
     Text(String),
@@ -55,11 +55,11 @@ impl Contents {
     }
 }
 
-struct Builder<'b, 'a> {
+struct Painter<'b, 'a> {
     tracer: &'b Tracer<'a>,
     names: &'b Names<'b>,
     known: Congruence<'a>,
-    heap: Heap,
+    heap: HeapPicture,
     /// The term of each object; `None` for the globals.
     objects: Vec<Option<Term<'a>>>,
     /// Each location, with the indices of its object and its cell.
@@ -77,12 +77,12 @@ pub fn roots<'a>(row: &Row<'a>) -> Vec<Term<'a>> {
 }
 
 /// The graph of a row, labelled with these variables. `None` if it is too large.
-pub fn heap<'a>(tracer: &Tracer<'a>, names: &Names, variables: &[Term<'a>], row: &Row<'a>) -> Option<Heap> {
+pub fn heap<'a>(tracer: &Tracer<'a>, names: &Names, variables: &[Term<'a>], row: &Row<'a>) -> Option<HeapPicture> {
     let known = Congruence::new(tracer.terms(), row.conditions.iter().copied());
-    let mut builder = Builder { tracer, names, known, heap: Heap::default(), objects: vec![], cells: vec![] };
+    let mut builder = Painter { tracer, names, known, heap: HeapPicture::default(), objects: vec![], cells: vec![] };
     for &variable in variables {
         let before = builder.contents(variable);
-        builder.heap.variables.push(Cell { name: names.term(variable), after: before.clone(), before });
+        builder.heap.variables.push(Compartment { name: names.term(variable), after: before.clone(), before });
     }
     let parts = roots(row).into_iter().flat_map(|root| root.subterms(|part| !matches!(part.head, Head::Effect(_))));
     for read in parts.filter(|&part| is_initial(part)) {
@@ -103,7 +103,7 @@ pub fn heap<'a>(tracer: &Tracer<'a>, names: &Names, variables: &[Term<'a>], row:
         && result.ty.is_reference()
     {
         let after = builder.contents(result);
-        builder.heap.variables.push(Cell { name: "result".into(), before: Contents::Unknown, after });
+        builder.heap.variables.push(Compartment { name: "result".into(), before: Contents::Unknown, after });
     }
     let is_clobbered = |place| classes.iter().any(|class| class.0 == place && unwritten(class.1).age > 0);
     let clobbered = builder.cells.iter().filter(|cell| is_clobbered(cell.0.place));
@@ -118,7 +118,7 @@ fn is_initial(term: Term) -> bool {
     matches!(term.head, Head::Read(_)) && matches!(term.args[0].head, Head::Memory(_)) && term.args[0].age == 0
 }
 
-impl<'a> Builder<'_, 'a> {
+impl<'a> Painter<'_, 'a> {
     fn contents(&mut self, term: Term<'a>) -> Contents {
         let term = self.known.normalize(term);
         let is_object = term.ty.is_reference() && !matches!(term.head, Head::Const(_) | Head::Op(Op::Data(_)));
@@ -157,7 +157,7 @@ impl<'a> Builder<'_, 'a> {
         };
         let cells = &mut self.heap.objects[object].cells;
         let found = (object, cells.len());
-        cells.push(Cell { name, after: before.clone(), before });
+        cells.push(Compartment { name, after: before.clone(), before });
         self.cells.push((location, found));
         Some(found)
     }

@@ -24,8 +24,8 @@ use serde_json::{Value, json};
 
 use crate::analysis::Projection;
 
-pub use heap::{Cell, Contents, Heap, Object};
-pub use prove::{Verdict, prove};
+pub use heap::{Compartment, Contents, HeapPicture, Object};
+pub use prove::{Judgement, prove};
 pub use rewrite::{Equation, Operation, Rewrite, Timetable};
 pub use survey::{Segment, Start, survey};
 pub use table::Line;

@@ -11,8 +11,8 @@ use serde_json::json;
 use super::Report;
 use super::constants::{describe, show};
 use crate::analysis::domain::{Map, Product, Set};
-use crate::analysis::values::{Possible, Values};
-use crate::analysis::{Domain, Points, Projection, Results, Site, analyze};
+use crate::analysis::values::{Possible, ValueSets};
+use crate::analysis::{AllocationSite, Domain, Points, Projection, Results, analyze};
 use crate::memory::classes::{Classes, Holder, Kind};
 
 /// What the reached code of one function does itself.
@@ -25,7 +25,7 @@ struct Own {
 }
 
 pub fn run(module: &Module, funcs: &[Func], projection: &Projection) -> Vec<Report> {
-    let results = analyze(module, &Values, projection);
+    let results = analyze(module, &ValueSets, projection);
     let mut reports = describe(module, funcs, &results, projection, Type::is_reference);
     let mut owns = SecondaryMap::<Func, Own>::new();
     for (func, _) in module.functions.iter().filter(|(_, function)| !function.library) {
@@ -38,10 +38,10 @@ pub fn run(module: &Module, funcs: &[Func], projection: &Projection) -> Vec<Repo
         let outliving = outliving(points, &contents);
         let [mut escapes, mut local, mut kept, mut replaced] = [const { Vec::new() }; 4];
         for &value in &owns[func].allocations {
-            let site = Site { func, value, is_row: false };
+            let site = AllocationSite { func, value, is_row: false };
             let name = name(module, site);
             let is_outliving = |site| outliving.as_ref().is_none_or(|sites| sites.contains(&site));
-            let does_escape = is_outliving(site) || is_outliving(Site { is_row: true, ..site });
+            let does_escape = is_outliving(site) || is_outliving(AllocationSite { is_row: true, ..site });
             if let Op::NewMatrix(element) = function[value].op {
                 let class = classes.of(Holder::Value(func, value));
                 let keeps = !module.is_bare() && classes.kind(class) == Kind::Matrix(element);
@@ -116,14 +116,17 @@ fn footprint(owns: &SecondaryMap<Func, Own>, func: Func) -> (Vec<String>, Vec<St
 }
 
 /// The objects stored in those of each site. Under `None` are those in globals and in unknown objects.
-fn contents(results: &Results<Possible>) -> Map<Option<Site>, Possible> {
+fn contents(results: &Results<Possible>) -> Map<Option<AllocationSite>, Possible> {
     results.cells.merge_keys(|(_, site)| site)
 }
 
 /// The sites that a function's arguments, its result and the globals lead to, or `None` for all.
-fn outliving(points: &Points<Possible>, contents: &Map<Option<Site>, Possible>) -> Option<FxHashSet<Site>> {
+fn outliving(
+    points: &Points<Possible>,
+    contents: &Map<Option<AllocationSite>, Possible>,
+) -> Option<FxHashSet<AllocationSite>> {
     let boundary = points.graph.iter().flat_map(|(args, result)| args.iter().chain([result]));
-    let mut work: Vec<&Set<Site>> = boundary.chain(contents.get(&None)).map(Possible::sites).collect();
+    let mut work: Vec<&Set<AllocationSite>> = boundary.chain(contents.get(&None)).map(Possible::sites).collect();
     let mut seen = FxHashSet::default();
     while let Some(sites) = work.pop() {
         let new = sites.elements()?.iter().filter(|&&site| seen.insert(site));
@@ -132,6 +135,6 @@ fn outliving(points: &Points<Possible>, contents: &Map<Option<Site>, Possible>) 
     Some(seen)
 }
 
-fn name(module: &Module, site: Site) -> String {
+fn name(module: &Module, site: AllocationSite) -> String {
     show(module, Type::Ref, &Product(Set::bottom(), Set::one(site)))
 }

@@ -9,13 +9,13 @@ use crate::symbolic::case::End;
 use crate::symbolic::show::{Names, type_name};
 use crate::symbolic::trace::Tracer;
 
-pub struct Verdict {
+pub struct Judgement {
     pub proved: bool,
     pub text: String,
 }
 
 /// Tries to prove that two functions have the same result, memory, input, output and fault in every state.
-pub fn prove(module: &Module, funcs: [Func; 2]) -> Verdict {
+pub fn prove(module: &Module, funcs: [Func; 2]) -> Judgement {
     let [first, second] = funcs.map(|func| &module.functions[func]);
     let (summaries, arena) = (summarize(module), Bump::new());
     let tracer = Tracer::new(&arena, module, &summaries, &funcs);
@@ -30,9 +30,9 @@ pub fn prove(module: &Module, funcs: [Func; 2]) -> Verdict {
             // Of a shift and its inverse, the one that runs ahead reads better.
             let texts = proofs.iter().map(|proof| account(&tracer, proof));
             let text = texts.min_by_key(|text| (text.matches("anything").count(), text.matches(" - ").count()));
-            Verdict { proved: true, text: format!("proved: {pair} are equivalent\n{}", text.unwrap_or_default()) }
+            Judgement { proved: true, text: format!("proved: {pair} are equivalent\n{}", text.unwrap_or_default()) }
         }
-        Err(reason) => Verdict { proved: false, text: format!("not proved: {pair} may differ\n{reason}") },
+        Err(reason) => Judgement { proved: false, text: format!("not proved: {pair} may differ\n{reason}") },
     }
 }
 

@@ -4,7 +4,7 @@ use bumpalo::Bump;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Block, Compare, Func, Module, Op, Place, Pos};
 
-use super::heap::{Heap, heap, roots};
+use super::heap::{HeapPicture, heap, roots};
 use super::table::Line;
 use crate::analysis::effects::summarize;
 use crate::symbolic::case::FUEL;
@@ -39,7 +39,7 @@ pub struct Segment {
     pub faults: Vec<Line>,
     /// The rounds if any of them compares references or writes through one, and likewise the exits. Each has its graph,
     /// unless that is too large.
-    pub sharing: Vec<(Line, Option<Heap>)>,
+    pub sharing: Vec<(Line, Option<HeapPicture>)>,
     /// How many more such cases there are.
     pub left_out: usize,
 }

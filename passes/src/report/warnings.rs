@@ -6,7 +6,7 @@ use mxc_mir::{Block, Check, Func, Function, Module, Op, Pos, Value};
 use rustc_hash::FxHashSet;
 
 use crate::analysis::ranges::Ranges;
-use crate::analysis::values::Values;
+use crate::analysis::values::ValueSets;
 use crate::analysis::{Domain, Projection, Valuation, analyze, live};
 
 /// What any of the analyses has found in one function.
@@ -20,7 +20,7 @@ struct Findings {
 /// Takes a module that was lowered for reports. The warnings are in source order.
 pub fn warnings(module: &Module) -> Vec<(Pos, String)> {
     let mut findings = SecondaryMap::<Func, Findings>::new();
-    gather(module, &Values, &mut findings);
+    gather(module, &ValueSets, &mut findings);
     gather(module, &Ranges, &mut findings);
     let mut warnings = Vec::new();
     for (func, function) in module.functions.iter() {

@@ -14,12 +14,12 @@ use mxc_mir::{Function, Module, Op, Terminator, Type, Value};
 use rayon::prelude::*;
 
 use super::calls;
-use crate::analysis::values::{Possible, Values};
+use crate::analysis::values::{Possible, ValueSets};
 use crate::analysis::{Domain, Points, analyze};
 use crate::context::ModuleContext;
 
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
-    let results = analyze(module, &Values, &context.settings.projection);
+    let results = analyze(module, &ValueSets, &context.settings.projection);
     let functions: Vec<_> = module.functions.iter_mut().collect();
     functions.into_par_iter().for_each(|(func, function)| fold(function, &results.functions[func]));
     calls::drop_unreachable(module);

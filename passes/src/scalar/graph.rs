@@ -7,27 +7,27 @@ use smallvec::SmallVec;
 
 /// An edge, named by the block it leaves and its index there.
 #[derive(Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct EdgeId {
     pub block: Block,
     pub index: u8,
 }
 
-pub(super) type Sources = SmallVec<[Source; 2]>;
+pub(super) type EdgeIds = SmallVec<[EdgeId; 2]>;
 
 /// The reachable blocks and the edges into each.
 pub(super) struct Graph {
     /// In reverse postorder.
     pub order: Vec<Block>,
     /// In the order of the blocks they leave, so back edges come last.
-    pub incoming: SecondaryMap<Block, Sources>,
+    pub incoming: SecondaryMap<Block, EdgeIds>,
     /// How many of the incoming edges go backwards in `order`. Every cycle has such an edge.
     pub back_edges: SecondaryMap<Block, u32>,
 }
 
-impl Source {
+impl EdgeId {
     /// The edges that leave `block`, with their targets.
-    pub fn leaving(function: &Function, block: Block) -> impl Iterator<Item = (Source, Block)> {
-        (0..).zip(function[block].terminator.edges()).map(move |(index, edge)| (Source { block, index }, edge.block))
+    pub fn leaving(function: &Function, block: Block) -> impl Iterator<Item = (EdgeId, Block)> {
+        (0..).zip(function[block].terminator.edges()).map(move |(index, edge)| (EdgeId { block, index }, edge.block))
     }
 
     pub fn edge(self, function: &Function) -> &Edge {
@@ -47,14 +47,14 @@ impl Source {
 impl Graph {
     pub fn new(function: &Function) -> Graph {
         let order = reverse_postorder(function);
-        let mut incoming = SecondaryMap::<Block, Sources>::new();
+        let mut incoming = SecondaryMap::<Block, EdgeIds>::new();
         incoming.resize(function.blocks.len());
         let mut back_edges = SecondaryMap::new();
         let mut seen = SecondaryMap::<Block, bool>::new();
         seen.resize(function.blocks.len());
         for &block in &order {
             seen[block] = true;
-            for (source, target) in Source::leaving(function, block) {
+            for (source, target) in EdgeId::leaving(function, block) {
                 incoming[target].push(source);
                 if seen[target] {
                     back_edges[target] += 1;

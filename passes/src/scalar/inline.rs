@@ -45,7 +45,7 @@ const MAX_NESTING: u32 = 8;
 const MAX_FRAMES: u32 = 32;
 
 #[derive(Clone, Default)]
-struct Summary {
+struct Profile {
     /// How many calls name it, counting one for a root.
     sites: usize,
     recursive: bool,
@@ -59,9 +59,9 @@ struct Summary {
     plain: bool,
 }
 
-type Summaries = SecondaryMap<Func, Summary>;
+type Profiles = SecondaryMap<Func, Profile>;
 
-struct Site {
+struct CallSite {
     call: Value,
     callee: Func,
     /// How many loops are around it, leaving out the briefest.
@@ -70,7 +70,7 @@ struct Site {
 
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     calls::drop_unreachable(module);
-    let sites: Vec<Vec<Site>> = module.functions.values().as_slice().par_iter().map(call_sites).collect();
+    let sites: Vec<Vec<CallSite>> = module.functions.values().as_slice().par_iter().map(call_sites).collect();
     let (mut summaries, levels) = plan(module, &sites);
     for level in levels {
         let take = |id| (id, std::mem::replace(&mut module.functions[id], Function::new("", &[], Type::Void)));
@@ -83,7 +83,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
             function.library &= chosen.iter().all(|site| module.functions[site.callee].library);
             simplify(&mut function, &module.decls, &GlobalFacts::new());
             function.compact();
-            let summary = Summary { size: size(&function), nesting, plain: is_plain(&function), ..summaries[id] };
+            let summary = Profile { size: size(&function), nesting, plain: is_plain(&function), ..summaries[id] };
             (id, function, summary, remarks.list)
         };
         for (id, function, summary, remarks) in callers.into_par_iter().map(finish).collect::<Vec<_>>() {
@@ -96,7 +96,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
 }
 
 /// The calls of a function, those in the deepest loops first.
-fn call_sites(function: &Function) -> Vec<Site> {
+fn call_sites(function: &Function) -> Vec<CallSite> {
     if !function.values.values().any(|inst| matches!(inst.op, Op::Call(_))) {
         return Vec::new();
     }
@@ -117,7 +117,7 @@ fn call_sites(function: &Function) -> Vec<Site> {
     for &block in &cfg.order {
         for &call in &function[block].insts {
             if let Op::Call(callee) = function[call].op {
-                sites.push(Site { call, callee, loop_depth: depth(block) });
+                sites.push(CallSite { call, callee, loop_depth: depth(block) });
             }
         }
     }
@@ -126,8 +126,8 @@ fn call_sites(function: &Function) -> Vec<Site> {
 }
 
 /// What the call graph says of each function, and the functions in groups that inline only from earlier groups.
-fn plan(module: &Module, sites: &[Vec<Site>]) -> (Summaries, Vec<Vec<Func>>) {
-    let mut summaries = Summaries::new();
+fn plan(module: &Module, sites: &[Vec<CallSite>]) -> (Profiles, Vec<Vec<Func>>) {
+    let mut summaries = Profiles::new();
     let mut callees = Callees::new();
     for (id, sites) in module.functions.keys().zip(sites) {
         callees[id] = sites.iter().map(|site| site.callee).collect();
@@ -161,12 +161,12 @@ fn plan(module: &Module, sites: &[Vec<Site>]) -> (Summaries, Vec<Vec<Func>>) {
 
 fn choose<'s>(
     module: &Module,
-    summaries: &Summaries,
+    summaries: &Profiles,
     id: Func,
     caller: &Function,
-    sites: &'s [Site],
+    sites: &'s [CallSite],
     remarks: &mut Remarks,
-) -> Vec<&'s Site> {
+) -> Vec<&'s CallSite> {
     let own_size = size(caller);
     let (mut total, mut growth) = (own_size, 0);
     let mut chosen = Vec::new();

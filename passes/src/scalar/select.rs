@@ -19,7 +19,7 @@ use crate::context::Context;
 const BUDGET: usize = 8;
 
 /// One way from the branch to the join.
-struct Arm {
+struct Side {
     /// What it computes, but for a final store.
     insts: Vec<Value>,
     store: Option<Value>,
@@ -60,7 +60,7 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
-fn arm(function: &Function, edge: &Edge, preds: &SecondaryMap<Block, usize>) -> Arm {
+fn arm(function: &Function, edge: &Edge, preds: &SecondaryMap<Block, usize>) -> Side {
     let data = &function[edge.block];
     match &data.terminator {
         Terminator::Jump(exit)
@@ -68,14 +68,14 @@ fn arm(function: &Function, edge: &Edge, preds: &SecondaryMap<Block, usize>) -> 
         {
             let mut insts = data.insts.clone();
             let store = insts.pop_if(|last| matches!(function[*last].op, Op::Store(_)));
-            Arm { insts, store, exit: exit.clone() }
+            Side { insts, store, exit: exit.clone() }
         }
-        _ => Arm { insts: Vec::new(), store: None, exit: edge.clone() },
+        _ => Side { insts: Vec::new(), store: None, exit: edge.clone() },
     }
 }
 
 /// `None` if the arms cannot become selects.
-fn cost(function: &Function, condition: Value, [first, second]: &[Arm; 2]) -> Option<usize> {
+fn cost(function: &Function, condition: Value, [first, second]: &[Side; 2]) -> Option<usize> {
     if first.exit.block != second.exit.block {
         return None;
     }
@@ -123,7 +123,7 @@ pub(super) fn speculation_cost(function: &Function, value: Value) -> Option<usiz
     }
 }
 
-fn convert(function: &mut Function, block: Block, condition: Value, [first, second]: [Arm; 2]) {
+fn convert(function: &mut Function, block: Block, condition: Value, [first, second]: [Side; 2]) {
     for edge in std::mem::take(&mut function[block].terminator).edges() {
         if edge.block != first.exit.block {
             function[edge.block] = BlockData::default();

@@ -8,14 +8,14 @@ use std::path::{self, Path, PathBuf};
 
 use mxc_backend::Destination;
 
-use super::compile::{Inputs, Observer, Options, Reports, compile};
+use super::compile::{BuildOptions, Inputs, Observer, Reports, compile};
 use super::linking::{self, Product};
 use super::output;
 use crate::error::{Error, Result};
 use crate::stages;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct BuildArgs {
     #[command(flatten)]
     inputs: Inputs,
     /// Where to write [default: the first source's name without its extension, in the current directory]
@@ -34,7 +34,7 @@ pub struct Args {
     #[arg(long, value_name = "KIND")]
     emit: Option<Emit>,
     #[command(flatten)]
-    options: Options,
+    options: BuildOptions,
     #[command(flatten)]
     reports: Reports,
 }
@@ -49,7 +49,7 @@ enum Emit {
     Html,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &BuildArgs) -> Result<u8> {
     let product = match args.emit.is_some() || args.object {
         true => Product::Unlinked,
         false if args.shared => Product::SharedLibrary,
@@ -93,7 +93,7 @@ pub fn run(args: &Args) -> Result<u8> {
 }
 
 /// Where the product goes; `None` if only MIR is wanted.
-fn destination(args: &Args, product: Product) -> Result<Option<PathBuf>> {
+fn destination(args: &BuildArgs, product: Product) -> Result<Option<PathBuf>> {
     let links = product != Product::Unlinked;
     let Some(source) = args.inputs.files.iter().find(|file| !linking::is_foreign(file)) else {
         return Err(Error::usage("there is no source to compile"));

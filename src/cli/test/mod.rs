@@ -19,7 +19,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{env, thread};
 
-use super::compile::Options;
+use super::compile::BuildOptions;
 use super::launch::Launcher;
 use super::output;
 use crate::error::{Error, Result};
@@ -28,7 +28,7 @@ use expectation::Expectation;
 use process::Ending;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct TestArgs {
     /// Test programs, and directories to search for .mx files
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
-    options: Options,
+    options: BuildOptions,
 }
 
 fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
@@ -51,7 +51,7 @@ fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
     seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))).ok_or("expected a positive number")
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &TestArgs) -> Result<u8> {
     args.options.check_pass_names()?;
     let target = args.options.target(false)?;
     let harness = Harness {

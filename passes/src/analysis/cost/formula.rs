@@ -7,21 +7,21 @@ use mxc_mir::{Field, Global, Type, Value};
 
 /// Where a quantity is found when the function is called.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Path {
+pub enum InputPath {
     Param(usize),
     Global(Global),
-    Field(Box<Path>, Field),
+    Field(Box<InputPath>, Field),
     /// Any row of an array.
-    Row(Box<Path>),
+    Row(Box<InputPath>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Atom {
-    Input(Path, Type),
+    Input(InputPath, Type),
     /// The greatest, if the path goes through rows.
-    Length(Path),
+    Length(InputPath),
     /// The length of one of the arrays on such a path. Neither this nor `Local` is left in a finished bound.
-    Row(Value, Path),
+    Row(Value, InputPath),
     Local(Value, Type),
 }
 
@@ -38,9 +38,9 @@ pub type Factor = (Option<u32>, Linear);
 #[derive(Clone, Debug, Default)]
 pub struct Sum(pub BTreeMap<Vec<Factor>, u128>);
 
-impl Path {
+impl InputPath {
     pub fn has_row(&self) -> bool {
-        matches!(self, Path::Row(_)) || matches!(self, Path::Field(base, _) if base.has_row())
+        matches!(self, InputPath::Row(_)) || matches!(self, InputPath::Field(base, _) if base.has_row())
     }
 }
 

@@ -17,8 +17,8 @@ use mxc_mir::{Block, Func, Function, Module, Op, Value};
 use crate::analysis::calls::{self, Callees};
 use crate::analysis::effects;
 use crate::symbolic::summary::Footprint;
-pub use formula::{Atom, Factor, Linear, Path, Sum};
-use sizes::{Counter, Progress, Sizes};
+pub use formula::{Atom, Factor, InputPath, Linear, Sum};
+use sizes::{Counter, Progression, Sizes};
 
 /// A bound with more terms or conditions, or a deeper nest or product, is unknown.
 const MAX_TERMS: usize = 64;
@@ -31,10 +31,10 @@ pub struct Bound {
     pub conditions: BTreeSet<Linear>,
 }
 
-pub type Bounds = SecondaryMap<Func, Option<Bound>>;
+pub type CostBounds = SecondaryMap<Func, Option<Bound>>;
 
-pub fn bounds(module: &Module) -> Bounds {
-    let (summaries, mut callees, mut bounds) = (effects::summarize(module), Callees::new(), Bounds::new());
+pub fn bounds(module: &Module) -> CostBounds {
+    let (summaries, mut callees, mut bounds) = (effects::summarize(module), Callees::new(), CostBounds::new());
     for (func, function) in module.functions.iter() {
         callees[func] = function.callees().collect();
     }
@@ -58,7 +58,7 @@ pub(crate) fn constant_trips(function: &Function, cfg: &Cfg, loops: &Loops, id: 
     u64::try_from(is_constant.then(|| trips.plus_one().evaluate(&|_| 0))?).ok()
 }
 
-fn bound(func: Func, function: &Function, writes: &Footprint, bounds: &Bounds) -> Option<Bound> {
+fn bound(func: Func, function: &Function, writes: &Footprint, bounds: &CostBounds) -> Option<Bound> {
     let cfg = Cfg::new(function);
     let (loops, homes) = (Loops::new(&cfg), function.homes(&cfg.order));
     let mut sizes = Sizes::new(function, &cfg, Some(writes));
@@ -140,8 +140,8 @@ fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<Sum> {
         let Some(test) = sizes.test_before(block) else { continue };
         for &(index, variable) in &changed {
             let ty = function[variable].ty;
-            let start = Linear::atom(Atom::Input(Path::Param(index), ty));
-            let progress = Progress { variable, start, nexts: &passed(index), at: function.entry };
+            let start = Linear::atom(Atom::Input(InputPath::Param(index), ty));
+            let progress = Progression { variable, start, nexts: &passed(index), at: function.entry };
             let depth = if sizes.shrinks(&progress, test) {
                 Linear::number(8 * ty.size())
             } else {

@@ -10,7 +10,7 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Block, Compare, Function, Op, Place, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 
-use super::formula::{Atom, Linear, Path, Sum};
+use super::formula::{Atom, InputPath, Linear, Sum};
 use crate::symbolic::summary::Footprint;
 
 /// How deep an expression is taken apart, and how many locals are replaced in one form.
@@ -37,7 +37,7 @@ pub struct Counter {
 }
 
 /// A value that changes by the same operation each time round, or in each recursive call.
-pub struct Progress<'p> {
+pub struct Progression<'p> {
     pub variable: Value,
     pub start: Linear,
     pub nexts: &'p [Value],
@@ -96,30 +96,30 @@ impl<'f> Sizes<'f> {
         self.writes.is_some_and(|writes| !writes.touches(place))
     }
 
-    fn path(&self, value: Value, depth: u32) -> Option<Path> {
+    fn path(&self, value: Value, depth: u32) -> Option<InputPath> {
         let value = self.source(value);
         let base = || self.path(self.function[value].args[0], depth.checked_sub(1)?).map(Box::new);
         match self.function[value].op {
             Op::Param if !self.changed.contains(&value) => {
-                self.function.params().iter().position(|&param| param == value).map(Path::Param)
+                self.function.params().iter().position(|&param| param == value).map(InputPath::Param)
             }
             Op::Load(place) if self.is_fixed(place) => match place {
-                Place::Global(global) => Some(Path::Global(global)),
-                Place::Field(field, _) => Some(Path::Field(base()?, field)),
-                Place::Element(ty, _) => Some(Path::Row(base().filter(|_| ty == Type::Array)?)),
+                Place::Global(global) => Some(InputPath::Global(global)),
+                Place::Field(field, _) => Some(InputPath::Field(base()?, field)),
+                Place::Element(ty, _) => Some(InputPath::Row(base().filter(|_| ty == Type::Array)?)),
             },
             _ => None,
         }
     }
 
     /// A callee's path in the caller's terms.
-    fn passed_path(&self, path: &Path, args: &[Value]) -> Option<Path> {
+    fn passed_path(&self, path: &InputPath, args: &[Value]) -> Option<InputPath> {
         let within = |base, place| self.passed_path(base, args).filter(|_| self.is_fixed(place)).map(Box::new);
         match path {
-            Path::Param(index) => self.path(args[*index], MAX_DEPTH),
-            Path::Global(global) => self.is_fixed(Place::Global(*global)).then(|| path.clone()),
-            Path::Field(base, field) => Some(Path::Field(within(base, Place::Field(*field, 0))?, *field)),
-            Path::Row(base) => Some(Path::Row(within(base, Place::Element(Type::Array, 0))?)),
+            InputPath::Param(index) => self.path(args[*index], MAX_DEPTH),
+            InputPath::Global(global) => self.is_fixed(Place::Global(*global)).then(|| path.clone()),
+            InputPath::Field(base, field) => Some(InputPath::Field(within(base, Place::Field(*field, 0))?, *field)),
+            InputPath::Row(base) => Some(InputPath::Row(within(base, Place::Element(Type::Array, 0))?)),
         }
     }
 
@@ -128,8 +128,8 @@ impl<'f> Sizes<'f> {
         let args = &self.function[call].args;
         form.parts.iter().try_fold(Linear::number(form.constant), |sum, (atom, &scale)| {
             let (part, ty) = match atom {
-                Atom::Input(Path::Param(index), ty) => (self.form(args[*index]), *ty),
-                Atom::Length(Path::Param(index)) => (self.length(args[*index], MAX_DEPTH)?, Type::I32),
+                Atom::Input(InputPath::Param(index), ty) => (self.form(args[*index]), *ty),
+                Atom::Length(InputPath::Param(index)) => (self.length(args[*index], MAX_DEPTH)?, Type::I32),
                 Atom::Input(path, ty) => {
                     (Linear::atom(Atom::Input(self.passed_path(path, args).filter(|p| !p.has_row())?, *ty)), *ty)
                 }
@@ -194,7 +194,7 @@ impl<'f> Sizes<'f> {
     }
 
     /// Whether each step divides the variable, under a test that stops it at zero.
-    pub fn shrinks(&self, progress: &Progress, (op, [x, y]): (Compare, [Value; 2])) -> bool {
+    pub fn shrinks(&self, progress: &Progression, (op, [x, y]): (Compare, [Value; 2])) -> bool {
         let is_it = |value| self.source(value) == progress.variable;
         let floor = if is_it(y) { self.function.as_constant(x) } else { None };
         let is_positive =
@@ -216,7 +216,7 @@ impl<'f> Sizes<'f> {
     /// Finds how far a variable that moves by constants gets while the test passes, and its shortest stride.
     pub fn approach(
         &mut self,
-        progress: &Progress,
+        progress: &Progression,
         (op, operands): (Compare, [Value; 2]),
         is_invariant: &dyn Fn(Value) -> bool,
     ) -> Option<(Linear, i128)> {
@@ -251,7 +251,7 @@ impl<'f> Sizes<'f> {
     }
 
     /// How many values there are from `start` to `last`, at most.
-    pub fn distance(&self, progress: &Progress, last: &Linear, stride: i128) -> Option<Linear> {
+    pub fn distance(&self, progress: &Progression, last: &Linear, stride: i128) -> Option<Linear> {
         let span = Linear::number(1).plus(stride.signum(), &last.plus(-1, &progress.start)?)?;
         let span = self.upper(&span, progress.at)?;
         Some(span.as_number().map_or(span, |span| Linear::number((span + stride.abs() - 1) / stride.abs())))
@@ -286,7 +286,7 @@ impl<'f> Sizes<'f> {
         };
         for (index, &variable) in function[data.header].params.iter().enumerate() {
             let nexts: Vec<Value> = data.latches.iter().flat_map(|&latch| args(latch, index)).collect();
-            let progress = Progress { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
+            let progress = Progression { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
             if self.shrinks(&progress, test) {
                 return Some(Sum::number(8 * u128::from(function[variable].ty.size())));
             }
@@ -300,6 +300,6 @@ impl<'f> Sizes<'f> {
     }
 }
 
-fn length_of(array: Value, path: Path) -> Linear {
+fn length_of(array: Value, path: InputPath) -> Linear {
     Linear::atom(if path.has_row() { Atom::Row(array, path) } else { Atom::Length(path) })
 }

@@ -19,7 +19,7 @@ use crate::context::Remarks;
 const MAX_DEPTH: i64 = 1 << 25;
 const OVERFLOW: &[u8] = b"stack overflow";
 
-struct Site {
+struct TailCall {
     block: Block,
     call: Value,
     /// What combines the call's result with other values before it is returned.
@@ -28,7 +28,7 @@ struct Site {
 
 /// Takes a compact function.
 pub(super) fn make_loop(id: Func, function: &mut Function, decls: &mut Declarations, remarks: &mut Remarks) {
-    let mut sites: Vec<Site> = function.blocks.keys().filter_map(|block| site(id, function, block)).collect();
+    let mut sites: Vec<TailCall> = function.blocks.keys().filter_map(|block| site(id, function, block)).collect();
     let operation = sites.iter().find_map(|site| site.operation);
     sites.retain(|site| site.operation.is_none() || site.operation == operation);
     if sites.is_empty() {
@@ -51,7 +51,7 @@ pub(super) fn make_loop(id: Func, function: &mut Function, decls: &mut Declarati
     function[head].pos = function.pos;
     function.entry = entry;
 
-    for Site { block, call, operation } in sites {
+    for TailCall { block, call, operation } in sites {
         let Inst { mut args, pos, .. } = function[call].clone();
         remarks.applied(function, pos, || "turned the recursive call into a loop".into());
         match total {
@@ -79,7 +79,7 @@ pub(super) fn make_loop(id: Func, function: &mut Function, decls: &mut Declarati
 }
 
 /// The block's last call of `id`, if all that follows it either accumulates its result or could as well come first.
-fn site(id: Func, function: &Function, block: Block) -> Option<Site> {
+fn site(id: Func, function: &Function, block: Block) -> Option<TailCall> {
     let Terminator::Return(result) = function[block].terminator else { return None };
     let insts = &function[block].insts;
     let index = insts.iter().rposition(|&value| function[value].op == Op::Call(id))?;
@@ -98,7 +98,7 @@ fn site(id: Func, function: &Function, block: Block) -> Option<Site> {
             _ => return None,
         }
     }
-    result.is_none_or(|result| chain.last() == Some(&result)).then_some(Site { block, call: chain[0], operation })
+    result.is_none_or(|result| chain.last() == Some(&result)).then_some(TailCall { block, call: chain[0], operation })
 }
 
 /// Whether this loads a field that the function never changes, of a record that `earlier` has read.
@@ -133,7 +133,7 @@ fn identity(operation: Binary, ty: Type) -> i64 {
 }
 
 /// Whether the function starts by testing the order of two integers, and every site brings them closer.
-fn approaches_bound(function: &Function, sites: &[Site]) -> bool {
+fn approaches_bound(function: &Function, sites: &[TailCall]) -> bool {
     let Terminator::Branch(test, edges) = &function[function.entry].terminator else { return false };
     let (Op::Compare(op @ (Compare::Lt | Compare::Le)), &[left, right]) =
         (function[*test].op, &function[*test].args[..])
@@ -144,7 +144,7 @@ fn approaches_bound(function: &Function, sites: &[Site]) -> bool {
         return false;
     }
     let cfg = Cfg::new(function);
-    let step = |value: Value, site: &Site| {
+    let step = |value: Value, site: &TailCall| {
         let Some(index) = function.params().iter().position(|&param| param == value) else {
             return function.as_constant(value).map(|_| 0);
         };

@@ -25,7 +25,7 @@ const ANY: Orders = EQUAL | LESS | GREATER | UNORDERED;
 const MAX_PARTS: usize = 32;
 
 #[derive(Default)]
-pub(super) struct Facts {
+pub(super) struct Knowledge {
     ranges: SecondaryMap<Value, Option<Range>>,
     /// The lesser handle comes first.
     orders: FxHashMap<(Value, Value), Orders>,
@@ -58,9 +58,9 @@ pub(super) fn is_ranged(ty: Type) -> bool {
     matches!(ty, Type::Bool | Type::U8 | Type::I32 | Type::I64)
 }
 
-impl Facts {
-    pub fn new(function: &Function) -> Facts {
-        let mut facts = Facts::default();
+impl Knowledge {
+    pub fn new(function: &Function) -> Knowledge {
+        let mut facts = Knowledge::default();
         facts.ranges.resize(function.values.len());
         facts
     }

@@ -9,14 +9,14 @@
 
 use mxc_mir::{Binary, Block, Compare, Function, Op};
 
-use super::facts::Facts;
-use crate::scalar::graph::Source;
+use super::facts::Knowledge;
+use crate::scalar::graph::EdgeId;
 use crate::symbolic::interval::Range;
 
 /// Runs on entering a header with one entry and one latch, before its parameters are defined.
-pub(super) fn bound_counter(function: &Function, facts: &mut Facts, entry: Source, latch: Block) -> Option<()> {
+pub(super) fn bound_counter(function: &Function, facts: &mut Knowledge, entry: EdgeId, latch: Block) -> Option<()> {
     let header = entry.edge(function).block;
-    let (back, _) = Source::leaving(function, latch).find(|&(_, target)| target == header)?;
+    let (back, _) = EdgeId::leaving(function, latch).find(|&(_, target)| target == header)?;
     let (condition, truth) = back.implied(function)?;
     let (Op::Compare(op @ (Compare::Lt | Compare::Le)), &[x, y]) =
         (function[condition].op, &function[condition].args[..])

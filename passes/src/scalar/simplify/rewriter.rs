@@ -6,7 +6,7 @@ use mxc_mir::{Binary, Block, Compare, Declarations, Function, Inst, Op, Pos, Typ
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::facts::{Facts, is_ranged};
+use super::facts::{Knowledge, is_ranged};
 use super::{algebra, conditions};
 use crate::scalar::graph::operands;
 use crate::symbolic::interval::Range;
@@ -19,7 +19,7 @@ type Key = (Op, Type, [u32; 3]);
 pub(super) struct Rewriter<'a> {
     pub function: &'a mut Function,
     pub decls: &'a Declarations,
-    pub facts: Facts,
+    pub facts: Knowledge,
     /// New instructions go to the end of this block, with this position.
     pub block: Block,
     pub pos: Pos,
@@ -42,7 +42,8 @@ impl<'a> Rewriter<'a> {
         uses.resize(function.values.len());
         cfg.order.iter().flat_map(|&block| operands(function, block)).for_each(|value| uses[value] += 1);
         let numbers = FxHashMap::with_capacity_and_hasher(function.values.len() / 2, Default::default());
-        let (block, pos, facts, carried) = (function.entry, function.pos, Facts::new(function), SecondaryMap::new());
+        let (block, pos, facts, carried) =
+            (function.entry, function.pos, Knowledge::new(function), SecondaryMap::new());
         Rewriter { function, decls, facts, block, pos, carried, cfg, numbers, uses, depth: 0, stretch: 0 }
     }
 

@@ -11,7 +11,7 @@ use super::facts::is_ranged;
 use super::rewriter::Rewriter;
 use super::{GlobalFacts, Progress, induction};
 use crate::edit::inherit_name;
-use crate::scalar::graph::{Source, Sources};
+use crate::scalar::graph::{EdgeId, EdgeIds};
 use crate::symbolic::interval::Range;
 
 struct Sweep<'a> {
@@ -33,7 +33,7 @@ pub(super) fn run(
     let blocks = function.blocks.len();
     let r = Rewriter::new(function, decls, &cfg);
     let mut sweep = Sweep { r, globals, progress, replaced: SecondaryMap::new(), edges_changed: false };
-    let mut arrivals = SecondaryMap::<Block, Sources>::new();
+    let mut arrivals = SecondaryMap::<Block, EdgeIds>::new();
     arrivals.resize(blocks);
     let mut visited = SecondaryMap::<Block, bool>::new();
     visited.resize(blocks);
@@ -57,14 +57,14 @@ pub(super) fn run(
         if sweep.instructions() {
             sweep.terminator(&cfg);
         }
-        Source::leaving(sweep.r.function, block).for_each(|(source, target)| arrivals[target].push(source));
+        EdgeId::leaving(sweep.r.function, block).for_each(|(source, target)| arrivals[target].push(source));
     }
     sweep.edges_changed
 }
 
 impl Sweep<'_> {
     /// Takes in what the edges into the block bring. `entries` are all its forward edges, or none if they are unknown.
-    fn enter(&mut self, entries: &[Source], latches: &[Block]) {
+    fn enter(&mut self, entries: &[EdgeId], latches: &[Block]) {
         if let &[entry] = entries {
             if let Some((condition, truth)) = entry.implied(self.r.function) {
                 self.r.facts.assume(self.r.function, condition, truth);

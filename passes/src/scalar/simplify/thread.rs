@@ -9,7 +9,7 @@
 use mxc_mir::{Block, Compare, Function, Op, Terminator, Value, eval};
 
 use crate::scalar::duplicate::Twins;
-use crate::scalar::graph::{Graph, Source, Sources};
+use crate::scalar::graph::{EdgeId, EdgeIds, Graph};
 
 /// The most instructions that a block may have and be copied.
 const MAX_INSTS: usize = 4;
@@ -23,16 +23,16 @@ pub(super) fn run(function: &mut Function, graph: &mut Graph) -> bool {
             continue;
         }
         for (index, truth) in [true, false].into_iter().enumerate() {
-            let decides = |source: &Source| {
+            let decides = |source: &EdgeId| {
                 source.edge(function).block == block && outcome(function, *source, block, condition) == Some(truth)
             };
-            let sources: Sources = graph.incoming[block].iter().copied().filter(decides).collect();
+            let sources: EdgeIds = graph.incoming[block].iter().copied().filter(decides).collect();
             if sources.is_empty() {
                 continue;
             }
             let twin = twins.get_or_insert_with(|| Twins::new(function)).add(function, block);
             let edge = function[twin].terminator.edges()[index].clone();
-            graph.incoming[edge.block].push(Source { block: twin, index: 0 });
+            graph.incoming[edge.block].push(EdgeId { block: twin, index: 0 });
             function[twin].terminator = Terminator::Jump(edge);
             sources.iter().for_each(|source| source.edge_mut(function).block = twin);
         }
@@ -41,7 +41,7 @@ pub(super) fn run(function: &mut Function, graph: &mut Graph) -> bool {
 }
 
 /// The value that the condition of `block` has when control comes from `source`.
-fn outcome(function: &Function, source: Source, block: Block, condition: Value) -> Option<bool> {
+fn outcome(function: &Function, source: EdgeId, block: Block, condition: Value) -> Option<bool> {
     let passed = |value: Value| match function[value].op {
         Op::Param => {
             let index = function[block].params.iter().position(|&param| param == value);

@@ -6,7 +6,7 @@
 //!        └────────┘  │ │
 //! ```
 
-use mxc_passes::report::{Cell, Contents, Heap};
+use mxc_passes::report::{Compartment, Contents, HeapPicture};
 
 use super::markup::{Text, clip, put};
 
@@ -30,7 +30,7 @@ enum Moment {
 }
 
 struct Layout<'h> {
-    heap: &'h Heap,
+    heap: &'h HeapPicture,
     /// The top of each object's box.
     tops: Vec<usize>,
     left: usize,
@@ -41,13 +41,13 @@ struct Layout<'h> {
 }
 
 /// `None` if there are too many objects.
-pub fn pair(heap: &Heap) -> Option<String> {
+pub fn pair(heap: &HeapPicture) -> Option<String> {
     let layout = (heap.objects.len() <= MAX_OBJECTS).then(|| Layout::new(heap))?;
     Some(layout.draw(Moment::Before) + &layout.draw(Moment::After))
 }
 
 impl Moment {
-    fn of(self, cell: &Cell) -> &Contents {
+    fn of(self, cell: &Compartment) -> &Contents {
         if self == Moment::Before { &cell.before } else { &cell.after }
     }
 }
@@ -63,12 +63,12 @@ fn label(class: &str, (x, y): (usize, usize), text: &str, most: usize) -> String
     format!("<text class=\"{class}\" x=\"{x}\" y=\"{}\">{title}{}</text>", y + 14, Text(&shown))
 }
 
-fn class(cell: &Cell) -> &'static str {
+fn class(cell: &Compartment) -> &'static str {
     if cell.before == cell.after { "same" } else { "changed" }
 }
 
 impl<'h> Layout<'h> {
-    fn new(heap: &'h Heap) -> Self {
+    fn new(heap: &'h HeapPicture) -> Self {
         let (mut tops, mut bottom) = (vec![0; heap.objects.len()], TOP);
         // What an object refers to follows it, which keeps the arrows short.
         let mut work: Vec<usize> = (0..heap.objects.len()).rev().collect();

@@ -25,14 +25,14 @@ const MAX_VISITS: usize = 50_000;
 /// The number of an entry.
 pub type EntryId = usize;
 
-pub struct Solver<'m, V: Valuation> {
+pub struct Fixpoint<'m, V: Valuation> {
     pub module: &'m Module,
     pub valuation: &'m V,
     pub projection: &'m Projection,
     pub points: SecondaryMap<Func, Points<V::Value>>,
     shapes: SecondaryMap<Func, Option<Rc<Shape>>>,
     entries: Vec<Entry<V::Value>>,
-    graphs: SecondaryMap<Func, Graph>,
+    graphs: SecondaryMap<Func, Entries>,
     cells: FxHashMap<Cell, Unknown<V::Value>>,
     /// The newest entry goes first, since callees are newer than their callers.
     queue: BinaryHeap<EntryId>,
@@ -40,7 +40,7 @@ pub struct Solver<'m, V: Valuation> {
 }
 
 #[derive(Clone, Default)]
-struct Graph {
+struct Entries {
     distinct: Vec<EntryId>,
     shared: Option<EntryId>,
 }
@@ -62,7 +62,7 @@ struct Unknown<D> {
 }
 
 pub fn solve<V: Valuation>(module: &Module, valuation: &V, projection: &Projection) -> Results<V::Value> {
-    let mut solver = Solver {
+    let mut fixpoint = Fixpoint {
         module,
         valuation,
         projection,
@@ -78,18 +78,18 @@ pub fn solve<V: Valuation>(module: &Module, valuation: &V, projection: &Projecti
     for root in module.roots().chain(bare) {
         let function = &module.functions[root];
         let args: Vec<_> = function.params().iter().map(|&param| valuation.unknown(function[param].ty)).collect();
-        solver.entry(root, &args);
+        fixpoint.entry(root, &args);
     }
-    while let Some(entry) = solver.queue.pop() {
-        solver.refresh(entry);
+    while let Some(entry) = fixpoint.queue.pop() {
+        fixpoint.refresh(entry);
     }
-    for entry in solver.entries {
+    for entry in fixpoint.entries {
         let args = entry.args.into_iter().map(|arg| arg.value).collect();
-        solver.points[entry.func].graph.push((args, entry.result.value));
+        fixpoint.points[entry.func].graph.push((args, entry.result.value));
     }
     Results {
-        functions: solver.points,
-        cells: solver.cells.into_iter().map(|(cell, held)| (cell, held.value)).collect(),
+        functions: fixpoint.points,
+        cells: fixpoint.cells.into_iter().map(|(cell, held)| (cell, held.value)).collect(),
     }
 }
 
@@ -116,7 +116,7 @@ impl<D: Domain> Unknown<D> {
     }
 }
 
-impl<V: Valuation> Solver<'_, V> {
+impl<V: Valuation> Fixpoint<'_, V> {
     /// The result of a call so far, or `None` if the caller is to take it as unknown.
     pub fn call(&mut self, caller: EntryId, func: Func, args: &[V::Value]) -> Option<V::Value> {
         let entry = self.entry(func, args);
