@@ -8,6 +8,7 @@
 #![allow(dead_code)]
 
 pub mod bulk;
+pub mod conflict;
 pub mod flat;
 pub mod functions;
 mod invariant;

@@ -49,6 +49,8 @@ pub struct Span<'a> {
     pub first: Poly<'a>,
     pub far: Poly<'a>,
     pub bound: Poly<'a>,
+    /// After `n` iterations the counter is `first + n × step`, without wrapping.
+    pub step: Poly<'a>,
 }
 
 pub type Accept<'f, 'a> = &'f mut dyn FnMut(&mut Solver<'a>, Vec<Term<'a>>) -> bool;
@@ -92,6 +94,11 @@ impl<'a> Cycle<'a> {
             .filter(|fact| matches!(fact.source, Source::Branch | Source::Guard) && fact.condition.level == level);
         cycle.limit = tests.map(|fact| fact.condition).find_map(|test| cycle.limit_from(terms, test));
         cycle
+    }
+
+    /// The unknown that stands for the number of finished iterations in the closed forms of [`Cycle::teach`].
+    pub fn finished(&self, terms: &Terms<'a>) -> Term<'a> {
+        terms.node(Head::Ghost(u32::MAX), Type::I64, &[self.point])
     }
 
     /// The term as it will be `iterations` later, as far as the induction variables go.
@@ -211,7 +218,8 @@ impl<'a> Cycle<'a> {
             accept(solver, assumed).then_some(())?;
         }
 
-        let (terms, found) = (solver.terms.clone(), Span { first: first.clone(), far: far.clone(), bound });
+        let terms = solver.terms.clone();
+        let found = Span { first: first.clone(), far: far.clone(), bound, step: step.clone() };
         let (last, iteration) = match step.as_constant().map(i64::abs) {
             Some(1) => (far, Poly::atom(counter.symbol).minus(&first)?.scaled(direction)),
             Some(stride) if span.fits(Type::I64) => {
@@ -220,7 +228,7 @@ impl<'a> Cycle<'a> {
                     span.to_term(&terms, Type::I64),
                     terms.constant(Type::I64, stride),
                 );
-                let (ghost, count) = (terms.node(Head::Ghost(u32::MAX), Type::I64, &[self.point]), Poly::atom(trips));
+                let (ghost, count) = (self.finished(&terms), Poly::atom(trips));
                 solver.add_lemmas(counter.symbol, far.combine(direction, &Poly::atom(counter.symbol), -direction));
                 solver.add_range(ghost, Poly::constant(0), count.clone());
                 (first.combine(1, &count, direction * stride)?, Some(Poly::atom(ghost)))

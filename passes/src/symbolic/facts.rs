@@ -1,8 +1,8 @@
 //! The conditions known to hold at a place in a trace: the paper's C, as a list that traces share.
 
-use mxc_mir::Binary;
+use mxc_mir::{Binary, Type};
 
-use super::term::{Term, Terms};
+use super::term::{Head, Term, Terms};
 
 #[derive(Clone, Copy, Default)]
 pub struct Facts<'a>(Option<&'a Fact<'a>>);
@@ -32,7 +32,12 @@ pub enum Source {
 impl<'a> Facts<'a> {
     #[must_use]
     pub fn with(self, terms: &Terms<'a>, condition: Term<'a>, source: Source) -> Facts<'a> {
-        let news = condition.leaves(Binary::And).into_iter().filter(|condition| condition.as_bool() != Some(true));
+        let mut leaves = condition.leaves(Binary::And);
+        // The solver reads a 64-bit sum only once the bounds beside it show that it does not wrap.
+        leaves.sort_by_key(|leaf| {
+            leaf.args.iter().any(|side| side.ty == Type::I64 && matches!(side.head, Head::Sum(_) | Head::Product))
+        });
+        let news = leaves.into_iter().filter(|condition| condition.as_bool() != Some(true));
         news.fold(self, |earlier, condition| {
             Facts(Some(terms.arena.alloc(Fact { condition, source, earlier, count: earlier.count() + 1 })))
         })

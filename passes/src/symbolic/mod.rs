@@ -10,7 +10,7 @@
 //! | `case`, `trace`, `congruence` | Exact transfer functions as sets of cases; composition; `loops` and `terminals` |
 //! | `minimal`, `show` | Their shortest form, and their text |
 //! | `body`, `site` | A loop body in linear time, for the passes; a loop in its surroundings |
-//! | `poly`, `solver`, `cycle` | Order among integers, and the ranges of loop counters |
+//! | `poly`, `solver`, `elimination`, `cycle` | Order among integers, and the ranges of loop counters |
 //! | `interval` | Ranges of integers, which the scalar passes and the analyses use too |
 //! | `summary` | What a call may do |
 //! | `spell` | Terms in the names of the source |
@@ -20,6 +20,7 @@ pub mod body;
 pub mod case;
 pub mod congruence;
 pub mod cycle;
+pub mod elimination;
 pub mod facts;
 pub mod heap;
 pub mod interval;

@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use super::term::{Term, Terms, multiply_ranges};
 
 /// An atom, which is the signed value of an integer term, or the product of two with the later one first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Monomial<'a>(pub Term<'a>, pub Option<Term<'a>>);
 
 /// Arithmetic gives `None` where a coefficient or the degree would overflow.

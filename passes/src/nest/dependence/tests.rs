@@ -2,6 +2,7 @@
 //!
 //! The nests are triangular and imperfect, and their subscripts use counters, cursors, carried values and loaded ones.
 //! Wherever the test's condition holds, no two instances in the order that it was asked about may touch one element.
+//! The prover's own test is held to the same runs, under right and wrong guards, and has to confirm the right ones.
 
 use bumpalo::Bump;
 use fastrand::Rng;
@@ -12,6 +13,9 @@ use rustc_hash::FxHashMap;
 use super::{Dependences, Inner, Lag, Order};
 use crate::nest::counted::Counted;
 use crate::nest::form;
+use crate::prove::conflict::{Behind, Conflicts, Contact, Separation, Standing};
+use crate::symbolic::body::Body;
+use crate::symbolic::facts::Source;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Scope;
 use crate::symbolic::summary::Summaries;
@@ -182,10 +186,39 @@ fn is_in_order(early: &Instance, late: &Instance, outer: Block, order: Order) ->
     lags.contains(&-ahead(outer)) && order.inner.iter().all(agrees)
 }
 
+/// Asks the prover's test about two accesses, after a guard with these tests.
+fn is_confirmed<'a>(
+    (function, site, scope): (&Function, &Site, &Scope<'a>),
+    tests: &[Term<'a>],
+    accesses: [Value; 2],
+    order: Order,
+) -> bool {
+    let context = site.context(scope, function);
+    let facts = tests.iter().fold(context, |facts, &test| facts.with(&scope.terms, test, Source::Guard));
+    let body =
+        Body::walk(scope, site.extent(function), site.entry(scope, function, facts, &[]), &[], &mut |_, _, _| None);
+    let [early, late] =
+        accesses.map(|access| body.visits.iter().find(|visit| visit.value == access).and_then(Contact::of));
+    let behind = match order.lag {
+        Lag::Exactly(lag) => Behind::Exactly(lag),
+        Lag::UpTo(longest) => Behind::UpTo(longest),
+        Lag::Any => Behind::Any,
+    };
+    let standing = |inner: Inner| match inner {
+        Inner::Same => Standing::Same,
+        Inner::Further => Standing::Further,
+        Inner::Any => Standing::Any,
+    };
+    let inner: Vec<_> = order.inner.iter().map(|&(header, inner)| (header, standing(inner))).collect();
+    Conflicts::new(&scope.terms, &body).apart(early.unwrap(), late.unwrap(), Separation { behind, inner: &inner })
+}
+
 #[test]
 fn instances_that_are_called_apart_never_meet() {
     // How many questions about instances that exist were answered without a guard and with one, and how many meet.
     let (mut proved, mut guarded, mut met) = (0, 0, 0);
+    // How many conditions that passed in a run the prover's test confirmed, and how many it did not.
+    let (mut confirmed, mut doubted) = (0, 0);
     for seed in 0..SEEDS {
         let mut function = Function::new("f", &[Type::Array, Type::Array, Type::I32, Type::I32], Type::Void);
         let mut generator = Generator { b: Builder::new(&mut function), rng: Rng::with_seed(seed), variables: vec![] };
@@ -224,6 +257,7 @@ fn instances_that_are_called_apart_never_meet() {
         }
 
         let dependences = Dependences { cycles: &counted.cycles, spans: &spans };
+        let (guard, mut others) = (planner.guard.conditions(), Vec::new());
         let accesses = || counted.body.placed_visits().filter(|(_, visit)| visit.op == Op::Load(ACCESSED));
         for ((from, early), (to, late)) in accesses().flat_map(|early| accesses().map(move |late| (early, late))) {
             let shared = loops.ancestors(loops.innermost(from.block).unwrap());
@@ -236,6 +270,11 @@ fn instances_that_are_called_apart_never_meet() {
             let pair = dependences.pair(&mut planner.solver, locations, late.facts, order);
             let conditions =
                 [pair.apart(&mut planner.solver).either(&scope.terms), pair.one_sided(&mut planner.solver)];
+            let confirms = |tests: &[_]| {
+                is_confirmed((function, &site, &scope), &[&guard, tests].concat(), [early.value, late.value], order)
+            };
+            others.extend(conditions.into_iter().filter(|condition| condition.as_bool().is_none()));
+            let (mut useful, mut is_tried) = (Vec::new(), false);
             for (args, instances) in &runs {
                 let of = |access: Value| instances.get(&access).into_iter().flatten();
                 let pairs = of(early.value).flat_map(|early| of(late.value).map(move |late| (early, late)));
@@ -253,8 +292,19 @@ fn instances_that_are_called_apart_never_meet() {
                     *if condition.as_bool().is_some() { &mut proved } else { &mut guarded } += 1;
                 }
                 met += usize::from(meet);
+                useful.extend(passed.filter(|passed| !pairs.is_empty() && !useful.contains(passed)));
+                // The tests that were made for this pair and the last few are true or false in this run.
+                if meet && !std::mem::replace(&mut is_tried, true) {
+                    let truth = |&test| scope.terms.literal(test, evaluate(test, function, args) == 1);
+                    let truths: Vec<_> = others.iter().rev().take(4).map(truth).collect();
+                    assert!(!confirms(&truths), "seed {seed}: {locations:?} meet at {args:?} despite {truths:?}");
+                }
+            }
+            for condition in useful {
+                *if confirms(&[condition]) { &mut confirmed } else { &mut doubted } += 1;
             }
         }
     }
     assert!(proved > 500 && guarded > 500 && met > 500, "{proved} proved, {guarded} guarded, {met} met");
+    assert!(doubted * 100 < confirmed, "{confirmed} confirmed, {doubted} doubted");
 }

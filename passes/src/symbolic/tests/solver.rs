@@ -167,6 +167,30 @@ fn what_the_solver_proves_or_demands_is_enough() {
 }
 
 #[test]
+fn what_elimination_proves_holds() {
+    let mut beyond_the_short_search = 0;
+    for seed in 0..SEEDS {
+        let arena = Bump::new();
+        let mut worlds = Worlds::new(&arena, seed);
+        let mut solver = Solver::new(&worlds.terms);
+        let [counter, low, high] = [0, 1, 2].map(|index| worlds.variables[index].term);
+        solver.add_range(counter, Poly::atom(low), Poly::atom(high));
+        // Every fact holds in the first world, so nothing may be proved that fails there.
+        let mut facts = Facts::default();
+        for round in 0..40 {
+            let condition = worlds.condition(round % 3);
+            let [truth, lie] = [1, 0].map(|value| worlds.terms.literal(condition.term, condition.values[0] == value));
+            assert!(!solver.proves_thoroughly(facts, lie), "seed {seed}: {lie:?}");
+            if !solver.proves(facts, truth) {
+                beyond_the_short_search += usize::from(solver.proves_thoroughly(facts, truth));
+            }
+            facts = facts.with(&worlds.terms, truth, Source::Given);
+        }
+    }
+    assert!(beyond_the_short_search > 50, "{beyond_the_short_search}");
+}
+
+#[test]
 fn a_slope_of_zero_does_not_prove_the_rest() {
     let arena = Bump::new();
     let Worlds { terms, variables, .. } = Worlds::new(&arena, 0);

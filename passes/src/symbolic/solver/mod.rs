@@ -3,14 +3,17 @@
 //! Comparisons become inequalities over the true integers wherever it can be shown that nothing wraps. An inequality
 //! follows by a short Fourier–Motzkin search, or from its values at the ends of a loop counter's range. What is left
 //! when no counter remains is invariant, and can be tested in a guard. The solver is sound and far from complete.
+//! A prover may ask for a longer search (`thorough`).
+
+mod thorough;
 
 use mxc_mir::{Binary, Compare, Op, Type};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::facts::{Fact, Facts, Source};
-use super::poly::{Monomial, Poly, gcd};
-use super::term::{Head, Term, Terms};
+use crate::symbolic::facts::{Fact, Facts, Source};
+use crate::symbolic::poly::{Monomial, Poly, gcd};
+use crate::symbolic::term::{Head, Term, Terms};
 
 /// Bounds on one search: the inequalities combined in a proof, and the combinations tried.
 const MAX_DEPTH: usize = 4;
@@ -24,6 +27,8 @@ pub struct Solver<'a> {
     /// Whether to assume what nothing speaks for, such as two ranges of indices being apart, or a branch letting a counter
     /// reach its end. That suits only a guard whose failure costs little.
     pub is_bold: bool,
+    /// Whether a failed search goes on to full elimination.
+    is_thorough: bool,
     /// Conditions that hold everywhere, and their inequalities.
     given: Vec<Term<'a>>,
     given_inequalities: Vec<Poly<'a>>,
@@ -40,13 +45,14 @@ pub struct Solver<'a> {
 pub struct Query<'a> {
     facts: Facts<'a>,
     known: Option<usize>,
+    is_thorough: bool,
     /// The invariant conditions assumed so far, if assuming is allowed.
     pub needs: Option<Vec<Term<'a>>>,
 }
 
 impl<'a> Query<'a> {
-    fn strict(&self) -> Query<'a> {
-        Query { facts: self.facts, known: self.known, needs: None }
+    pub fn strict(&self) -> Query<'a> {
+        Query { needs: None, ..*self }
     }
 }
 
@@ -55,6 +61,7 @@ impl<'a> Solver<'a> {
         Solver {
             terms: terms.clone(),
             is_bold: false,
+            is_thorough: false,
             given: Vec::new(),
             given_inequalities: Vec::new(),
             lemmas: FxHashMap::default(),
@@ -112,15 +119,15 @@ impl<'a> Solver<'a> {
             let is_costly =
                 fact.source == Source::Check && fact.condition.args.first().is_some_and(|x| is_compound(*x));
             if !is_costly {
-                for inequality in self.inequalities(&Query { facts: fact.earlier, known, needs: None }, fact.condition)
-                {
+                let before = Query { facts: fact.earlier, known, is_thorough: false, needs: None };
+                for inequality in self.inequalities(&before, fact.condition) {
                     self.links.push((inequality, known));
                     known = Some(self.links.len() - 1);
                 }
             }
             self.converted.insert(fact, known);
         }
-        Query { facts, known, needs: may_assume.then(Vec::new) }
+        Query { facts, known, is_thorough: self.is_thorough, needs: may_assume.then(Vec::new) }
     }
 
     pub fn add_lemmas(&mut self, atom: Term<'a>, inequalities: impl IntoIterator<Item = Poly<'a>>) {
@@ -401,7 +408,8 @@ impl<'a> Solver<'a> {
         })
     }
 
-    fn known(&self, query: &Query<'a>) -> impl Iterator<Item = &Poly<'a>> {
+    /// The inequalities that the facts have given.
+    pub fn known(&self, query: &Query<'a>) -> impl Iterator<Item = &Poly<'a>> {
         let links = std::iter::successors(query.known, |&index| self.links[index].1);
         links.map(|index| &self.links[index].0).chain(&self.given_inequalities)
     }
@@ -424,6 +432,7 @@ impl<'a> Solver<'a> {
         }
         let known: SmallVec<[&Poly; 32]> = self.known(query).collect();
         self.eliminate(&goal.clone().tightened(), &known, &mut SmallVec::new(), &mut { FUEL })
+            || (query.is_thorough && self.follows(query, &[], goal))
     }
 
     fn eliminate<'s>(
