@@ -50,6 +50,8 @@ pub struct Remark {
     pub column: u32,
     pub pass: &'static str,
     pub applied: bool,
+    /// Whether it reports a loop rewrite, which the prover has accepted.
+    pub proved: bool,
     /// For people; its wording may change.
     pub message: String,
 }
@@ -69,9 +71,9 @@ impl Program {
             let outcome = mxc_passes::optimize(&mut module, &passes, |_, _| {})?;
             Ok((module, warnings, outcome))
         })?;
-        let remarks = outcome.remarks.into_iter().map(|mxc_passes::Remark { pos, pass, applied, message }| {
+        let remarks = outcome.remarks.into_iter().map(|mxc_passes::Remark { pos, pass, applied, message, proved }| {
             let file = module.decls.locate(Pos { file: pos.file, ..Pos::default() });
-            Remark { file, line: pos.line, column: pos.column, pass, applied, message }
+            Remark { file, line: pos.line, column: pos.column, pass, applied, proved: proved == Some(true), message }
         });
         let generation = mxc_backend::Options { fast_math, debug, ..Default::default() };
         Ok(Program { remarks: remarks.collect(), module, target, generation, warnings })
@@ -132,7 +134,7 @@ impl Program {
 
 impl fmt::Display for Remark {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Remark { file, line, column, pass, applied, message } = self;
+        let Remark { file, line, column, pass, applied, message, .. } = self;
         write!(f, "{file}:{line}:{column}: {pass}: {}: {message}", if *applied { "applied" } else { "missed" })
     }
 }

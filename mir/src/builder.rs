@@ -1,15 +1,15 @@
 //! Appends code to a function.
 
 use crate::{
-    Binary, Block, Check, Compare, Edge, Function, Inst, Op, Place, Pos, Terminator, Type, Unary, Value, Variable,
+    Binary, Block, Check, Code, Compare, Edge, Function, Inst, Op, Place, Pos, Terminator, Type, Unary, Value, Variable,
 };
 
 /// A cursor at the end of a block.
 ///
 /// Front ends need not build SSA themselves: they [`get`](Self::get) and [`set`](Self::set) variables, with any
 /// control flow, and call [`finish`](Self::finish). A variable that is read before it is set is zero.
-pub struct Builder<'f> {
-    pub function: &'f mut Function,
+pub struct Builder<'f, C = Function> {
+    pub function: &'f mut C,
     pub block: Block,
     /// The source position given to new instructions and blocks.
     pub pos: Pos,
@@ -21,15 +21,17 @@ impl<'f> Builder<'f> {
         Self::at(function, entry)
     }
 
-    pub fn at(function: &'f mut Function, block: Block) -> Self {
-        let pos = function[block].pos;
-        Builder { function, block, pos }
-    }
-
     /// Turns the variables into SSA values.
     pub fn finish(self) {
         crate::ssa::promote(self.function);
         self.function.renumber();
+    }
+}
+
+impl<'f, C: Code> Builder<'f, C> {
+    pub fn at(function: &'f mut C, block: Block) -> Self {
+        let pos = function[block].pos;
+        Builder { function, block, pos }
     }
 
     pub fn new_block(&mut self) -> Block {
@@ -61,7 +63,7 @@ impl<'f> Builder<'f> {
     }
 
     pub fn get(&mut self, variable: Variable) -> Value {
-        self.inst(Op::Get(variable), self.function.variables[variable].ty, &[])
+        self.inst(Op::Get(variable), self.function.function().variables[variable].ty, &[])
     }
 
     pub fn set(&mut self, variable: Variable, value: Value) {

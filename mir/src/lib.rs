@@ -7,6 +7,7 @@ pub mod boundary;
 mod builder;
 pub mod bulk;
 pub mod cfg;
+mod code;
 mod defect;
 mod entity;
 pub mod eval;
@@ -29,6 +30,7 @@ pub mod views;
 
 pub use boundary::{Export, Parameter, Prototype};
 pub use builder::Builder;
+pub use code::Code;
 pub use entity::{Block, Data, Extern, Field, Func, Global, Record, Value, Variable};
 pub use function::{Args, BlockData, Edge, Function, Inst, Role, Terminator, VariableData};
 pub use module::{Declarations, FieldData, GlobalData, Module, RecordData};

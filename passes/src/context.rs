@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use mxc_mir::{Block, Declarations, Function, Module, Pos};
+use mxc_mir::{Declarations, Function, Module, Pos};
 
 use crate::analysis::Projection;
-use crate::report::Rewrite;
+use crate::prove::{Auditor, Rewrite};
 use crate::symbolic::summary::Summaries;
-use crate::target::Arch;
+use crate::target::{Arch, Machine};
 
 /// The choices that passes consult.
 #[derive(Clone, Debug, Default)]
@@ -23,17 +23,10 @@ pub struct Settings {
     /// Whether to collect a [`Rewrite`] for each proposal to the prover. It never affects the code.
     pub rewrites: bool,
     pub auditor: Option<Arc<dyn Auditor>>,
+    /// For tests of the prover: the passes whose proposers take every legality test as passed.
+    pub unchecked: Vec<&'static str>,
     pub projection: Projection,
 }
-
-/// Stands between the loop passes and the prover, so that the prover itself can be tested.
-pub trait Auditor: std::fmt::Debug + Send + Sync {
-    /// Gives the verdict on a rewrite that consists of `entry` and all later blocks. It may change them first.
-    fn audit(&self, function: &mut Function, entry: Block, prove: Proof) -> Result<(), &'static str>;
-}
-
-/// Checks a rewrite, and names the equation that fails.
-pub type Proof<'p> = Box<dyn FnOnce(&Function) -> Result<(), &'static str> + 'p>;
 
 /// How many loop rewrites were put to the prover, and how many of them it accepted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,6 +42,8 @@ pub struct Remark {
     pub pass: &'static str,
     pub applied: bool,
     pub message: String,
+    /// Whether the prover accepted it, if it reports a loop rewrite.
+    pub proved: Option<bool>,
 }
 
 /// Collects the remarks of one pass.
@@ -77,22 +72,67 @@ pub(crate) struct ModuleContext<'a> {
     pub remarks: Remarks,
 }
 
+/// How much a [`Context`] had been told at some moment.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    remarks: usize,
+    rewrites: usize,
+    proofs: Proofs,
+}
+
+impl Context<'_> {
+    pub fn machine(&self) -> &'static Machine {
+        Machine::of(self.settings.arch)
+    }
+
+    pub fn is_unchecked(&self) -> bool {
+        self.settings.unchecked.contains(&self.remarks.pass)
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark { remarks: self.remarks.list.len(), rewrites: self.rewrites.len(), proofs: self.proofs }
+    }
+
+    /// Forgets what was reported of work that has been undone.
+    pub fn go_back(&mut self, mark: Mark) {
+        self.remarks.list.truncate(mark.remarks);
+        self.rewrites.truncate(mark.rewrites);
+        self.proofs = mark.proofs;
+    }
+}
+
 impl Remarks {
     pub fn new(pass: &'static str, settings: &Settings) -> Remarks {
         Remarks { pass, enabled: settings.remarks, list: Vec::new() }
     }
 
     pub fn applied(&mut self, function: &Function, pos: Pos, message: impl FnOnce() -> String) {
-        self.add(function, pos, true, message);
+        self.add(function, pos, (true, None), message);
     }
 
     pub fn missed(&mut self, function: &Function, pos: Pos, reason: impl FnOnce() -> String) {
-        self.add(function, pos, false, reason);
+        self.add(function, pos, (false, None), reason);
     }
 
-    fn add(&mut self, function: &Function, pos: Pos, applied: bool, message: impl FnOnce() -> String) {
+    /// Reports a loop rewrite, with the prover's answer.
+    pub fn rewrote(&mut self, function: &Function, pos: Pos, proved: bool, message: impl FnOnce() -> String) {
+        self.add(function, pos, (true, Some(proved)), message);
+    }
+
+    fn add(
+        &mut self,
+        function: &Function,
+        pos: Pos,
+        (applied, proved): (bool, Option<bool>),
+        message: impl FnOnce() -> String,
+    ) {
         if self.enabled && !function.library && pos.is_known() {
-            self.list.push(Remark { pos, pass: self.pass, applied, message: message() });
+            self.list.push(Remark { pos, pass: self.pass, applied, message: message(), proved });
         }
     }
+}
+
+/// "1 check", "2 checks", or nothing for none.
+pub(crate) fn count(number: usize, noun: &str) -> Option<String> {
+    (number > 0).then(|| format!("{number} {noun}{}", if number == 1 { "" } else { "s" }))
 }

@@ -1,6 +1,6 @@
 //! Edits that several passes share: copying a region of blocks, and replacing values.
 
-use mxc_mir::{Block, Function, Value};
+use mxc_mir::{Block, Code, Function, Value};
 use rustc_hash::FxHashMap;
 
 /// The copy of each block of a region, and of each value defined in it.
@@ -24,15 +24,17 @@ impl Copies {
 
 /// Copies `blocks`, at a cost proportional to their size. Edges within the region go to the copies, and nothing leads
 /// into the copy yet. Uses outside the region still name the originals: repairing those is up to the caller.
-pub(crate) fn copy_blocks(function: &mut Function, blocks: &[Block]) -> Copies {
+pub(crate) fn copy_blocks(function: &mut impl Code, blocks: &[Block]) -> Copies {
     let mut copies = Copies::default();
     for &block in blocks {
         let mut data = function[block].clone();
         for value in data.params.iter_mut().chain(&mut data.insts) {
-            let copy = function.values.push(function[*value].clone());
+            let copy = function.add_value(function[*value].clone());
             copies.values.insert(std::mem::replace(value, copy), copy);
         }
-        copies.blocks.insert(block, function.blocks.push(data));
+        let copy = function.add_block(data.pos);
+        function[copy] = data;
+        copies.blocks.insert(block, copy);
     }
     for &block in blocks {
         let copy = copies.block(block);
@@ -83,7 +85,7 @@ impl Replacements {
     }
 
     /// Rewrites every operand in `blocks`. The replaced definitions stay where they are.
-    pub fn apply(&mut self, function: &mut Function, blocks: &[Block]) {
+    pub fn apply(&mut self, function: &mut impl Code, blocks: &[Block]) {
         if !self.is_empty() {
             for &block in blocks {
                 function.map_uses(block, |value| self.find(value));

@@ -7,14 +7,16 @@ mod loops;
 mod manager;
 mod memory;
 mod nest;
+mod plan;
 mod prove;
 pub mod report;
 mod scalar;
 mod symbolic;
 mod target;
 
-pub use context::{Auditor, Proof, Proofs, Remark, Settings};
+pub use context::{Proofs, Remark, Settings};
 pub use manager::{Failure, Options, Outcome, optimize};
+pub use prove::{Auditor, Proof};
 pub use target::Arch;
 
 use context::{Context, ModuleContext};
@@ -174,7 +176,7 @@ const PREDICATE: Pass = Pass {
     name: "predicate",
     level: 2,
     about: "Runs both arms of the unpredictable branches in merges, partitions and filters",
-    run: Run::Function(scalar::predicate::run),
+    run: Run::Function(loops::predicate::run),
 };
 
 const RECIPROCAL: Pass = Pass {

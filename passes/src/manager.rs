@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::analysis::effects::summarize;
 use crate::context::{Context, ModuleContext, Proofs, Remark, Remarks, Settings};
-use crate::report::Rewrite;
+use crate::prove::Rewrite;
 use crate::symbolic::summary::Summaries;
 use crate::{PASSES, Pass, Run};
 

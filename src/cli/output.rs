@@ -54,7 +54,7 @@ pub fn error(error: &Error) {
 }
 
 pub fn remarks<'a>(module: &Module, remarks: impl Iterator<Item = &'a Remark>) {
-    let line = |Remark { pos, pass, applied, message }: &Remark| {
+    let line = |Remark { pos, pass, applied, message, proved }: &Remark| {
         if !is_json() {
             let outcome = if *applied { "applied" } else { "missed" };
             return format!("{}: {pass}: {outcome}: {message}\n", module.decls.locate(*pos));
@@ -64,6 +64,9 @@ pub fn remarks<'a>(module: &Module, remarks: impl Iterator<Item = &'a Remark>) {
         let span = pos.is_known().then_some((point, point));
         let mut json = Message { file, span, ..Message::new("remark", message) }.json();
         (json["pass"], json["applied"]) = ((*pass).into(), (*applied).into());
+        if let Some(proved) = *proved {
+            json["proved"] = proved.into();
+        }
         format!("{json}\n")
     };
     to_stderr(&remarks.map(line).collect::<String>());

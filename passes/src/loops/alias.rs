@@ -12,14 +12,19 @@
 //! A constraint on a reference that changes, such as the cursor of a list, is tested at the top of each iteration.
 //! Calls take part through their summaries. Outside loops, `forward` does the same without guards.
 
-use mxc_mir::{Binary, Declarations, Function, Op, Place, Role, Type};
+use mxc_mir::{Binary, Declarations, Function, Op, Place, Type};
 
-use super::copy::{Changes, copy_loop, emit_guard};
-use super::{Verdict, commit, count, forward, rewrite_loops};
-use crate::context::Context;
-use crate::nest::emit::Emitter;
-use crate::nest::guard::{Planner, best_plan, hot_passages};
-use crate::prove::{Invariant, Proposal, Witness};
+use crate::context::{Context, count};
+use crate::memory::forward;
+use crate::nest::Nest;
+use crate::nest::guard::Planner;
+use crate::nest::hot_passages;
+use crate::plan::cost::best_version;
+use crate::plan::driver::Round;
+use crate::plan::emit::copy::Changes;
+use crate::plan::steps::Step;
+use crate::plan::steps::hoist::Hoist;
+use crate::plan::{Declined, Plan, Proposed};
 use crate::symbolic::body::{Body, Passage};
 use crate::symbolic::cycle::cycles;
 use crate::symbolic::facts::Facts;
@@ -36,17 +41,17 @@ const MAX_RECURRING: usize = 2;
 const MAX_ROUNDS: usize = 4;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    forward::run(function, context) | rewrite_loops(function, context, |_, _| true, promote)
+    forward::run(function, context) | Round::new(&|_, _, _, _| true).run(function, context, propose)
 }
 
-fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context: &mut Context) -> Verdict {
+fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Context) -> Proposed<'s, 'a> {
+    let site = &nest.site;
     let stores = site.blocks().iter().flat_map(|&block| &function[block].insts);
     if !stores.map(|&value| function[value].op).any(|op| op.is_call() || matches!(op, Op::Store(_))) {
-        return Verdict::Missed("the loop writes no memory".into());
+        return Err("the loop writes no memory".into());
     }
-    let facts = site.context(scope, function);
-    let plan = best_plan(function, site, |may_guard| {
-        let plan = settle((function, context.decls), site, scope, facts, may_guard);
+    let plan = best_version(function, site, |may_guard| {
+        let plan = settle((function, context.decls), nest, may_guard);
         let (has_guard, saving) = (!plan.planner.guard.is_empty() || !plan.recurring.is_empty(), plan.saving);
         (plan, has_guard, saving)
     });
@@ -56,13 +61,13 @@ fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context:
         names.join(", ")
     };
     if plan.held.is_empty() {
-        return Verdict::Missed(match &*plan.refused {
+        return Err(Declined::Missed(match &*plan.refused {
             [] => "no location that the loop writes has an invariant address".into(),
             refused => format!(
                 "other accesses or calls may share {}, and no guard is worth its cost or can tell",
                 names(refused)
             ),
-        });
+        }));
     }
     let guard = plan.planner.guard.conditions();
     let tests = [
@@ -71,17 +76,12 @@ fn promote<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, context:
     ];
     let what = format!("kept {} in registers{}", names(&plan.held), tests.into_iter().flatten().collect::<String>());
 
-    let mut entry = Emitter::new(scope, function, site.pos);
-    let proposal = Proposal { entry: entry.block };
-    emit_guard(function, site, &mut entry, &guard);
-    let mut witness = Invariant { held: plan.held, ..Invariant::default() };
-    let changes = Changes { recurring: plan.recurring, ..Changes::default() };
-    let header = copy_loop(function, site, entry, &plan.body, &changes, &mut witness);
-    commit(function, site, scope, context, (proposal, Role::Fallback), Witness::Invariant(&witness))
-        .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, vec![header]))
+    let Holding { body, held, recurring, saving, .. } = plan;
+    let changes = Changes { recurring, ..Changes::default() };
+    Ok(Plan::new(Step::Hoist(Hoist { body, changes, held, calls: Vec::new(), saving }), guard, what))
 }
 
-struct Plan<'s, 'a> {
+struct Holding<'s, 'a> {
     planner: Planner<'s, 'a>,
     body: Body<'a>,
     held: Vec<Held<'a>>,
@@ -93,18 +93,17 @@ struct Plan<'s, 'a> {
 /// Plans until the locations that can be held are those that the body was composed with.
 fn settle<'s, 'a>(
     (function, decls): (&Function, &Declarations),
-    site: &Site,
-    scope: &'s Scope<'a>,
-    facts: Facts<'a>,
+    nest: &Nest<'s, 'a>,
     may_guard: bool,
-) -> Plan<'s, 'a> {
+) -> Holding<'s, 'a> {
+    let (site, scope, facts) = (&nest.site, nest.scope, nest.context(function));
     let mut assumed = Vec::new();
     let mut round = 0;
     loop {
         let entry = site.entry(scope, function, facts, &assumed);
         let body = Body::walk(scope, site.extent(function), entry, &assumed, &mut |_, _, _| None);
-        let planner = Planner::new(scope, facts, may_guard);
-        let mut plan = Plan { planner, body, held: vec![], refused: vec![], recurring: vec![], saving: 0 };
+        let planner = nest.planner(facts, may_guard);
+        let mut plan = Holding { planner, body, held: vec![], refused: vec![], recurring: vec![], saving: 0 };
         plan.choose(function, decls, site, scope);
         round += 1;
         if plan.held == assumed {
@@ -112,7 +111,7 @@ fn settle<'s, 'a>(
         }
         if round == MAX_ROUNDS {
             plan.refused = std::mem::take(&mut plan.held);
-            return Plan { saving: 0, ..plan };
+            return Holding { saving: 0, ..plan };
         }
         assumed = plan.held;
     }
@@ -128,7 +127,7 @@ struct Candidate<'a> {
     is_always_stored: bool,
 }
 
-impl<'a> Plan<'_, 'a> {
+impl<'a> Holding<'_, 'a> {
     fn choose(&mut self, function: &Function, decls: &Declarations, site: &Site, scope: &Scope<'a>) {
         let straight = self
             .body

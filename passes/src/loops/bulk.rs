@@ -9,14 +9,21 @@
 //! needs no test of its length. One that zeroes a new array goes.
 
 use mxc_mir::bulk::{Bulk, is_uniform};
-use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type, Value};
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Block, Compare, Function, Op, Place, Type, Value};
 
-use super::{Verdict, is_hot, rewrite_loops};
+use super::is_hot;
 use crate::context::Context;
+use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::nest::dependence::{Dependences, Lag};
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::bulk::Idiom;
+use crate::plan::{Declined, Plan};
 use crate::symbolic::site::Site;
-use crate::symbolic::step::{Scope, Visit};
+use crate::symbolic::step::Visit;
 use crate::symbolic::term::Term;
 
 /// Shorter runs are done before a call would have begun.
@@ -25,21 +32,17 @@ const MIN_BYTES: i64 = 256;
 const MAX_SEARCH: usize = 64;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    rewrite_loops(
-        function,
-        context,
-        |loops, id| loops[id].blocks.len() == 1,
-        |function, site, scope, context| {
-            let is_hot = is_hot(site.loops, site.id, context);
-            let bulk = shape(function, site);
-            bulk.and_then(|bulk| replace(function, site, scope, bulk, is_hot)).unwrap_or(Verdict::Passed)
-        },
-    )
+    let wants = |function: &Function, _: &Cfg, loops: &Loops, id: Loop| {
+        loops[id].blocks.len() == 1 && shape(function, loops[id].header).is_some()
+    };
+    Round::new(&wants).run(function, context, |function, nest, context| {
+        propose(function, nest, is_hot(nest.site.loops, nest.site.id, context)).ok_or(Declined::Passed)
+    })
 }
 
 /// The operation that the loop's accesses look like, if their indices turn out right.
-fn shape(function: &Function, site: &Site) -> Option<Bulk> {
-    let mut accesses = function[site.header].insts.iter().copied().filter(|&value| !function.can_speculate(value));
+fn shape(function: &Function, header: Block) -> Option<Bulk> {
+    let mut accesses = function[header].insts.iter().copied().filter(|&value| !function.can_speculate(value));
     let (first, second) = (accesses.next()?, accesses.next());
     let store = &function[second.unwrap_or(first)];
     let (Op::Store(Place::Element(element, to)), None) = (store.op, accesses.next()) else { return None };
@@ -53,8 +56,9 @@ fn shape(function: &Function, site: &Site) -> Option<Bulk> {
     }
 }
 
-fn replace<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, bulk: Bulk, is_hot: bool) -> Option<Verdict> {
-    let counted = Counted::new(function, site, scope).ok().filter(|counted| counted.step.abs() == 1)?;
+fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, is_hot: bool) -> Option<Plan<'s, 'a>> {
+    let (site, scope, bulk) = (&nest.site, nest.scope, shape(function, nest.site.header)?);
+    let counted = Counted::new(function, nest).ok().filter(|counted| counted.step.abs() == 1)?;
     let (terms, cycle) = (&scope.terms, &counted.cycles[0]);
     let (load, store) = (counted.body.visits.first()?, counted.body.visits.last()?);
     let stride = |visit: &Visit<'a>| cycle.stride(terms, visit.args[1])?.as_constant();
@@ -86,8 +90,8 @@ fn replace<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, bulk: Bu
     }
     let mut conditions =
         Vec::from_iter(is_tested.then(|| terms.compare(Compare::Le, terms.constant(Type::I32, least), count)));
-    if bulk.read() == Some(bulk.written()) {
-        let dependences = Dependences { cycles: &counted.cycles, spans: &spans };
+    if nest.requires(bulk.read() != Some(bulk.written()), "it may read what it writes").is_err() {
+        let dependences = Dependences { cycles: counted.cycles, spans: &spans };
         let flow =
             dependences.pair(&mut planner.solver, [store.location()?, load.location()?], load.facts, Lag::Any.into());
         let is_safe = flow.apart(&mut planner.solver).either(terms);
@@ -97,30 +101,13 @@ fn replace<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>, bulk: Bu
         conditions.push(is_safe);
     }
 
-    let (start, mut entry) = counted.open(function, site, &planner);
-    for condition in conditions {
-        // A branch and not a guard, since neither way is cold.
-        let (condition, next) = (entry.value(function, condition), function.add_block(site.pos));
-        function[entry.block].terminator =
-            Terminator::Branch(condition, [Edge::new(next, &[]), site.entry_edge(function)]);
-        entry.block = next;
-    }
-    let (operands, results) = (entry.operands(function, operands), entry.operands(function, results));
-    let mut builder = entry.builder(function);
-    if !is_idle {
-        builder.inst(Op::Bulk(bulk), Type::Void, &operands);
-    }
-    builder.jump(counted.exit.block, &results);
-    function[site.preheader].terminator = Terminator::Jump(Edge::new(start, &[]));
-    if !is_tested {
-        function[site.header].role = Role::Settled;
-    }
     let what = match bulk {
         _ if is_idle => "removed the loop, as a new array holds zeros",
         Bulk::Fill(..) => "filled the run at once",
         Bulk::Move(..) => "moved the run at once",
     };
-    Some(Verdict::Applied(what.into(), vec![]))
+    let step = Idiom { counted, bulk, operands, results, conditions, is_idle, is_tested };
+    Some(Plan::new(Step::Bulk(step), planner.guard.conditions(), what))
 }
 
 /// Whether the store writes zero to an array that nothing can have written since it was made.

@@ -6,8 +6,7 @@ use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::Loops;
 use mxc_mir::{Check, Function, Op, Pos, Role};
 
-use super::count;
-use crate::context::Context;
+use crate::context::{Context, count};
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     if !context.settings.remarks {

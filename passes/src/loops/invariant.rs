@@ -13,17 +13,21 @@
 //! the guard can show that it passes in every iteration, at any depth of the nest. A loop with an invariant branch is
 //! first split into one loop for each way.
 
-use mxc_mir::{Block, Edge, Function, Op, Role, Terminator, Value};
+use mxc_mir::{Block, Edge, Function, Op, Terminator, Value};
 
-use super::copy::{Changes, copy_loop, emit_guard};
-use super::{Verdict, commit, count, rewrite_loops, size};
-use crate::context::Context;
-use crate::nest::emit::Emitter;
-use crate::nest::guard::{CALL_COST, Planner, TRIPS, best_plan, hot_passages, weight};
-use crate::prove::{Invariant, Proposal, Witness};
+use crate::context::{Context, count};
+use crate::nest::guard::Planner;
+use crate::nest::{Nest, size};
+use crate::nest::{TRIPS, hot_passages, weight};
+use crate::plan::cost::{CALL_COST, best_version};
+use crate::plan::driver::Round;
+use crate::plan::emit::copy::Changes;
+use crate::plan::steps::Step;
+use crate::plan::steps::hoist::{Hoist, Unswitch};
+use crate::plan::{Plan, Proposed};
 use crate::symbolic::body::Body;
 use crate::symbolic::cycle::cycles;
-use crate::symbolic::facts::{Facts, Source};
+use crate::symbolic::facts::Source;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::{Scope, Visit};
 use crate::symbolic::term::Term;
@@ -34,40 +38,33 @@ const MIN_UNSWITCH_BUDGET: usize = 320;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let mut budget = MIN_UNSWITCH_BUDGET.max(function.values.len() / 4);
-    rewrite_loops(
-        function,
-        context,
-        |_, _| true,
-        |function, site, scope, context| {
-            let facts = site.context(scope, function);
-            let plan = best_plan(function, site, |may_guard| {
-                let plan = Plan::new(function, site, scope, facts, may_guard);
-                let (has_guard, saving) = (!plan.planner.guard.is_empty(), plan.saving);
-                (plan, has_guard, saving)
-            });
-            let size = size(function, site.blocks());
-            if let Some(switch) = (size <= MAX_UNSWITCHED_SIZE.min(budget))
-                .then(|| find_switch(function, site, scope, facts, &plan.body))
-                .flatten()
-            {
-                budget -= size;
-                return unswitch(function, site, scope, context, facts, switch);
-            }
-            hoist(function, site, scope, context, plan)
-        },
-    )
+    Round::new(&|_, _, _, _| true).run(function, context, |function, nest, _| {
+        let removal = best_version(function, &nest.site, |may_guard| {
+            let removal = Removal::new(function, nest, may_guard);
+            let (has_guard, saving) = (!removal.planner.guard.is_empty(), removal.saving);
+            (removal, has_guard, saving)
+        });
+        let size = size(function, nest.site.blocks());
+        if size <= MAX_UNSWITCHED_SIZE.min(budget)
+            && let Some(plan) = unswitch(function, nest, &removal.body)
+        {
+            budget -= size;
+            return Ok(plan);
+        }
+        hoist(function, nest, removal)
+    })
 }
 
 /// Runs again after another pass has made new loops, without remarks.
-pub(super) fn hoist_quietly(function: &mut Function, context: &mut Context) {
-    let (remarks, rewrites) = (context.remarks.list.len(), context.rewrites.len());
-    run(function, context);
-    // What is proved is the hoisting, and not the other pass's work.
-    context.rewrites[rewrites..].iter_mut().for_each(|rewrite| rewrite.pass = "invariant");
+pub(super) fn hoist_quietly(function: &mut Function, context: &mut Context) -> bool {
+    let (pass, remarks) = (std::mem::replace(&mut context.remarks.pass, "invariant"), context.remarks.list.len());
+    let changed = run(function, context);
+    context.remarks.pass = pass;
     context.remarks.list.truncate(remarks);
+    changed
 }
 
-struct Plan<'s, 'a> {
+struct Removal<'s, 'a> {
     planner: Planner<'s, 'a>,
     body: Body<'a>,
     changes: Changes<'a>,
@@ -78,9 +75,10 @@ struct Plan<'s, 'a> {
     decided: usize,
 }
 
-impl<'s, 'a> Plan<'s, 'a> {
-    fn new(function: &Function, site: &Site, scope: &'s Scope<'a>, context: Facts<'a>, may_guard: bool) -> Self {
-        let mut planner = Planner::new(scope, context, may_guard);
+impl<'s, 'a> Removal<'s, 'a> {
+    fn new(function: &Function, nest: &Nest<'s, 'a>, may_guard: bool) -> Self {
+        let (site, scope, context) = (&nest.site, nest.scope, nest.context(function));
+        let mut planner = nest.planner(context, may_guard);
         let mut decided = 0;
         let mut decide = |block, condition: Term<'a>, facts| {
             let known = condition.is_invariant().then(|| planner.solver.decide(context, condition))?;
@@ -97,7 +95,7 @@ impl<'s, 'a> Plan<'s, 'a> {
                 planner.count(cycle);
             }
         }
-        let mut plan = Plan { planner, body, changes: Changes::default(), calls: Vec::new(), saving: 0, decided };
+        let mut plan = Removal { planner, body, changes: Changes::default(), calls: Vec::new(), saving: 0, decided };
         plan.choose(function, site, scope);
         // The last check to go opens the loop to vectors, however long its body is.
         let mut events = plan.body.visits.iter().filter(|visit| visit.is_event()).peekable();
@@ -224,90 +222,47 @@ fn is_twin(function: &Function, a: Value, b: Value) -> bool {
         && ((a.pos.is_known() && a.pos == b.pos) || a.args.iter().any(is_shared))
 }
 
-fn hoist<'a>(
-    function: &mut Function,
-    site: &Site,
-    scope: &Scope<'a>,
-    context: &mut Context,
-    plan: Plan<'_, 'a>,
-) -> Verdict {
+fn hoist<'s, 'a>(function: &Function, nest: &Nest<'s, 'a>, plan: Removal<'s, 'a>) -> Proposed<'s, 'a> {
     let Some(what) = plan.describe(function) else {
         let checks = plan.body.visits.iter().filter(|visit| matches!(visit.op, Op::Check(_))).count();
         let left =
             count(checks, "check").map(|checks| format!(", and no guard is worth its cost or covers its {checks}"));
-        return Verdict::Missed(format!("nothing in the loop is invariant{}", left.unwrap_or_default()));
+        return Err(format!("nothing in the loop is invariant{}", left.unwrap_or_default()).into());
     };
-    let mut entry = Emitter::new(scope, function, site.pos);
-    let proposal = Proposal { entry: entry.block };
-    emit_guard(function, site, &mut entry, &plan.planner.guard.conditions());
-    for call in &plan.calls {
-        let args = entry.operands(function, call.args.iter().copied());
-        let mut builder = entry.builder(function);
-        builder.pos = builder.function[call.value].pos;
-        entry.known.insert(call.term, builder.inst(call.op, call.term.ty, &args));
-    }
-    let mut witness = Invariant::default();
-    let header = copy_loop(function, site, entry, &plan.body, &plan.changes, &mut witness);
-    commit(function, site, scope, context, (proposal, Role::Fallback), Witness::Invariant(&witness))
-        .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, vec![header]))
+    let Removal { planner, body, changes, calls, saving, decided } = plan;
+    // Arithmetic is not worth a guard, so `saving` has left it out.
+    let is_arithmetic = |&&value: &&Value| changes.removed.contains(&value) && function.can_speculate(value);
+    let passages = hot_passages(function, &nest.site, &body).into_iter();
+    let arithmetic =
+        passages.map(|(at, weight)| weight * function[at.block].insts.iter().filter(is_arithmetic).count() as u64);
+    let saving = (saving + arithmetic.sum::<u64>() + decided as u64).max(changes.removed.len() as u64);
+    let step = Hoist { body, changes, held: Vec::new(), calls, saving };
+    Ok(Plan::new(Step::Hoist(step), planner.guard.conditions(), what))
 }
 
-/// An invariant branch, with the guard that makes its condition safe to compute.
-struct Switch<'a> {
-    block: Block,
-    condition: Term<'a>,
-    guard: Vec<Term<'a>>,
-}
-
-fn find_switch<'a>(
-    function: &Function,
-    site: &Site,
-    scope: &Scope<'a>,
-    context: Facts<'a>,
-    body: &Body<'a>,
-) -> Option<Switch<'a>> {
+/// Plans one loop for each way of an invariant branch, under a guard that makes its condition safe to compute.
+fn unswitch<'s, 'a>(function: &Function, nest: &Nest<'s, 'a>, body: &Body<'a>) -> Option<Plan<'s, 'a>> {
+    let (site, scope, context) = (&nest.site, nest.scope, nest.context(function));
     let mut passages = hot_passages(function, site, body);
     passages.sort_by_key(|passage| std::cmp::Reverse(passage.1));
     // A test in an outer loop costs too little to be worth a copy of the inner ones.
     let hottest = passages.first()?.1;
-    passages.into_iter().take_while(|passage| passage.1 == hottest).find_map(|(passage, _)| {
-        let condition = passage.condition.filter(|_| expected_way(function, site, passage.block).is_none())?;
-        let mut planner = Planner::new(scope, context, true);
-        let is_safe = planner.admit(passage.start.state.facts, condition);
-        is_safe.then(|| Switch { block: passage.block, condition, guard: planner.guard.conditions() })
-    })
-}
-
-fn unswitch<'a>(
-    function: &mut Function,
-    site: &Site,
-    scope: &Scope<'a>,
-    context: &mut Context,
-    facts: Facts<'a>,
-    switch: Switch<'a>,
-) -> Verdict {
-    let terms = &scope.terms;
-    let line = function[switch.block].terminator.operand().map_or(0, |condition| function[condition].pos.line);
-    let mut entry = Emitter::new(scope, function, site.pos);
-    let proposal = Proposal { entry: entry.block };
-    emit_guard(function, site, &mut entry, &switch.guard);
-    let condition = entry.value(function, switch.condition);
-    let mut witness = Invariant::default();
-    let edges = [true, false].map(|way| {
-        let facts = facts.with(terms, terms.literal(switch.condition, way), Source::Given);
-        let mut decide = |_, condition: Term<'a>, _| {
-            [true, false]
-                .into_iter()
-                .find(|&holds| terms.literal(condition, holds) == terms.literal(switch.condition, way))
-        };
-        let body = Body::walk(scope, site.extent(function), site.entry(scope, function, facts, &[]), &[], &mut decide);
-        let side = Emitter { block: function.add_block(site.pos), ..entry.clone() };
-        let edge = Edge::new(side.block, &[]);
-        copy_loop(function, site, side, &body, &Changes::default(), &mut witness);
-        edge
+    let (block, condition, guard) =
+        passages.into_iter().take_while(|passage| passage.1 == hottest).find_map(|(passage, _)| {
+            let condition = passage.condition.filter(|_| expected_way(function, site, passage.block).is_none())?;
+            let mut planner = nest.planner(context, true);
+            planner
+                .admit(passage.start.state.facts, condition)
+                .then(|| (passage.block, condition, planner.guard.conditions()))
+        })?;
+    let bodies = [true, false].map(|way| {
+        let (terms, known) = (&scope.terms, scope.terms.literal(condition, way));
+        let entry = site.entry(scope, function, context.with(terms, known, Source::Given), &[]);
+        let mut decide =
+            |_, test: Term<'a>, _| [true, false].into_iter().find(|&holds| terms.literal(test, holds) == known);
+        Body::walk(scope, site.extent(function), entry, &[], &mut decide)
     });
-    function[entry.block].terminator = Terminator::Branch(condition, edges);
+    let line = function[block].terminator.operand().map_or(0, |condition| function[condition].pos.line);
     let what = format!("unswitched on the condition at line {line}");
-    commit(function, site, scope, context, (proposal, Role::Fallback), Witness::Invariant(&witness))
-        .map_or_else(Verdict::Missed, |()| Verdict::Applied(what, Vec::new()))
+    Some(Plan::new(Step::Unswitch(Unswitch { condition, bodies }), guard, what))
 }

@@ -8,15 +8,18 @@
 //! The copies run in order with their checks. Integers wrap, so composing is exact, and the next round waits for one
 //! multiplication and one addition however many copies there are.
 
-use mxc_mir::{Args, Binary, Block, Builder, Edge, Function, Inst, Op, Place, Role, Terminator, Value};
+use mxc_mir::{Binary, Block, Edge, Function, Inst, Op, Place, Value};
 use rustc_hash::FxHashMap;
 
-use super::{Verdict, is_hot, rewrite_loops};
+use super::is_hot;
 use crate::context::Context;
-use crate::edit::Copies;
-use crate::nest::counted::{Counted, Ends, install};
+use crate::nest::Nest;
+use crate::nest::counted::Counted;
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::repeat::{Recurrence, Repeat};
+use crate::plan::{Declined, Plan, Proposed};
 use crate::symbolic::site::Site;
-use crate::symbolic::step::Scope;
 
 /// The most instructions in a body that is repeated only to save steps and tests.
 const MAX_TINY_SIZE: usize = 9;
@@ -24,37 +27,26 @@ const MAX_TINY_SIZE: usize = 9;
 const MAX_SIZE: usize = 64;
 const MAX_NEST_BLOCKS: usize = 32;
 
-/// A header parameter `x` whose next value is `factor * x + rest`.
-struct Recurrence {
-    /// Its position among the parameters.
-    index: usize,
-    factor: i64,
-    /// The instructions that are linear in `x`, in order, up to its next value.
-    chain: Vec<Value>,
-    /// Whether `rest` is a constant, so that every copy can start from the same `x` at no cost.
-    is_closed: bool,
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    Round::new(&|_, _, loops, id| loops[id].blocks.len() == 1).run(function, context, propose)
 }
 
-pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    rewrite_loops(
-        function,
-        context,
-        |loops, id| loops[id].blocks.len() == 1,
-        |function, site, scope, context| {
-            let data = &function[site.header];
-            let back = data.terminator.edges().iter().find(|edge| edge.block == site.header);
-            let Some(back) = back.filter(|_| data.insts.len() <= MAX_SIZE / 2 && is_hot(site.loops, site.id, context))
-            else {
-                return Verdict::Passed;
-            };
-            let recurrences: Vec<_> =
-                (0..data.params.len()).filter_map(|index| recurrence(function, back, index)).collect();
-            if (recurrences.is_empty() && !is_tiny(function, site.header)) || sweeps_once(function, site, context) {
-                return Verdict::Passed;
-            }
-            repeat(function, site, scope, &recurrences).unwrap_or_else(|reason| Verdict::Missed(reason.into()))
-        },
-    )
+fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Context) -> Proposed<'s, 'a> {
+    let (site, data) = (&nest.site, &function[nest.site.header]);
+    let back = data.terminator.edges().iter().find(|edge| edge.block == site.header);
+    let back = back.filter(|_| data.insts.len() <= MAX_SIZE / 2 && is_hot(site.loops, site.id, context));
+    let back = back.ok_or(Declined::Passed)?;
+    let recurrences: Vec<_> = (0..data.params.len()).filter_map(|index| recurrence(function, back, index)).collect();
+    if (recurrences.is_empty() && !is_tiny(function, site.header)) || sweeps_once(function, site, context) {
+        return Err(Declined::Passed);
+    }
+    let times = if data.insts.len() * 4 <= MAX_SIZE { 4 } else { 2 };
+    let counted = Counted::new(function, nest)?;
+    let (planner, spans) = counted.planner(times)?;
+    let span = spans.into_iter().next().flatten().ok_or("its counter may wrap")?;
+    let composed = if recurrences.is_empty() { "" } else { ", and composed the steps of a recurrence" };
+    let step = Step::Repeat(Repeat { counted, span, recurrences, times });
+    Ok(Plan::new(step, planner.guard.conditions(), format!("repeated the body {times} times{composed}")))
 }
 
 /// Whether the step and the test are a large part of what the loop takes. They hide behind floats and divisions.
@@ -112,71 +104,4 @@ fn recurrence(function: &Function, back: &Edge, index: usize) -> Option<Recurren
     let mut operands = chain.iter().flat_map(|&value| &function[value].args);
     let is_closed = operands.all(|arg| factors.contains_key(arg) || function.as_constant(*arg).is_some());
     Some(Recurrence { index, factor, chain, is_closed })
-}
-
-fn repeat(
-    function: &mut Function,
-    site: &Site,
-    scope: &Scope,
-    recurrences: &[Recurrence],
-) -> Result<Verdict, &'static str> {
-    let (params, insts) = (function[site.header].params.clone(), function[site.header].insts.clone());
-    let times = if insts.len() * 4 <= MAX_SIZE { 4 } else { 2 };
-    let counted = Counted::new(function, site, scope)?;
-    let (planner, spans) = counted.planner(times)?;
-    let span = spans[0].as_ref().ok_or("its counter may wrap")?;
-    let (start, mut entry) = counted.open(function, site, &planner);
-
-    let header = function.add_block(site.pos);
-    function[header].role = Role::Settled;
-    let first: Args = params.iter().map(|&param| function.add_param_like(header, param)).collect();
-    // What each recurrence would be by now, had it started this round as zero.
-    let mut rests: Args = recurrences.iter().map(|r| function.constant(function[params[r.index]].ty, 0)).collect();
-    let (mut args, mut copies) = (first.clone(), Copies::default());
-    for time in 1..=times {
-        copies.values.extend(params.iter().copied().zip(args));
-        for &value in &insts {
-            append(function, header, &[value], &mut copies);
-            for (recurrence, rest) in recurrences.iter().zip(&mut rests) {
-                if counted.back.args[recurrence.index] != value {
-                    continue;
-                }
-                let mut from_zero = Copies { values: copies.values.clone(), ..Copies::default() };
-                from_zero.values.insert(params[recurrence.index], *rest);
-                append(function, header, &recurrence.chain, &mut from_zero);
-                *rest = from_zero.value(value);
-                if time == times || recurrence.is_closed {
-                    let mut builder = Builder::at(function, header);
-                    let factor = recurrence.factor.wrapping_pow(time);
-                    let scaled = builder.binary_with(Binary::Mul, first[recurrence.index], factor);
-                    copies.values.insert(value, builder.binary(Binary::Add, scaled, *rest));
-                }
-            }
-        }
-        args = counted.back.args.iter().map(|&arg| copies.value(arg)).collect();
-    }
-    let ends = Ends {
-        latch: header,
-        counter: args[params.iter().position(|&param| param == counted.counter).unwrap_or(0)],
-        back: Edge::new(header, &args),
-        after: function.add_block(site.pos),
-        rest: Edge::new(site.header, &args),
-        exit: Edge {
-            block: counted.exit.block,
-            args: counted.exit.args.iter().map(|&arg| copies.value(arg)).collect(),
-        },
-    };
-    counted.close(function, &mut entry, span, times, ends);
-    function[entry.block].terminator = Terminator::Jump(Edge { block: header, ..site.entry_edge(function) });
-    install(function, site, start);
-    let composed = if recurrences.is_empty() { "" } else { ", and composed the steps of a recurrence" };
-    Ok(Verdict::Applied(format!("repeated the body {times} times{composed}"), vec![header]))
-}
-
-fn append(function: &mut Function, block: Block, insts: &[Value], copies: &mut Copies) {
-    for &value in insts {
-        let args = function[value].args.iter().map(|&arg| copies.value(arg)).collect();
-        let copy = function.append(block, Inst { args, ..function[value] });
-        copies.values.insert(value, copy);
-    }
 }

@@ -9,11 +9,16 @@
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Binary, Block, Edge, Function, Op, Terminator, eval};
+use mxc_mir::{Binary, Function, Op, Terminator, eval};
 
-use super::{Verdict, is_hot, is_tractable, rewrite_loops};
+use super::is_hot;
 use crate::context::Context;
-use crate::edit::copy_blocks;
+use crate::nest::Nest;
+use crate::nest::is_tractable;
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::unroll::Unroll;
+use crate::plan::{Declined, Plan, Proposed};
 use crate::symbolic::site::Site;
 
 const MAX_TRIPS: usize = 9;
@@ -37,21 +42,16 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
             chosen.push(pos(id));
         }
     }
-    !chosen.is_empty()
-        && rewrite_loops(
-            function,
-            context,
-            |_, _| true,
-            |function, site, _, _| {
-                let fits =
-                    chosen.contains(&site.pos) && unrolled_size(function, site.cfg, site.loops, site.id).is_some();
-                let Some(trips) = fits.then(|| trips(function, site.cfg, site.loops, site.id)).flatten() else {
-                    return Verdict::Passed;
-                };
-                unroll(function, site, trips);
-                Verdict::Applied(format!("replaced the loop by {trips} copies of its body"), vec![])
-            },
-        )
+    let is_chosen =
+        |function: &Function, _: &Cfg, loops: &Loops, id: Loop| chosen.contains(&function[loops[id].header].pos);
+    !chosen.is_empty() && Round::new(&is_chosen).run(function, context, propose)
+}
+
+fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, _: &Context) -> Proposed<'s, 'a> {
+    let Site { cfg, loops, id, .. } = nest.site;
+    let trips = unrolled_size(function, cfg, loops, id).and(trips(function, cfg, loops, id)).ok_or(Declined::Passed)?;
+    let what = format!("replaced the loop by {trips} copies of its body");
+    Ok(Plan::new(Step::Unroll(Unroll { trips }), Vec::new(), what))
 }
 
 /// `None` unless the loop and all those within can be unrolled. A call would dwarf the gain.
@@ -96,19 +96,4 @@ fn trips(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<usiz
         }
     }
     None
-}
-
-fn unroll(function: &mut Function, site: &Site, trips: usize) {
-    let latch = site.loops[site.id].latches[0];
-    let mut last: Block = site.preheader;
-    let mut onward = site.entry_edge(function);
-    for trip in 1..=trips {
-        let copies = copy_blocks(function, site.blocks());
-        let header = copies.block(site.header);
-        function[last].terminator = Terminator::Jump(Edge { block: header, ..onward });
-        last = copies.block(latch);
-        let edges = function[last].terminator.edges();
-        onward = edges[usize::from((edges[0].block == header) == (trip == trips))].clone();
-    }
-    function[last].terminator = Terminator::Jump(onward);
 }

@@ -1,35 +1,30 @@
-//! Running several iterations of a counted loop side by side: what `vectorize` and `jam` have in common.
+//! A loop that its counter alone ends, and what differs between its iterations.
 //!
-//! ```text
-//! if at least W iterations remain && the lanes are independent {      // guard
-//!     do { W iterations in lockstep } while W more remain
-//!     if none remain goto exit
-//! }
-//! the original loop
-//! ```
-//!
-//! Each of the W iterations is a *lane*. A value is *uniform* if all lanes agree on it, and else it *varies*. Branches
-//! and inner loops must be uniform, so the new loop has the blocks of the old one.
+//! Where several iterations run side by side, each is a *lane*. A value is *uniform* if all lanes agree on it, and else it
+//! *varies*. Branches and inner loops must be uniform, so that the new loop has the blocks of the old one.
 
-use mxc_mir::{Binary, Block, Builder, Compare, Edge, Function, Op, Role, Terminator, Type, Value};
+use mxc_mir::{Block, Edge, Function, Op, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::nest::emit::Emitter;
-use crate::nest::guard::Planner;
+use super::Nest;
+use super::guard::Planner;
 use crate::symbolic::body::Body;
-use crate::symbolic::cycle::{Cycle, Span, cycles};
+use crate::symbolic::cycle::{Cycle, Span};
 use crate::symbolic::facts::Facts;
+use crate::symbolic::heap::Location;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::{Scope, Visit};
 use crate::symbolic::term::Term;
 
 /// A counted loop whose only exit is at its latch.
+#[derive(Clone)]
 pub struct Counted<'s, 'a> {
+    pub nest: &'s Nest<'s, 'a>,
     pub scope: &'s Scope<'a>,
     pub context: Facts<'a>,
-    pub body: Body<'a>,
+    pub body: &'s Body<'a>,
     /// The loop itself comes first.
-    pub cycles: Vec<Cycle<'a>>,
+    pub cycles: &'s [Cycle<'a>],
     pub latch: Block,
     pub back: Edge,
     pub exit: Edge,
@@ -40,7 +35,8 @@ pub struct Counted<'s, 'a> {
 }
 
 impl<'s, 'a> Counted<'s, 'a> {
-    pub fn new(function: &Function, site: &Site, scope: &'s Scope<'a>) -> Result<Self, &'static str> {
+    pub fn new(function: &Function, nest: &'s Nest<'s, 'a>) -> Result<Self, &'static str> {
+        let (site, scope) = (&nest.site, nest.scope);
         let leaves = |edge: &&Edge| !site.loops.contains(site.id, edge.block);
         let mut exits = site
             .blocks()
@@ -57,24 +53,19 @@ impl<'s, 'a> Counted<'s, 'a> {
         if ops.into_iter().any(|op| op.is_allocation() || op.is_call()) {
             return Err("it makes calls or allocates");
         }
-        let context = site.context(scope, function);
-        let body =
-            Body::walk(scope, site.extent(function), site.entry(scope, function, context, &[]), &[], &mut |_, _, _| {
-                None
-            });
-        let cycles = cycles(&scope.terms, &body);
+        let (context, (body, cycles)) = (nest.context(function), nest.model(function));
         let own =
             cycles.first().filter(|cycle| cycle.header == site.header && body.passages.len() == site.blocks().len());
         let limit = own
             .and_then(|own| own.limit)
-            .filter(|limit| !limit.closing && Self::is_latch_test(&body, scope, latch, limit.test));
+            .filter(|limit| !limit.closing && Self::is_latch_test(body, scope, latch, limit.test));
         let (limit, step) = limit
             .and_then(|limit| Some((limit, limit.counter.step.as_constant()?)))
             .ok_or("it is not counted by a constant step")?;
         let params = &function[site.header].params;
         let steps = cycles[0].inductions.iter().map(|induction| (params[induction.param], induction.step)).collect();
         let (back, exit, counter) = (back.clone(), exit.clone(), params[limit.counter.param]);
-        Ok(Counted { scope, context, body, cycles, latch, back, exit, steps, counter, step })
+        Ok(Counted { nest, scope, context, body, cycles, latch, back, exit, steps, counter, step })
     }
 
     /// Whether `test` alone decides where the latch goes.
@@ -94,6 +85,20 @@ impl<'s, 'a> Counted<'s, 'a> {
 
     pub fn term(&self, function: &Function, value: Value) -> Term<'a> {
         self.body.values.get(self.scope, function, value)
+    }
+
+    /// For each access of the deepest loop, and for each loop from the outermost: how many elements an iteration moves the
+    /// access. `None` stands for a row or an unknown number.
+    pub fn strides(&self) -> Vec<Vec<Option<i64>>> {
+        let terms = &self.scope.terms;
+        let deepest = self.cycles.last().and_then(|cycle| self.body.passage(cycle.header));
+        let stride = |location: Location<'a>, cycle: &Cycle<'a>| {
+            let next = location.map(|term| cycle.advance(terms, term, 1));
+            let elements = terms.sub(next.index?, location.index?).as_constant()?;
+            (next.object == location.object).then_some(elements.abs())
+        };
+        let accesses = deepest.into_iter().flat_map(|passage| self.body.visits_in(passage)).filter_map(Visit::location);
+        accesses.map(|location| self.cycles.iter().map(|cycle| stride(location, cycle)).collect()).collect()
     }
 
     /// The values that vary. `also` names further loads that do, whatever their address.
@@ -143,7 +148,7 @@ impl<'s, 'a> Counted<'s, 'a> {
     /// A planner that knows the ranges of the nest's counters, and in whose guard this loop has at least `lanes`
     /// iterations. Also gives the span of each cycle where that is known; this loop's is.
     pub fn planner(&self, lanes: u32) -> Result<(Planner<'s, 'a>, Vec<Option<Span<'a>>>), &'static str> {
-        let mut planner = Planner::new(self.scope, self.context, true);
+        let mut planner = self.nest.planner(self.context, true);
         planner.solver.is_bold = self.cycles.len() > 1;
         let spans: Vec<_> = self.cycles.iter().map(|cycle| planner.count(cycle)).collect();
         let span = spans[0].as_ref().ok_or("its counter may wrap")?;
@@ -179,105 +184,5 @@ impl<'s, 'a> Counted<'s, 'a> {
         let goals: Vec<_> =
             visits.filter_map(|visit| Some((visit.facts, visit.precondition(&self.scope.terms)?))).collect();
         planner.secure(&goals).then_some(()).ok_or("a check is left in it")
-    }
-
-    /// Emits the guard, and gives the emitter after it.
-    pub fn open(&self, function: &mut Function, site: &Site, planner: &Planner<'s, 'a>) -> (Block, Emitter<'s, 'a>) {
-        let mut entry = Emitter::new(self.scope, function, site.pos);
-        let (start, original) = (entry.block, site.entry_edge(function));
-        for condition in planner.guard.conditions() {
-            entry.guard(function, condition, &original);
-        }
-        (start, entry)
-    }
-
-    /// An induction variable `lanes` iterations after it was `value`, computed at the end of `block`.
-    pub fn advance(
-        &self,
-        function: &mut Function,
-        entry: &mut Emitter<'s, 'a>,
-        block: Block,
-        (param, value): (Value, Value),
-        lanes: u32,
-    ) -> Value {
-        let terms = &self.scope.terms;
-        let step = self.steps[&param];
-        let distance = entry.value(function, terms.mul(step, terms.constant(step.ty, lanes.into())));
-        if lanes == 0 { value } else { Builder::at(function, block).binary(Binary::Add, value, distance) }
-    }
-
-    /// The counter's last value from which `lanes` iterations remain.
-    fn last_start(&self, span: &Span<'a>, lanes: u32) -> Term<'a> {
-        let terms = &self.scope.terms;
-        terms.sub(span.far.to_term(terms, Type::I32), terms.constant(Type::I32, self.step * i64::from(lanes - 1)))
-    }
-
-    /// Where `condition` says that iterations may be repeated, has the new loop take the rest itself, by going back far
-    /// enough to fill its lanes once more. Its step is 1 or -1. Gives the edge that takes the place of `first`.
-    pub fn overlap(
-        &self,
-        function: &mut Function,
-        entry: &mut Emitter<'s, 'a>,
-        (span, lanes): (&Span<'a>, u32),
-        condition: Term<'a>,
-        first: Edge,
-        ends: &mut Ends,
-    ) -> Edge {
-        let variables = function[ends.rest.block].params.clone();
-        let steps = entry.operands(function, variables.iter().map(|param| self.steps[param]));
-        let [condition, last_start] = [condition, self.last_start(span, lanes)].map(|term| entry.value(function, term));
-        let [round, rewind] = [(); 2].map(|()| function.add_block(entry.pos));
-        function[round].role = Role::Settled;
-        let params: Vec<Value> = variables.iter().map(|&param| function.add_param_like(round, param)).collect();
-        Builder::at(function, round).jump(first.block, &params);
-
-        let mut builder = Builder::at(function, rewind);
-        let distance = builder.binary(Binary::Sub, last_start, ends.counter);
-        let iterations = builder.binary_with(Binary::Mul, distance, self.step);
-        let earlier = |(&value, &step): (&Value, &Value)| {
-            let iterations = builder.convert(builder.ty(step), iterations);
-            let change = builder.binary(Binary::Mul, iterations, step);
-            builder.binary(Binary::Add, value, change)
-        };
-        let again = Edge { block: round, args: ends.rest.args.iter().zip(&steps).map(earlier).collect() };
-        builder.terminate(Terminator::Guard(
-            condition,
-            [again, std::mem::replace(&mut ends.rest, Edge::new(rewind, &[]))],
-        ));
-        Edge { block: round, ..first }
-    }
-
-    /// Ends the new latch, which takes `back` while `lanes` more iterations remain. Otherwise it goes to `after`, which
-    /// takes `rest` into the original loop if any remain, and `exit` if none do.
-    pub fn close(&self, function: &mut Function, entry: &mut Emitter<'s, 'a>, span: &Span<'a>, lanes: u32, ends: Ends) {
-        let [last_start, far] = [lanes, 1].map(|lanes| entry.value(function, self.last_start(span, lanes)));
-        let leave = Edge::new(ends.after, &[]);
-        for (block, limit, edges) in
-            [(ends.latch, last_start, [ends.back, leave]), (ends.after, far, [ends.rest, ends.exit])]
-        {
-            let mut builder = Builder::at(function, block);
-            let (x, y) = if self.step > 0 { (ends.counter, limit) } else { (limit, ends.counter) };
-            let remains = builder.compare(Compare::Le, x, y);
-            builder.terminate(Terminator::Branch(remains, edges));
-        }
-    }
-}
-
-/// The ways on from a new loop's latch.
-pub struct Ends {
-    pub latch: Block,
-    /// The counter of the next iteration.
-    pub counter: Value,
-    pub back: Edge,
-    pub after: Block,
-    pub rest: Edge,
-    pub exit: Edge,
-}
-
-/// Sends the preheader to the new code. The original loop stays as the one that takes the rest.
-pub fn install(function: &mut Function, site: &Site, start: Block) {
-    function[site.preheader].terminator = Terminator::Jump(Edge::new(start, &[]));
-    for block in site.blocks().iter().copied().filter(|&block| site.loops.headed_by(block).is_some()) {
-        function[block].role = function[block].role.max(Role::Settled);
     }
 }

@@ -1,37 +1,24 @@
 //! Collects the guard of a fast loop: the invariant conditions that a pass assumes, in an order in which each can be
 //! computed safely once those before it have passed.
 
-use mxc_mir::{Block, Function, Op, Role, Type};
+use mxc_mir::{Op, Type};
 use rustc_hash::FxHashSet;
 
-use super::size;
-use crate::analysis::cost::constant_trips;
-use crate::symbolic::body::{Body, Passage};
 use crate::symbolic::cycle::{Cycle, Span};
 use crate::symbolic::facts::Facts;
 use crate::symbolic::poly::Poly;
-use crate::symbolic::site::Site;
 use crate::symbolic::solver::{Solver, is_controlled};
 use crate::symbolic::step::{Scope, precondition};
 use crate::symbolic::term::{Head, Term};
 
-/// A guard keeps the original loop beside the fast one. That is done only for loops up to this size, and only if the
-/// fast loop saves at least one instruction in this many.
-const MAX_VERSIONED_SIZE: usize = 600;
-const MIN_SAVING: u64 = 32;
-/// Nor is it done for a loop that stands in no other and takes at most this many steps in all.
-const MAX_BRIEF_STEPS: u64 = 40;
-
 /// The most tests that one rewrite adds to a guard.
 const MAX_TESTS: usize = 48;
-
-/// In those estimates, how many times an inner loop runs, and how many instructions a call is worth.
-pub const TRIPS: u64 = 8;
-pub const CALL_COST: u64 = 32;
 
 pub struct Planner<'s, 'a> {
     pub solver: Solver<'a>,
     pub guard: Guard<'s, 'a>,
+    /// Whether it claims to secure whatever it is asked to, and adds no test.
+    is_unchecked: bool,
 }
 
 pub struct Guard<'s, 'a> {
@@ -52,10 +39,10 @@ pub struct Guard<'s, 'a> {
 }
 
 impl<'s, 'a> Planner<'s, 'a> {
-    pub fn new(scope: &'s Scope<'a>, context: Facts<'a>, allowed: bool) -> Self {
+    pub(super) fn new(scope: &'s Scope<'a>, context: Facts<'a>, allowed: bool, is_unchecked: bool) -> Self {
         let ((safe, relied_on), unaided) = (Default::default(), Solver::new(&scope.terms));
         let guard = Guard { scope, context, allowed, conditions: vec![], unaided, calls: vec![], safe, relied_on };
-        Planner { solver: Solver::new(&scope.terms), guard }
+        Planner { solver: Solver::new(&scope.terms), guard, is_unchecked }
     }
 
     /// Learns the range of a loop's counter.
@@ -71,7 +58,9 @@ impl<'s, 'a> Planner<'s, 'a> {
     }
 
     fn needs(&mut self, facts: Facts<'a>, goal: Term<'a>) -> Option<Vec<Term<'a>>> {
-        if self.guard.allowed {
+        if self.is_unchecked {
+            Some(Vec::new())
+        } else if self.guard.allowed {
             self.solver.demand(facts, goal)
         } else {
             self.solver.proves(facts, goal).then(Vec::new)
@@ -94,6 +83,11 @@ impl<'s, 'a> Planner<'s, 'a> {
 
     /// Makes an invariant condition hold, if nothing speaks against it.
     pub fn assume(&mut self, facts: Facts<'a>, condition: Term<'a>) -> bool {
+        self.is_unchecked || self.insist(facts, condition)
+    }
+
+    /// Like [`assume`](Self::assume), for a condition that is part of the new loop's shape, such as its least trip count.
+    pub fn insist(&mut self, facts: Facts<'a>, condition: Term<'a>) -> bool {
         self.guard.add(&mut self.solver, facts, &[condition], &[])
     }
 
@@ -195,46 +189,4 @@ impl<'a> Guard<'_, 'a> {
         let slack = stricter.zip(looser).and_then(|(stricter, looser)| looser.minus(&stricter)?.as_constant());
         slack.is_some_and(|slack| slack >= 0)
     }
-}
-
-/// Plans with a guard if that is worth a second copy of the loop, and else without. `plan` is told whether it may
-/// guard, and gives its plan, whether that has a guard, and the [`weight`] of the instructions that it saves.
-pub fn best_plan<P>(function: &Function, site: &Site, mut plan: impl FnMut(bool) -> (P, bool, u64)) -> P {
-    let has_fallback = site.fallback(function).is_some();
-    if has_fallback || (size(function, site.blocks()) <= MAX_VERSIONED_SIZE && !is_brief(function, site)) {
-        let (guarded, has_guard, saving) = plan(true);
-        if !has_guard || (has_fallback && saving > 0) || saving * MIN_SAVING >= cost(function, site) {
-            return guarded;
-        }
-    }
-    plan(false).0
-}
-
-fn is_brief(function: &Function, site: &Site) -> bool {
-    let trips = || constant_trips(function, site.cfg, site.loops, site.id);
-    site.loops[site.id].depth == 1
-        && site.is_innermost()
-        && trips().is_some_and(|trips| trips.saturating_mul(cost(function, site)) <= MAX_BRIEF_STEPS)
-}
-
-/// How often a block runs for each iteration of the loop under study. Fallbacks do not count.
-pub fn weight(function: &Function, site: &Site, block: Block) -> u64 {
-    let around = site.loops.innermost(block).into_iter().flat_map(|id| site.loops.ancestors(id));
-    let is_cold = |id| function[site.loops[id].header].role == Role::Fallback;
-    around.take_while(|&id| id != site.id).map(|id| if is_cold(id) { 0 } else { TRIPS }).product()
-}
-
-/// The passages that are not in a fallback.
-pub fn hot_passages<'b, 'a>(function: &Function, site: &Site, body: &'b Body<'a>) -> Vec<(&'b Passage<'a>, u64)> {
-    let weighted = body.passages.iter().map(|passage| (passage, weight(function, site, passage.block)));
-    weighted.filter(|passage| passage.1 > 0).collect()
-}
-
-fn cost(function: &Function, site: &Site) -> u64 {
-    let inst_cost = |op: Op| {
-        if op.is_call() || matches!(op, Op::NewArray(_)) { CALL_COST } else { 1 }
-    };
-    let block_cost =
-        |block: Block| function[block].insts.iter().map(|&value| inst_cost(function[value].op)).sum::<u64>();
-    site.blocks().iter().map(|&block| weight(function, site, block) * block_cost(block)).sum()
 }

@@ -5,14 +5,15 @@
 //! Theorem 2 (`shift`) or Theorem 3 (`invariant`) under the conditions that the new code really tests. It also checks
 //! that every new access and division meets its precondition.
 
-#![allow(dead_code)]
-
 pub mod bulk;
+#[allow(dead_code)]
 pub mod conflict;
+mod draft;
 pub mod flat;
 pub mod functions;
 mod invariant;
 pub mod lanes;
+mod record;
 pub mod reorder;
 mod shift;
 pub mod stepwise;
@@ -21,8 +22,10 @@ mod transcript;
 use crate::symbolic::site::Site;
 use mxc_mir::{Block, Declarations, Function, Terminator, Value};
 
-pub use invariant::{Invariant, prove_invariant};
-pub use shift::{Shift, prove_shift};
+pub use draft::{Auditor, Draft, Proof, Question, draft};
+pub use invariant::Invariant;
+pub use record::{Equation, Operation, Rewrite, Timetable};
+pub use shift::Shift;
 pub use transcript::{Claim, Part, Transcript};
 
 use crate::symbolic::body::{Arrival, follow};
@@ -36,6 +39,7 @@ pub type Refusal = &'static str;
 pub const PENDING: Refusal = "no prover reads this witness yet";
 
 /// All that a prover may read beside the witness.
+#[expect(dead_code)]
 pub struct Case<'c, 'a> {
     pub scope: &'c Scope<'a>,
     /// The old code, and after it the new blocks, to which nothing leads yet.
@@ -50,16 +54,39 @@ pub struct Case<'c, 'a> {
     pub fast_math: bool,
 }
 
-#[derive(Clone, Copy)]
-pub enum Witness<'w, 'a> {
-    Shift(&'w Shift),
-    Invariant(&'w Invariant<'a>),
+/// What an emitter claims of its code. It only guides the prover: a wrong witness leads to a refusal.
+pub enum Witness<'a> {
+    Bulk(bulk::Bulk),
+    Flat(flat::Flat),
+    Invariant(Invariant<'a>),
+    Lanes(lanes::Lanes),
+    Reorder(reorder::Reorder),
+    Shift(Shift),
+    Stepwise(stepwise::Stepwise),
 }
 
-/// The blocks that a pass has added: `entry` and all blocks after it. The preheader is to jump to `entry`.
+/// The code that an emitter has added: `entry` and all blocks after it, `first_value` and all values after it.
 #[derive(Clone, Copy)]
 pub struct Proposal {
     pub entry: Block,
+    pub first_value: Value,
+}
+
+impl<'a> Witness<'a> {
+    fn check(&self, case: &Case<'_, 'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+        let &Case { scope, function, site, proposal, .. } = case;
+        match self {
+            Witness::Bulk(witness) => bulk::prove(case, witness, transcript),
+            Witness::Flat(witness) => flat::prove(case, witness, transcript),
+            Witness::Invariant(witness) => {
+                invariant::prove_invariant(scope, function, site, proposal, witness, transcript)
+            }
+            Witness::Lanes(witness) => lanes::prove(case, witness, transcript),
+            Witness::Reorder(witness) => reorder::prove(case, witness, transcript),
+            Witness::Shift(witness) => shift::prove_shift(scope, function, site, proposal, witness, transcript),
+            Witness::Stepwise(witness) => stepwise::prove(case, witness, transcript),
+        }
+    }
 }
 
 impl Proposal {

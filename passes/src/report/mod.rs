@@ -1,7 +1,7 @@
 //! What `mxc analyze` and `mxc prove` show. An analysis is a row of [`ANALYSES`] and a file here.
 //!
 //! Reports are made from lowered MIR, whose values still have their names, and each comes as text and as JSON.
-//! `rewrite`, `survey` and `heap` give the data of the page that `--emit html` writes.
+//! `survey`, `heap` and the records of the prover give the data of the page that `--emit html` writes.
 
 mod alias;
 mod calls;
@@ -13,7 +13,6 @@ mod live;
 mod points_to;
 mod prove;
 mod ranges;
-mod rewrite;
 mod survey;
 mod table;
 mod traces;
@@ -24,9 +23,9 @@ use serde_json::{Value, json};
 
 use crate::analysis::Projection;
 
+pub use crate::prove::{Equation, Operation, Rewrite, Timetable};
 pub use heap::{Compartment, Contents, HeapPicture, Object};
 pub use prove::{Judgement, prove};
-pub use rewrite::{Equation, Operation, Rewrite, Timetable};
 pub use survey::{Segment, Start, survey};
 pub use table::Line;
 pub use warnings::warnings;

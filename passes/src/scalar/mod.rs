@@ -7,7 +7,6 @@ pub(crate) mod divide;
 pub(crate) mod evaluate;
 pub(crate) mod globals;
 pub(crate) mod inline;
-pub(crate) mod predicate;
 pub(crate) mod ranges;
 pub(crate) mod reciprocal;
 pub(crate) mod recursion;

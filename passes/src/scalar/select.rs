@@ -9,7 +9,7 @@
 //! lengthens a chain. `simplify` then finds the `and`, `or` and `abs` among the selects.
 
 use cranelift_entity::SecondaryMap;
-use mxc_mir::{Args, Binary, Block, BlockData, Builder, Edge, Function, Op, Terminator, Type, Unary, Value};
+use mxc_mir::{Args, Binary, Block, BlockData, Builder, Code, Edge, Function, Op, Terminator, Type, Unary, Value};
 
 use super::graph::Graph;
 use super::simplify::extremum;
@@ -108,7 +108,7 @@ fn keeps_best(function: &Function, condition: Value, indices: [Value; 2]) -> boo
     indices.iter().all(|&index| function[index].op == Op::Param && loads_through(function, condition, index, 3))
 }
 
-pub(super) fn speculation_cost(function: &Function, value: Value) -> Option<usize> {
+pub(crate) fn speculation_cost(function: &Function, value: Value) -> Option<usize> {
     let inst = &function[value];
     match inst.op {
         _ if !function.can_speculate(value) => None,
@@ -143,8 +143,8 @@ fn convert(function: &mut Function, block: Block, condition: Value, [first, seco
     builder.jump(first.exit.block, &args);
 }
 
-pub(super) fn choose(builder: &mut Builder, condition: Value, x: Value, y: Value) -> Value {
-    match extremum(builder.function, condition, x, y) {
+pub(crate) fn choose(builder: &mut Builder<impl Code>, condition: Value, x: Value, y: Value) -> Value {
+    match extremum(builder.function.function(), condition, x, y) {
         _ if x == y => x,
         Some((op, x, y)) => builder.binary(op, x, y),
         None => builder.select(condition, x, y),

@@ -1,4 +1,4 @@
-//! Machine models: what scheduling needs to know of a core. They are data, and only ever affect speed.
+//! Machine models: what the cost of a plan and a schedule need to know of a core. They are data, and only ever affect speed.
 
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Op, Type, Unary};
@@ -48,6 +48,16 @@ pub struct Machine {
     pub cache: i64,
     /// Cycles that a load from further away takes.
     pub miss: u32,
+    /// The bytes in a cache line, and the cycles that each new line adds to a loop which is not walking along lines.
+    pub line: (i64, f64),
+    /// Cycles that a wrongly predicted branch loses.
+    pub mispredict: f64,
+    /// The bytes in a vector.
+    pub vector: u32,
+    /// How many vectors a loop may carry, and still have registers for its operands.
+    pub vector_sums: u32,
+    /// Whether one instruction shifts `long` lanes by their sign, and one converts float lanes with saturation.
+    has_full_vectors: bool,
     simple: Cost,
     multiply: Cost,
     divide: Cost,
@@ -74,6 +84,11 @@ const X86_64: Machine = Machine {
     forwarding: [5, 9],
     cache: 2 << 20,
     miss: 400,
+    line: (64, 4.0),
+    mispredict: 16.0,
+    vector: 16,
+    vector_sums: 8,
+    has_full_vectors: false,
     simple: cost(Unit::Integer, 1, 1),
     multiply: cost(Unit::Multiplier, 3, 1),
     divide: cost(Unit::Divider, 12, 6),
@@ -96,6 +111,11 @@ const AARCH64: Machine = Machine {
     forwarding: [4, 6],
     cache: 1 << 20,
     miss: 300,
+    line: (64, 4.0),
+    mispredict: 11.0,
+    vector: 16,
+    vector_sums: 16,
+    has_full_vectors: true,
     simple: cost(Unit::Integer, 1, 1),
     multiply: cost(Unit::Multiplier, 3, 1),
     divide: cost(Unit::Divider, 12, 12),
@@ -114,6 +134,32 @@ impl Machine {
         match arch {
             Arch::X86_64 => &X86_64,
             Arch::Aarch64 => &AARCH64,
+        }
+    }
+
+    /// Roughly how many simple instructions an operation is worth, where nothing waits for its result.
+    pub fn work(&self, op: Op, ty: Type) -> f64 {
+        match (op, ty) {
+            (Op::Vector(Vector::Bitcast), _) => 0.0,
+            (Op::Vector(Vector::Binary(Binary::Mul)), Type::I64x2) => 7.0,
+            (Op::Vector(Vector::Binary(Binary::MulHigh | Binary::UMulHigh)), _) => 6.0,
+            (Op::Binary(Binary::Div | Binary::UDiv), Type::I32) => 4.0,
+            (Op::Binary(Binary::Rem | Binary::URem), Type::I32) => 6.0,
+            (Op::Vector(Vector::Binary(Binary::Shr)), Type::I64x2)
+            | (Op::Vector(Vector::Narrow | Vector::Convert), Type::I32x4)
+                if !self.has_full_vectors =>
+            {
+                5.0
+            }
+            (
+                Op::Vector(Vector::Binary(Binary::Div) | Vector::Unary(Unary::Sqrt))
+                | Op::Binary(Binary::Div)
+                | Op::Unary(Unary::Sqrt),
+                _,
+            ) => 12.0,
+            (Op::Vector(Vector::Extract(_) | Vector::Insert(_) | Vector::Select), _) | (Op::Row(_), _) => 2.0,
+            (Op::Convert | Op::Binary(Binary::Add), Type::I32 | Type::U8) => 0.5,
+            _ => 1.0,
         }
     }
 

@@ -7,20 +7,12 @@ use mxc_mir::{Binary, Compare, Function, Inst, Op, Type, Value};
 use rustc_hash::FxHashMap;
 
 use crate::nest::counted::Counted;
+use crate::plan::steps::peel::Form;
 use crate::scalar::graph::operands;
 use crate::symbolic::term::Term;
 
 /// The most iterations at one end in which an inequality may fail.
 const MAX_BORDER: i64 = 8;
-
-/// A side of an inequality, or a result, made of the operands `x` and `y` of an operation.
-#[derive(Clone, Copy)]
-pub enum Form {
-    X,
-    Y,
-    Difference,
-    Constant(i64),
-}
 
 /// A result, and the inequalities under which an operation has it.
 type Rule = (Form, &'static [(Form, Compare, Form)]);

@@ -11,44 +11,37 @@
 mod border;
 mod turn;
 
-use mxc_mir::{Binary, Block, Builder, Compare, Edge, Function, Inst, Op, Role, Terminator, Type, Value};
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Function, Type};
 
-use super::{Verdict, count, form, rewrite_loops, size};
-use crate::context::Context;
-use crate::edit::copy_blocks;
-use crate::nest::counted::{Counted, install};
+use crate::context::{Context, count};
+use crate::nest::counted::Counted;
+use crate::nest::{Nest, size};
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::peel::Peel;
+use crate::plan::{Declined, Plan};
 use crate::scalar::simplify;
-use crate::symbolic::site::Site;
-use crate::symbolic::step::Scope;
-use border::{Form, Iterations};
+use border::Iterations;
 
 const MAX_SIZE: usize = 240;
 /// The peeled iterations keep their checks, so a loop of constant length must be this many times as long as they are.
 const MIN_SHARE: i64 = 6;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let (_, loops) = form::analyse(function);
-    let is_promising = |&id: &_| {
+    let is_promising = |function: &Function, _: &Cfg, loops: &Loops, id: Loop| {
         loops[id].children.is_empty()
             && size(function, &loops[id].blocks) <= MAX_SIZE
-            && !border::candidates(function, &loops, id).is_empty()
+            && !border::candidates(function, loops, id).is_empty()
     };
-    let headers: Vec<Block> = loops.iter().filter(is_promising).map(|id| loops[id].header).collect();
-    let changed = !headers.is_empty()
-        && rewrite_loops(
-            function,
-            context,
-            |loops, id| headers.contains(&loops[id].header),
-            |function, site, scope, _| peel(function, site, scope).unwrap_or(Verdict::Passed),
-        );
-    if changed {
-        simplify::run(function, context);
-    }
-    changed
+    let round = Round { tidy: Some(simplify::run), ..Round::new(&is_promising) };
+    round.run(function, context, |function, nest, _| propose(function, nest).ok_or(Declined::Passed))
 }
 
-fn peel(function: &mut Function, site: &Site, scope: &Scope) -> Option<Verdict> {
-    let counted = Counted::new(function, site, scope).ok().filter(|counted| counted.step.abs() == 1)?;
+fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>) -> Option<Plan<'s, 'a>> {
+    let (site, scope) = (&nest.site, nest.scope);
+    let counted = Counted::new(function, nest).ok().filter(|counted| counted.step.abs() == 1)?;
     let (mut planner, mut spans) = counted.planner(1).ok()?;
     let span = spans.swap_remove(0)?;
     let spare = span.far.minus(&span.first)?.scaled(counted.step)?;
@@ -70,46 +63,7 @@ fn peel(function: &mut Function, site: &Site, scope: &Scope) -> Option<Verdict> 
         && lasts.iter().all(|&last| planner.admit(counted.context, last));
     let decided = count(results.len(), "operation").filter(|_| is_planned)?;
 
-    let (start, mut entry) = counted.open(function, site, &planner);
-    let lasts = lasts.map(|last| entry.value(function, last));
-    let middle = copy_blocks(function, site.blocks());
-    results.into_iter().for_each(|(value, result)| replace(function, middle.value(value), result));
-    let mut first = middle.block(site.header);
-    if border[1] > 0 {
-        end_early(function, site, &counted, middle.block(counted.latch), (lasts[1], site.header));
-    }
-    if border[0] > 0 {
-        let head = copy_blocks(function, site.blocks());
-        end_early(function, site, &counted, head.block(counted.latch), (lasts[0], first));
-        first = head.block(site.header);
-        function[first].role = Role::Fallback;
-    }
-    function[entry.block].terminator = Terminator::Jump(Edge { block: first, ..site.entry_edge(function) });
-    install(function, site, start);
-    function[site.header].role = Role::Fallback;
     let what =
         format!("decided {decided} in all but the first {} and the last {} of its iterations", border[0], border[1]);
-    Some(Verdict::Applied(what, vec![middle.block(site.header)]))
-}
-
-fn replace(function: &mut Function, value: Value, result: Form) {
-    let inst = function[value].clone();
-    let (op, args) = match result {
-        Form::X => (Op::Copy, &inst.args[..1]),
-        Form::Y => (Op::Copy, &inst.args[1..]),
-        Form::Difference => (Op::Binary(Binary::Sub), &inst.args[..]),
-        Form::Constant(bits) => (Op::Copy, &[function.constant(inst.ty, bits)][..]),
-    };
-    function[value] = Inst { op, args: args.iter().copied().collect(), ..inst };
-}
-
-/// Has the copy with this latch stop after the iteration whose counter is `last`, and go on in the loop at `next`.
-fn end_early(function: &mut Function, site: &Site, counted: &Counted, latch: Block, (last, next): (Value, Block)) {
-    let exits_first = function[counted.latch].terminator.edges()[0].block != site.header;
-    let back = function[latch].terminator.edges()[usize::from(exits_first)].clone();
-    let position = function[site.header].params.iter().take_while(|&&param| param != counted.counter).count();
-    let (x, y) = if counted.step > 0 { (back.args[position], last) } else { (last, back.args[position]) };
-    let mut builder = Builder::at(function, latch);
-    let remains = builder.compare(Compare::Le, x, y);
-    builder.terminate(Terminator::Branch(remains, [back.clone(), Edge { block: next, ..back }]));
+    Some(Plan::new(Step::Peel(Peel { counted, border, lasts, results }), planner.guard.conditions(), what))
 }

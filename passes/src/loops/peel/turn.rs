@@ -6,21 +6,20 @@
 //!
 //! The guard shows that the moving side does not wrap, so the condition changes at most once. Either part may be empty.
 
-use mxc_mir::{Binary, Block, Builder, Compare, Edge, Function, Op, Role, Terminator, Type, Value};
+use mxc_mir::{Binary, Block, Compare, Function, Op, Terminator, Type, Value};
 
-use super::border::{Form, Iterations};
-use super::{end_early, replace};
-use crate::edit::copy_blocks;
-use crate::loops::Verdict;
-use crate::nest::counted::install;
+use super::border::Iterations;
 use crate::nest::guard::Planner;
+use crate::plan::Plan;
+use crate::plan::steps::Step;
+use crate::plan::steps::peel::{Form, Turn};
 use crate::symbolic::site::Site;
 use crate::symbolic::term::Term;
 
 /// A loop that is known to be shorter gains too little.
 const MIN_TRIPS: i64 = 32;
 
-struct Turn<'a> {
+struct Turning<'a> {
     value: Value,
     /// The condition is `x < y`, or `x <= y`.
     sides: [Term<'a>; 2],
@@ -31,7 +30,12 @@ struct Turn<'a> {
     tests: Vec<Term<'a>>,
 }
 
-fn find<'a>(function: &Function, site: &Site, iterations: &Iterations<'_, '_, 'a>, value: Value) -> Option<Turn<'a>> {
+fn find<'a>(
+    function: &Function,
+    site: &Site,
+    iterations: &Iterations<'_, '_, 'a>,
+    value: Value,
+) -> Option<Turning<'a>> {
     let (counted, inst) = (iterations.counted, &function[value]);
     let (terms, sides) = (&counted.scope.terms, [0, 1].map(|arg| counted.term(function, inst.args[arg])));
     let (side, grows) = iterations.motion(sides)?;
@@ -56,18 +60,18 @@ fn find<'a>(function: &Function, site: &Site, iterations: &Iterations<'_, '_, 'a
         }
         _ => return None,
     };
-    Some(Turn { value, sides, is_strict: inst.op != Op::Compare(Compare::Le), holds_first, results, tests })
+    Some(Turning { value, sides, is_strict: inst.op != Op::Compare(Compare::Le), holds_first, results, tests })
 }
 
 /// Leaves a loop with several turns alone: those are the ends of a short window.
 pub fn split<'s, 'a>(
-    function: &mut Function,
+    function: &Function,
     site: &Site,
     (iterations, mut planner): (&Iterations<'_, 's, 'a>, Planner<'s, 'a>),
     candidates: &[Value],
-) -> Option<Verdict> {
+) -> Option<Plan<'s, 'a>> {
     let counted = iterations.counted;
-    let turns: Vec<Turn> = candidates.iter().filter_map(|&value| find(function, site, iterations, value)).collect();
+    let turns: Vec<Turning> = candidates.iter().filter_map(|&value| find(function, site, iterations, value)).collect();
     let [turn] = &turns[..] else { return None };
     let ([x, y], [first, last]) = (turn.sides.map(|side| iterations.at(side, 0, 0)), iterations.ends);
     let is_planned = counted.scope.terms.sub(last, first).as_constant().is_none_or(|span| span.abs() >= MIN_TRIPS)
@@ -75,39 +79,8 @@ pub fn split<'s, 'a>(
         && [x, y, first, last].iter().all(|&term| planner.admit(counted.context, term));
     is_planned.then_some(())?;
 
-    let (start, mut entry) = counted.open(function, site, &planner);
-    let narrow = [x, y, first, last].map(|term| entry.value(function, term));
-    let mut b = entry.builder(function);
-    let [x, y, first, last] = narrow.map(|value| b.convert(Type::I64, value));
-    let room = b.binary(Binary::Sub, y, x);
-    let room = b.binary_with(Binary::Add, room, -i64::from(turn.is_strict));
-    // Counted from 0, the last iteration before the turn and the last of all. The condition holds where `room >= 0`.
-    let before = if turn.holds_first { room } else { b.binary_with(Binary::Xor, room, -1) };
-    let all = b.binary(Binary::Sub, last, first);
-    let all = b.binary_with(Binary::Mul, all, counted.step);
-    let zero = b.constant(Type::I64, 0);
-    let (has_first, has_second) = (b.compare(Compare::Le, zero, before), b.compare(Compare::Lt, before, all));
-    let distance = b.binary(Binary::Min, before, all);
-    let distance = b.binary_with(Binary::Mul, distance, counted.step);
-    let end = b.binary(Binary::Add, first, distance);
-    let end = b.convert(Type::I32, end);
-
-    let parts = turn.results.map(|result| {
-        let part = copy_blocks(function, site.blocks());
-        replace(function, part.value(turn.value), result);
-        part
-    });
-    let headers = parts.each_ref().map(|part| part.block(site.header));
-    let ways = headers.map(|block| Edge { block, ..site.entry_edge(function) });
-    function[entry.block].terminator = Terminator::Branch(has_first, ways);
-    let (between, variables) = (function.add_block(site.pos), function[site.header].params.clone());
-    let params: Vec<Value> = variables.iter().map(|&param| function.add_param_like(between, param)).collect();
-    end_early(function, site, counted, parts[0].block(counted.latch), (end, between));
-    let exit =
-        Edge { block: counted.exit.block, args: counted.exit.args.iter().map(|&arg| parts[0].value(arg)).collect() };
-    Builder::at(function, between).terminate(Terminator::Branch(has_second, [Edge::new(headers[1], &params), exit]));
-    install(function, site, start);
-    function[site.header].role = Role::Fallback;
-    let line = function[turn.value].pos.line;
-    Some(Verdict::Applied(format!("split in two, where the operation at line {line} turns"), headers.into()))
+    let Turning { value, is_strict, holds_first, results, .. } = *turn;
+    let step = Turn { counted: counted.clone(), value, terms: [x, y, first, last], is_strict, holds_first, results };
+    let what = format!("split in two, where the operation at line {} turns", function[value].pos.line);
+    Some(Plan::new(Step::Turn(step), planner.guard.conditions(), what))
 }

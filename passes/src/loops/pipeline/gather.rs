@@ -2,22 +2,12 @@
 
 use mxc_mir::{Compare, Function, Op, Place, Type, Value};
 
-use super::graph::Subject;
-use crate::symbolic::term::Term;
+use crate::nest::graph::Subject;
+use crate::plan::steps::pipeline::Gather;
 use crate::target::Machine;
 
 /// The most instructions that are run twice for the sake of one prefetch.
 const MAX_SLICE: usize = 6;
-
-pub struct Gather<'a> {
-    pub load: Value,
-    /// The instructions that compute its index, in order.
-    pub slice: Vec<Value>,
-    /// The preconditions of the loads among them.
-    pub needs: Vec<Term<'a>>,
-    /// The table is too large for the caches. A prefetch only slows a loop whose table is not.
-    pub is_large: Term<'a>,
-}
 
 pub fn gathers<'a>(function: &Function, subject: &Subject<'_, 'a>, machine: &Machine) -> Vec<Gather<'a>> {
     let Subject { terms, body, strides, .. } = subject;

@@ -14,116 +14,70 @@
 //! stages; and an indirect load from a large table is fetched some iterations ahead.
 
 mod gather;
-mod graph;
-mod kernel;
 mod rotating;
-mod schedule;
-mod timetable;
 
-use mxc_mir::{Compare, Edge, Function, Op, Place, Role, Terminator, Type};
+use mxc_mir::{Compare, Function, Op, Place, Terminator, Type};
 
-use super::{Verdict, commit, count, rewrite_loops};
-use crate::context::{Context, Settings};
-use crate::nest::emit::Emitter;
+use crate::context::{Context, count};
+use crate::nest::Nest;
+use crate::nest::graph::{Carry, Node, Subject};
 use crate::nest::guard::Planner;
-use crate::prove::{Proposal, Shift, Witness};
+use crate::plan::cost::pace::{MIN_GAIN, critical_path, cycles_per_iteration, recurrence_bound, resource_bound};
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::pipeline::schedule::Schedule;
+use crate::plan::steps::pipeline::{Continuation, Design, Pipeline, Rename};
+use crate::plan::{Plan, Proposed};
 use crate::symbolic::body::Body;
 use crate::symbolic::cycle::{Limit, cycles};
-use crate::symbolic::facts::Facts;
-use crate::symbolic::site::Site;
-use crate::symbolic::step::{Scope, Values};
+use crate::symbolic::step::Values;
 use crate::symbolic::term::{Head, Term};
 use crate::target::Machine;
-use gather::{Gather, gathers};
-use graph::{Carry, Node, Subject};
-use kernel::Continuation;
-use schedule::{Schedule, critical_path, recurrence_bound, resource_bound};
+use gather::gathers;
 
 const MAX_BODY_SIZE: usize = 256;
 const MAX_KERNEL_SIZE: usize = 192;
 const MAX_STAGES: u32 = 6;
 const MAX_UNROLL: u32 = 6;
 
-/// The estimated gain below which carrying and staging are not worth their set-up. Stages have more of it, and the
+/// The estimated gain below which stages are not worth their set-up. They have more of it than carried values have, and the
 /// estimate of what the core overlaps unaided is rougher.
-const MIN_CARRY_GAIN: f64 = 1.2;
 const MIN_STAGING_GAIN: f64 = 1.5;
 
 /// How many iterations ahead a prefetch runs.
 const LEAD: std::ops::RangeInclusive<u32> = 8..=32;
 
-/// The new loop.
-struct Design<'a> {
-    nodes: Vec<Node>,
-    schedule: Schedule,
-    unroll: u32,
-    carries: Vec<Carry<'a>>,
-    gathers: Vec<Gather<'a>>,
-    lead: u32,
-}
-
-/// A new loop's witness and remark, and its design with the terms of one old iteration.
-type Written<'a> = (Shift, String, Option<(Design<'a>, Values<'a>)>);
-
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    rewrite_loops(
-        function,
-        context,
-        |loops, id| loops[id].children.is_empty(),
-        |function, site, scope, context| {
-            let header = &function[site.header];
-            if site.blocks().len() > 1 || !matches!(header.terminator, Terminator::Branch(..)) {
-                return Verdict::Missed("its body has branches".into());
-            }
-            if header.insts.len() > MAX_BODY_SIZE {
-                return Verdict::Missed("its body is too long".into());
-            }
-            let variables = header.params.clone();
-            let proposal = Proposal { entry: function.add_block(site.pos) };
-            let delta = Emitter::new(scope, function, site.pos);
-            let start = delta.block;
-            for param in variables {
-                function.add_param_like(start, param);
-            }
-            function[proposal.entry].terminator = Terminator::Jump(Edge { block: start, ..site.entry_edge(function) });
-
-            let machine = Machine::of(context.settings.arch);
-            let written = pipeline(function, site, machine, delta).or_else(|reason| {
-                let period = rotating::period(function, site.header).ok_or(reason)?;
-                let what = format!("1 stage, unrolled {period} times so that its variables need no moves");
-                Ok((rotating::write(function, site.header, start, period), what, None))
-            });
-            let committed = written.and_then(|(shift, what, design)| {
-                let verdict = commit(function, site, scope, context, (proposal, Role::Settled), Witness::Shift(&shift));
-                if let (Some(module), Some(rewrite), Some(design)) =
-                    (context.outline, context.rewrites.last_mut(), design)
-                {
-                    rewrite.timetable = Some(timetable::timetable((module, function, site), scope, machine, &design));
-                }
-                verdict.map(|()| what)
-            });
-            committed.map_or_else(Verdict::Missed, |what| Verdict::Applied(what, Vec::new()))
-        },
-    )
+    Round::new(&|_, _, loops, id| loops[id].children.is_empty()).run(function, context, propose)
 }
 
-fn pipeline<'a>(
-    function: &mut Function,
-    site: &Site,
-    machine: &Machine,
-    delta: Emitter<'_, 'a>,
-) -> Result<Written<'a>, String> {
-    let scope: &Scope<'a> = delta.scope;
-    let facts = site.context(scope, function);
+fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Context) -> Proposed<'s, 'a> {
+    let (site, header) = (&nest.site, &function[nest.site.header]);
+    if site.blocks().len() > 1 || !matches!(header.terminator, Terminator::Branch(..)) {
+        return Err("its body has branches".into());
+    }
+    if header.insts.len() > MAX_BODY_SIZE {
+        return Err("its body is too long".into());
+    }
+    pipeline(function, nest, context.machine()).or_else(|declined| {
+        let period = rotating::period(function, site.header).ok_or(declined)?;
+        let what = format!("1 stage, unrolled {period} times so that its variables need no moves");
+        Ok(Plan::new(Step::Rename(Rename { period }), Vec::new(), what))
+    })
+}
+
+fn pipeline<'s, 'a>(function: &Function, nest: &Nest<'s, 'a>, machine: &Machine) -> Proposed<'s, 'a> {
+    let (site, scope, facts) = (&nest.site, nest.scope, nest.context(function));
+    // The guard must hold again after each round of the kernel, so it speaks of any state in which an iteration starts.
     let mut entry = site.entry(scope, function, facts, &[]);
-    let initial =
-        std::mem::replace(&mut entry.args, Values::default().list(scope, function, &function[delta.block].params));
+    let variables = Values::default().list(scope, function, &function[site.header].params);
+    let initial = std::mem::replace(&mut entry.args, variables);
     let body = Body::walk(scope, site.extent(function), entry, &[], &mut |_, _, _| None);
     let cycle = cycles(&scope.terms, &body).pop().ok_or("it never goes round")?;
     let limit = cycle.limit.filter(is_simple).ok_or("it is not counted by a constant step")?;
     let subject = Subject::new(function, &scope.terms, &body, &cycle);
 
-    let mut planner = Planner::new(scope, facts, true);
+    let mut planner = nest.planner(facts, true);
     // A nested loop that ends where the data says, such as over a row of a sparse matrix, is usually short.
     let is_loaded =
         |part| scope.origin(part).is_some_and(|value| matches!(function[value].op, Op::Load(Place::Element(..))));
@@ -132,7 +86,7 @@ fn pipeline<'a>(
     let (continuation, enough) = continuation(function, &subject, limit, &design);
     let at_first =
         scope.terms.substitute(enough, |part| (part == limit.counter.initial).then_some(initial[limit.counter.param]));
-    if at_first.as_bool() == Some(false) || !planner.assume(facts, enough) {
+    if at_first.as_bool() == Some(false) || !planner.insist(facts, enough) {
         return Err("it runs too few times".into());
     }
     // The trip count goes first where it can: a short loop should not pay for the rest.
@@ -141,20 +95,7 @@ fn pipeline<'a>(
         !enough.subterms(|_| true).iter().any(|part| matches!(part.head, Head::Read(_) | Head::Op(Op::Binary(_))));
     guard.sort_by_key(|&condition| condition != enough || !is_unconditional);
     let what = describe(&design, machine);
-    let shift = kernel::write(function, &subject, &design, (&guard, continuation), delta);
-    Ok((shift, what, Some((design, body.values))))
-}
-
-/// Whether a one-block loop spends its time waiting for a value from the iteration before.
-pub(super) fn waits_on_recurrence(function: &Function, site: &Site, scope: &Scope, settings: &Settings) -> bool {
-    let machine = Machine::of(settings.arch);
-    let entry = site.entry(scope, function, Facts::default(), &[]);
-    let body = Body::walk(scope, site.extent(function), entry, &[], &mut |_, _, _| None);
-    let nodes = cycles(&scope.terms, &body).pop().and_then(|cycle| {
-        let subject = Subject::new(function, &scope.terms, &body, &cycle);
-        subject.nodes(function, machine, &subject.carries(function), false)
-    });
-    nodes.is_some_and(|nodes| f64::from(recurrence_bound(&nodes)) > MIN_CARRY_GAIN * resource_bound(&nodes, machine))
+    Ok(Plan::new(Step::Pipeline(Pipeline { body, cycle, design, continuation }), guard, what))
 }
 
 fn is_simple(limit: &Limit) -> bool {
@@ -206,7 +147,7 @@ fn design<'a>(
     let unstaged = |nodes: &[Node]| cycles_per_iteration(nodes, machine, critical_path(nodes));
     let mut carries = subject.carries(function);
     let plain = unstaged(&nodes_with(&carries, true)?);
-    if unstaged(&nodes_with(&carries, false)?) * MIN_CARRY_GAIN > plain {
+    if unstaged(&nodes_with(&carries, false)?) * MIN_GAIN > plain {
         carries.clear();
     }
     carries.retain(|carry| {
@@ -253,14 +194,7 @@ fn design<'a>(
     let lead =
         if gathers.is_empty() { 0 } else { (machine.miss / schedule.interval).clamp(*LEAD.start(), *LEAD.end()) };
     let unroll = unroll_factor(&nodes, &schedule, !carries.is_empty());
-    Ok(Design { nodes, schedule, unroll, carries, gathers, lead })
-}
-
-/// An estimate for a core that reorders, where a step of the loop waits `latency` cycles: as many overlap as fit its
-/// window.
-fn cycles_per_iteration(nodes: &[Node], machine: &Machine, latency: u32) -> f64 {
-    let overlap = (f64::from(machine.window) / (nodes.len() + 2) as f64).max(1.0);
-    resource_bound(nodes, machine).max(recurrence_bound(nodes).into()).max(f64::from(latency) / overlap)
+    Ok(Design { nodes, schedule, unroll, carries, gathers, lead, plain })
 }
 
 /// Enough copies of the kernel that no value has to move, unless the moves are few beside the work.

@@ -4,10 +4,7 @@
 //! do { a, b = b, a % b } while (b != 0)    =>    loop { a = a % b; if a == 0 break; b = b % a; if b == 0 break }
 //! ```
 
-use mxc_mir::{Block, Edge, Function, Op, Role, Terminator};
-
-use crate::edit::copy_blocks;
-use crate::prove::Shift;
+use mxc_mir::{Block, Function, Op};
 
 /// A larger body hides the cost of its moves.
 const MAX_SIZE: usize = 12;
@@ -29,17 +26,4 @@ pub fn period(function: &Function, header: Block) -> Option<usize> {
 
 fn is_slow(op: Op) -> bool {
     op.is_allocation() || op.is_call()
-}
-
-/// Chains `period` copies of the loop's one block after `delta`, which takes the loop's variables.
-pub fn write(function: &mut Function, header: Block, delta: Block, period: usize) -> Shift {
-    let copies: Vec<Block> = (0..period).map(|_| copy_blocks(function, &[header]).block(header)).collect();
-    for (index, &copy) in copies.iter().enumerate() {
-        for edge in function[copy].terminator.edges_mut().iter_mut().filter(|edge| edge.block == copy) {
-            edge.block = copies[(index + 1) % period];
-        }
-    }
-    function[copies[0]].role = Role::Settled;
-    function[delta].terminator = Terminator::Jump(Edge::new(copies[0], &function[delta].params));
-    Shift { delta, kernel: copies[0], unroll: period, horizon: period }
 }

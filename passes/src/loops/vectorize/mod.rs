@@ -5,148 +5,96 @@
 //! ```
 //!
 //! An outer loop is taken where its inner loop would not do: that one walks down a column, or adds floats in an order
-//! that must be kept. Each lane then has a sum of its own, so nothing is reordered. `lockstep` has the shape of the
-//! result, and `dependence` what makes it legal.
+//! that must be kept. Each lane then has a sum of its own, so nothing is reordered. A loop that cannot run in lanes
+//! as it is may do so in parts: see `split` and `distribute`.
 
-mod convert;
-mod delay;
-mod distribute;
-mod divide;
-mod memory;
-mod reduction;
-mod split;
 mod width;
-mod write;
 
-use mxc_mir::{Binary, Block, Edge, Function, Op, Place, Role, Terminator, Type, Value};
-use rustc_hash::{FxHashMap, FxHashSet};
+use mxc_mir::cfg::Cfg;
+use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::{Binary, Function, Op, Place, Role, Type, Value};
+use rustc_hash::FxHashSet;
 
-use super::{Verdict, count, pipeline, rewrite_loops, size};
-use crate::context::{Context, Settings};
-use crate::nest::counted::{Counted, install};
+use super::{distribute, split};
+use crate::context::{Context, count};
+use crate::nest::counted::Counted;
 use crate::nest::dependence::{Overtaking, Turns, objects_differ};
 use crate::nest::guard::Planner;
+use crate::nest::{Nest, size};
+use crate::nest::{delay, reduction};
+use crate::plan::cost::Pace;
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::vectorize::{Layout, Vectorize};
+use crate::plan::{Declined, Plan, Proposed};
 use crate::symbolic::cycle::Span;
 use crate::symbolic::heap::Location;
 use crate::symbolic::site::Site;
-use crate::symbolic::step::{Scope, Visit};
+use crate::symbolic::step::Visit;
 use crate::symbolic::term::Term;
-use crate::target::Arch;
-use delay::Delay;
-use reduction::Reduction;
-pub(super) use reduction::accumulation;
+use crate::target::Machine;
 
 const MAX_SIZE: usize = 320;
 
-/// The vector loop must take at most this share of the instructions that the scalar one does.
-const MAX_COST: f64 = 0.8;
-
-/// What the vector loop is to be.
-struct Plan<'s, 'a> {
-    counted: Counted<'s, 'a>,
-    varying: FxHashSet<Value>,
-    /// The varying values that each lane can compute for itself, from the induction variables.
-    computable: FxHashSet<Value>,
-    /// For each varying access, by how many elements one lane's lies after the one before, if that is constant.
-    strides: FxHashMap<Value, Option<i64>>,
-    reductions: Vec<Reduction>,
-    delays: Vec<Delay>,
-    /// The vector type of each value that is needed as vectors.
-    types: FxHashMap<Value, Type>,
-    /// Those of them whose lanes are right even in the bits that nothing uses.
-    exact: FxHashSet<Value>,
-    /// Stores to neighbouring elements, two apart from lane to lane, that become one run of stores at the second.
-    pairs: Vec<[Value; 2]>,
-    lanes: u32,
-    /// Whether the first iteration takes the last lane, which suits a loop that goes down through memory.
-    is_flipped: bool,
-}
-
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let mut split = FxHashSet::default();
     // The parts of a distributed loop are offered too, and must not be distributed again.
     let first_new = function.blocks.next_key();
-    rewrite_loops(
-        function,
-        context,
-        |_, _| true,
-        |function, site, scope, context| {
-            if !site.is_innermost() && !has_awkward_inner_loop(function, site) {
-                return Verdict::Passed;
-            }
-            vectorize(function, site, scope, context.settings, &mut split).unwrap_or_else(|reason| {
-                let is_busy = || !pipeline::waits_on_recurrence(function, site, scope, context.settings);
-                if site.blocks().len() == 1
-                    && site.header < first_new
-                    && function[site.header].insts.len() > distribute::MIN_WORK
-                    && is_busy()
-                    && distribute::run(function, site, scope)
-                {
-                    return Verdict::Applied("distributed, so that a part of it can be vectorized".into(), Vec::new());
-                }
-                Verdict::Missed(reason.into())
-            })
-        },
-    )
+    let wants = |function: &Function, _: &Cfg, loops: &Loops, id: Loop| suits(function, loops, id);
+    Round::new(&wants).run(function, context, |function, nest, context| {
+        lanes(function, nest, context).or_else(|declined| {
+            let site = &nest.site;
+            let is_busy = || !Pace::of(function, site, context.summaries, context.machine()).is_some_and(Pace::waits);
+            let may_distribute = site.blocks().len() == 1
+                && site.header < first_new
+                && function[site.header].insts.len() > distribute::MIN_WORK
+                && is_busy();
+            may_distribute.then(|| distribute::propose(function, nest)).flatten().ok_or(declined)
+        })
+    })
 }
 
-/// Whether the loop is one to vectorize around its inner loops, dependences aside.
-pub fn suits_outer(function: &Function, site: &Site, scope: &Scope, settings: &Settings) -> bool {
-    has_awkward_inner_loop(function, site) && Plan::new(function, site, scope, settings).is_ok()
+fn suits(function: &Function, loops: &Loops, id: Loop) -> bool {
+    loops[id].children.is_empty() || has_awkward_inner_loop(function, loops, id)
 }
 
-fn vectorize(
-    function: &mut Function,
-    site: &Site,
-    scope: &Scope,
-    settings: &Settings,
-    split: &mut FxHashSet<Block>,
-) -> Result<Verdict, &'static str> {
-    let mut plan = Plan::new(function, site, scope, settings)?;
-    let (mut planner, spans) = plan.fit_trips()?;
-    planner.solver.is_bold |= split.contains(&site.header);
-    let turns = Turns::Instruction(plan.lanes);
-    let overtaking = Overtaking { function, site, counted: &plan.counted, spans: &spans, turns };
+/// Plans lanes, or the split that makes way for them.
+pub fn lanes<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Context) -> Proposed<'s, 'a> {
+    let site = &nest.site;
+    if !suits(function, site.loops, site.id) {
+        return Err(Declined::Passed);
+    }
+    let mut layout = Layout::new(function, nest, context)?;
+    let (mut planner, spans) = layout.fit_trips()?;
+    let is_part = split::is_part(function, site);
+    planner.solver.is_bold |= is_part;
+    let turns = Turns::Instruction(layout.lanes);
+    let overtaking = Overtaking { function, site, counted: &layout.counted, spans: &spans, turns };
     if let Err(accesses) = overtaking.secure(&mut planner) {
-        let is_split =
-            site.is_innermost() && split.insert(site.header) && split::at_hazard(function, site, &plan, accesses);
-        return if is_split { Ok(Verdict::Reshaped) } else { Err("an iteration may depend on one just before it") };
+        let split = (site.is_innermost() && !is_part).then(|| split::propose(function, &layout.counted, accesses));
+        return split.flatten().ok_or("an iteration may depend on one just before it".into());
     }
-    plan.counted.secure_past_checks(&mut planner, &plan.varying)?;
-    plan.pairs = plan.store_pairs(function, &mut planner);
-    let repeatable = plan.repeatable(&mut planner);
+    layout.counted.secure_past_checks(&mut planner, &layout.varying)?;
+    layout.pairs = layout.store_pairs(function, &mut planner);
+    let repeatable = layout.repeatable(&mut planner);
+    let span = spans.into_iter().next().flatten().ok_or("its counter may wrap")?;
 
-    let (start, mut entry) = plan.counted.open(function, site, &planner);
-    let mut written = write::write(function, site, &plan, &mut entry, settings)?;
-    let vector_cost = write::cost(function, &written.blocks) / f64::from(plan.lanes);
-    if site.is_innermost() && vector_cost > MAX_COST * write::cost(function, site.blocks()) {
-        return Err("moving values between lanes would cost more than vectors save");
-    }
-    let span = spans[0].as_ref().ok_or("its counter may wrap")?;
-    let mut first = Edge { block: written.blocks[0], args: written.initial };
-    if let Some(condition) = repeatable {
-        first = plan.counted.overlap(function, &mut entry, (span, plan.lanes), condition, first, &mut written.ends);
-    }
-    plan.counted.close(function, &mut entry, span, plan.lanes, written.ends);
-    function[entry.block].terminator = Terminator::Jump(first);
-    install(function, site, start);
-    let reductions = count(plan.reductions.len(), "reduction").map(|reductions| format!(", with {reductions}"));
+    let reductions = count(layout.reductions.len(), "reduction").map(|reductions| format!(", with {reductions}"));
     let kind = if site.is_innermost() { "vectorized" } else { "vectorized around its inner loop" };
-    Ok(Verdict::Applied(
-        format!("{kind}, {} iterations at a time{}", plan.lanes, reductions.unwrap_or_default()),
-        written.blocks,
-    ))
+    let what = format!("{kind}, {} iterations at a time{}", layout.lanes, reductions.unwrap_or_default());
+    let step = Vectorize { layout, span, repeatable, has_rounding: context.settings.has_rounding };
+    Ok(Plan::new(Step::Vectorize(step), planner.guard.conditions(), what))
 }
 
-impl<'s, 'a> Plan<'s, 'a> {
-    fn new(function: &Function, site: &Site, scope: &'s Scope<'a>, settings: &Settings) -> Result<Self, &'static str> {
+impl<'s, 'a> Layout<'s, 'a> {
+    fn new(function: &Function, nest: &'s Nest<'s, 'a>, context: &Context) -> Result<Self, &'static str> {
+        let site = &nest.site;
         let depth = site.loops[site.id].depth;
         if size(function, site.blocks()) > MAX_SIZE
             || site.blocks().iter().any(|&block| site.loops.depth(block) > depth + 2)
         {
             return Err("its body is too long");
         }
-        let counted = Counted::new(function, site, scope)?;
+        let counted = Counted::new(function, nest)?;
         let varying = counted.varying(function, site, |_| false)?;
         let mut computable: FxHashSet<Value> = counted.steps.keys().copied().collect();
         for &value in
@@ -158,9 +106,9 @@ impl<'s, 'a> Plan<'s, 'a> {
             }
         }
         let delays = delay::find(function, site, &counted);
-        let reductions = reduction::find(function, site, &counted, &delays, settings)?;
+        let reductions = reduction::find(function, site, &counted, &delays, context.settings.fast_math)?;
         let (strides, types, exact, pairs) = Default::default();
-        let mut plan = Plan {
+        let mut layout = Layout {
             counted,
             varying,
             computable,
@@ -173,10 +121,10 @@ impl<'s, 'a> Plan<'s, 'a> {
             lanes: 0,
             is_flipped: false,
         };
-        plan.find_strides(function, site)?;
-        (plan.types, plan.exact) = width::choose(function, site, &plan)?;
-        plan.lanes = plan.choose_lanes(function, site, settings.arch)?;
-        Ok(plan)
+        layout.find_strides(function, site)?;
+        (layout.types, layout.exact) = width::choose(function, site, &layout)?;
+        layout.lanes = layout.choose_lanes(function, site, context.machine())?;
+        Ok(layout)
     }
 
     fn find_strides(&mut self, function: &Function, site: &Site) -> Result<(), &'static str> {
@@ -215,7 +163,7 @@ impl<'s, 'a> Plan<'s, 'a> {
     }
 
     /// Enough lanes to fill a vector of the narrowest type, and more while the body is short and the registers last.
-    fn choose_lanes(&self, function: &Function, site: &Site, arch: Arch) -> Result<u32, &'static str> {
+    fn choose_lanes(&self, function: &Function, site: &Site, machine: &Machine) -> Result<u32, &'static str> {
         let least = self.types.values().map(|ty| ty.lanes()).max().ok_or("it computes nothing that a vector holds")?;
         let vectors = |value: &Value| self.types.get(value).map_or(0, |ty| least / ty.lanes());
         let in_loop =
@@ -225,7 +173,7 @@ impl<'s, 'a> Plan<'s, 'a> {
             .iter()
             .filter_map(|&block| site.loops.headed_by(block))
             .filter(|&id| site.loops[id].children.is_empty());
-        let carried = |id: mxc_mir::loops::Loop| -> u32 {
+        let carried = |id: Loop| -> u32 {
             function[site.loops[id].header]
                 .params
                 .iter()
@@ -238,12 +186,13 @@ impl<'s, 'a> Plan<'s, 'a> {
         if site.is_innermost() && self.strides.values().any(Option::is_none) {
             return Ok(least);
         }
-        let registers = if arch == Arch::X86_64 { 8 } else { 16 };
         let most_work = if site.is_innermost() { 32 } else { 64 };
         Ok(least
             * [4, 2]
                 .into_iter()
-                .find(|copies| copies * work <= most_work && copies * sums <= registers && copies * least <= 32)
+                .find(|copies| {
+                    copies * work <= most_work && copies * sums <= machine.vector_sums && copies * least <= 32
+                })
                 .unwrap_or(1))
     }
 
@@ -303,14 +252,11 @@ impl<'s, 'a> Plan<'s, 'a> {
 }
 
 /// Whether an innermost loop of the nest carries a float, or has an access that does not move by its counter's step.
-fn has_awkward_inner_loop(function: &Function, site: &Site) -> bool {
-    let innermost = site
-        .blocks()
-        .iter()
-        .filter_map(|&block| site.loops.headed_by(block))
-        .filter(|&id| site.loops[id].children.is_empty());
-    innermost.filter(|&id| function[site.loops[id].header].role != Role::Fallback).any(|id| {
-        let data = &function[site.loops[id].header];
+fn has_awkward_inner_loop(function: &Function, loops: &Loops, id: Loop) -> bool {
+    let innermost =
+        loops[id].blocks.iter().filter_map(|&block| loops.headed_by(block)).filter(|&id| loops[id].children.is_empty());
+    innermost.filter(|&id| function[loops[id].header].role != Role::Fallback).any(|id| {
+        let data = &function[loops[id].header];
         let strides = |value: &Value| match (function[*value].op, &*function[*value].args) {
             (Op::Row(_), [_, row, ..]) => data.insts.contains(row) || data.params.contains(row),
             (Op::Binary(Binary::Mul), args) => {

@@ -7,7 +7,7 @@
 use mxc_mir::{Binary, Compare, Function, Op, Type, Unary, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Plan;
+use crate::plan::steps::vectorize::Layout;
 use crate::symbolic::site::Site;
 
 const ALL_BITS: u32 = 64;
@@ -16,23 +16,23 @@ const ALL_BITS: u32 = 64;
 pub fn choose(
     function: &Function,
     site: &Site,
-    plan: &Plan,
+    layout: &Layout,
 ) -> Result<(FxHashMap<Value, Type>, FxHashSet<Value>), &'static str> {
     let mut exact = FxHashSet::default();
-    let used = used_bits(function, site, plan);
+    let used = used_bits(function, site, layout);
     let mut types: FxHashMap<Value, Type> = FxHashMap::default();
     let values = site.blocks().iter().flat_map(|&block| function[block].params.iter().chain(&function[block].insts));
     for &value in values.filter(|value| used.contains_key(value)) {
         let inst = &function[value];
         let natural = |ty: Type| ty.vector().ok_or("it works on references");
         let operands = || inst.args.iter().filter_map(|arg| types.get(arg).copied());
-        let is_reduced = plan.reductions.iter().any(|reduction| reduction.chain.contains(&value));
+        let is_reduced = layout.reductions.iter().any(|reduction| reduction.chain.contains(&value));
         let narrow = || {
             let is_small = |ty: &Type| operands().all(|operand| operand.lanes() >= ty.lanes()) && !is_reduced;
             [Type::U8x16, Type::I16x8]
                 .into_iter()
                 .filter(is_small)
-                .find(|&ty| is_right_in(function, plan, value, used[&value], ty))
+                .find(|&ty| is_right_in(function, layout, value, used[&value], ty))
         };
         let ty = match (inst.op, inst.ty) {
             (Op::Store(_), _) => natural(function[inst.args[2]].ty)?,
@@ -55,12 +55,12 @@ pub fn choose(
         // An operand is right in the bits of its own lanes, and in wider ones only if it fits its own.
         let is_whole = |arg: &Value| {
             types.get(arg).is_none_or(|&own| {
-                exact.contains(arg) && (own.lanes() <= ty.lanes() || fits(function, plan, *arg, own))
+                exact.contains(arg) && (own.lanes() <= ty.lanes() || layout.fits(function, *arg, own))
             })
         };
         let is_exact = match inst.op {
             Op::Binary(Binary::Shr | Binary::UShr) if is_whole(&inst.args[0]) && ty == Type::I16x8 => {
-                is_right_in(function, plan, value, ALL_BITS, ty)
+                is_right_in(function, layout, value, ALL_BITS, ty)
             }
             _ => inst.args.iter().all(is_whole),
         };
@@ -71,20 +71,20 @@ pub fn choose(
 }
 
 /// The varying values that are needed as vectors, each with how many of its low bits matter.
-fn used_bits(function: &Function, site: &Site, plan: &Plan) -> FxHashMap<Value, u32> {
+fn used_bits(function: &Function, site: &Site, layout: &Layout) -> FxHashMap<Value, u32> {
     let mut used = FxHashMap::default();
-    let stores = plan.strides.keys().copied().filter(|&access| matches!(function[access].op, Op::Store(_)));
+    let stores = layout.strides.keys().copied().filter(|&access| matches!(function[access].op, Op::Store(_)));
     let passed = site.blocks().iter().flat_map(|&block| function[block].terminator.edges()).flat_map(|edge| {
         let is_inner = edge.block != site.header && site.loops.contains(site.id, edge.block);
         let args = edge.args.iter().zip(&function[edge.block].params);
-        args.filter(move |(arg, _)| is_inner || !plan.computable.contains(arg))
+        args.filter(move |(arg, _)| is_inner || !layout.computable.contains(arg))
             .flat_map(move |(&arg, &param)| [Some(arg), is_inner.then_some(param)])
     });
-    let delayed = plan.delays.iter().flat_map(|delay| [delay.param, delay.source]);
+    let delayed = layout.delays.iter().flat_map(|delay| [delay.param, delay.source]);
     let mut work: Vec<(Value, u32)> =
         stores.chain(passed.flatten()).chain(delayed).map(|value| (value, ALL_BITS)).collect();
     while let Some((value, bits)) = work.pop() {
-        if !plan.varying.contains(&value) || used.get(&value).is_some_and(|&known| known >= bits) {
+        if !layout.varying.contains(&value) || used.get(&value).is_some_and(|&known| known >= bits) {
             continue;
         }
         used.insert(value, bits);
@@ -114,20 +114,13 @@ fn keeps_low_bits(op: Op) -> bool {
     matches!(op, Op::Binary(Add | Sub | Mul | And | Or | Xor) | Op::Unary(Unary::Neg | Unary::Not))
 }
 
-/// Whether the value's range lies within that of a lane of this integer type.
-pub fn fits(function: &Function, plan: &Plan, value: Value, ty: Type) -> bool {
-    let (low, high) = plan.counted.term(function, value).bounds;
-    let (least, greatest) = if ty == Type::I16x8 { (i16::MIN.into(), i16::MAX.into()) } else { ty.lane().range() };
-    low >= least && high <= greatest
-}
-
 /// Whether an operation on `int`s, done in the narrow lanes of `ty`, is right in the low `used` bits.
-fn is_right_in(function: &Function, plan: &Plan, value: Value, used: u32, ty: Type) -> bool {
+fn is_right_in(function: &Function, layout: &Layout, value: Value, used: u32, ty: Type) -> bool {
     let (inst, bits) = (&function[value], 128 / ty.lanes());
-    let fit = |arg: &Value| matches!(function[*arg].ty, Type::I32 | Type::U8) && fits(function, plan, *arg, ty);
+    let fit = |arg: &Value| matches!(function[*arg].ty, Type::I32 | Type::U8) && layout.fits(function, *arg, ty);
     let count =
         || function.as_constant(inst.args[1]).map(|count| count as u32 % 32).filter(|&count| count < bits && bits > 8);
-    let is_natural = |arg: Value| plan.counted.term(function, arg).bounds.0 >= 0;
+    let is_natural = |arg: Value| layout.counted.term(function, arg).bounds.0 >= 0;
     let is_computable = match inst.op {
         Op::Compare(Compare::ULt | Compare::ULe) => return inst.args.iter().all(|arg| fit(arg) && is_natural(*arg)),
         Op::Compare(_) => return inst.args.iter().all(fit),
@@ -141,5 +134,5 @@ fn is_right_in(function: &Function, plan: &Plan, value: Value, used: u32, ty: Ty
         }),
         op => op == Op::Select || keeps_low_bits(op),
     };
-    is_computable && (used <= bits || fits(function, plan, value, ty))
+    is_computable && (used <= bits || layout.fits(function, value, ty))
 }

@@ -121,7 +121,7 @@ impl<'a> Overtaking<'_, '_, 'a> {
         inner: &[(Block, Inner)],
     ) -> bool {
         let (terms, context) = (&self.counted.scope.terms, self.counted.context);
-        let dependences = Dependences { cycles: &self.counted.cycles, spans: self.spans };
+        let dependences = Dependences { cycles: self.counted.cycles, spans: self.spans };
         let pair = |planner: &mut Planner<'_, 'a>, lag: Lag| {
             dependences.pair(&mut planner.solver, [early.location, late.location], late.facts, Order { lag, inner })
         };

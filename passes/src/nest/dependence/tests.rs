@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Dependences, Inner, Lag, Order};
 use crate::nest::counted::Counted;
-use crate::nest::form;
+use crate::nest::{Nest, form};
 use crate::prove::conflict::{Behind, Conflicts, Contact, Separation, Standing};
 use crate::symbolic::body::Body;
 use crate::symbolic::facts::Source;
@@ -236,7 +236,8 @@ fn instances_that_are_called_apart_never_meet() {
         let site = Site::new(function, &cfg, &loops, loops.iter().next_back().unwrap()).unwrap();
         let (arena, summaries) = (Bump::new(), Summaries::new());
         let scope = Scope::new(&arena, &summaries);
-        let Ok(counted) = Counted::new(function, &site, &scope) else { continue };
+        let nest = Nest::new(site, &scope, false);
+        let Ok(counted) = Counted::new(function, &nest) else { continue };
         let Ok((mut planner, spans)) = counted.planner(1) else { continue };
         planner.solver.is_bold = true;
 

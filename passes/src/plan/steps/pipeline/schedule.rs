@@ -3,7 +3,8 @@
 //! A node's stage is its time divided by the interval. The kernel runs stage 0 of one iteration beside stage 1 of the
 //! one before it, and so on.
 
-use super::graph::Node;
+use crate::nest::graph::Node;
+use crate::plan::cost::pace::{critical_path, earliest};
 use crate::target::{Machine, UNITS};
 
 /// How often the nodes are placed anew because a recurrence pushed one of them later.
@@ -14,48 +15,6 @@ pub struct Schedule {
     pub interval: u32,
     pub stages: u32,
     pub times: Vec<u32>,
-}
-
-/// The least interval that the ports and the issue width allow.
-pub fn resource_bound(nodes: &[Node], machine: &Machine) -> f64 {
-    let mut busy = [0; UNITS];
-    for node in nodes {
-        busy[node.cost.unit as usize] += node.cost.busy;
-    }
-    let ports = busy.iter().zip(machine.ports).map(|(&busy, ports)| f64::from(busy) / f64::from(ports));
-    ports.fold(nodes.len() as f64 / f64::from(machine.width), f64::max).max(1.0)
-}
-
-/// The least interval at which no cycle of dependences takes longer than its distance allows.
-pub fn recurrence_bound(nodes: &[Node]) -> u32 {
-    let carried = nodes.iter().flat_map(|node| &node.inputs).filter(|input| input.distance > 0).count();
-    let settles = |interval: u32| {
-        let mut times = vec![0; nodes.len()];
-        (0..=carried + 1).any(|_| {
-            let before = times.clone();
-            for (index, node) in nodes.iter().enumerate() {
-                times[index] = earliest(node, &times, interval);
-            }
-            times == before
-        })
-    };
-    let candidates: Vec<u32> = (1..=nodes.iter().map(|node| node.cost.latency).sum::<u32>() + 16).collect();
-    1 + candidates.partition_point(|&interval| !settles(interval)) as u32
-}
-
-/// The cycles from the start of an iteration to its last result.
-pub fn critical_path(nodes: &[Node]) -> u32 {
-    let mut times = vec![0; nodes.len()];
-    for (index, node) in nodes.iter().enumerate() {
-        times[index] = earliest(node, &times, u32::MAX);
-    }
-    times.iter().zip(nodes).map(|(time, node)| time + node.cost.latency).max().unwrap_or(1)
-}
-
-fn earliest(node: &Node, times: &[u32], interval: u32) -> u32 {
-    let ready =
-        node.inputs.iter().map(|i| (times[i.from] + i.latency).saturating_sub(i.distance.saturating_mul(interval)));
-    ready.max().unwrap_or(0)
 }
 
 impl Schedule {

@@ -3,8 +3,6 @@
 //!
 //! `MXC_PROVER_SEEDS` sets how often each kind of damage is tried on each rewrite.
 
-mod support;
-
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
@@ -14,7 +12,8 @@ use fastrand::Rng;
 use mxc_mir::interp::{Machine, Stop};
 use mxc_mir::{Block, Compare, Func, Function, Module, Op, Role, Terminator, Value, text, verify};
 use mxc_passes::{Auditor, Options, Proof, Settings, optimize};
-use support::{programs, root};
+
+use crate::support::{programs, root};
 
 const SCENARIOS: i64 = 16;
 const SEEDS: u64 = 5;

@@ -8,7 +8,6 @@ use mxc_mir::{Binary, Block, Edge, Function, Op, Type, Unary, Value, eval};
 use rustc_hash::FxHashSet;
 
 use super::delay::Delay;
-use crate::context::Settings;
 use crate::nest::counted::Counted;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Visit;
@@ -30,7 +29,7 @@ pub fn find(
     site: &Site,
     counted: &Counted,
     delays: &[Delay],
-    settings: &Settings,
+    fast_math: bool,
 ) -> Result<Vec<Reduction>, &'static str> {
     let carried =
         function[site.header].params.iter().zip(&counted.back.args).filter(|(param, _)| {
@@ -41,12 +40,11 @@ pub fn find(
             .then(|| accumulation(function, site.header, (&counted.back, &counted.exit), param, next))
             .flatten();
         let mut reduction = found.ok_or("a value is carried from each iteration to the next")?;
-        let is_exact_float = function[param].ty.is_float() && !settings.fast_math;
+        let is_exact_float = function[param].ty.is_float() && !fast_math;
         reduction.doubts_zero = is_exact_float && !reduction.takes_magnitudes(function);
         let cannot_restart = reduction.doubts_zero && counted.body.visits.iter().any(Visit::is_store);
-        if cannot_restart || (is_exact_float && !reduction.skips_nans(function)) {
-            return Err("it accumulates floats, whose order only --fast-math may change");
-        }
+        let may_reorder = !cannot_restart && (!is_exact_float || reduction.skips_nans(function));
+        counted.nest.requires(may_reorder, "it accumulates floats, whose order only --fast-math may change")?;
         Ok(reduction)
     });
     reductions.collect()

@@ -2,7 +2,7 @@
 
 use mxc_mir::{Function, Module, Pos};
 
-use crate::prove::{Claim, Part, Refusal, Transcript, Witness};
+use super::{Claim, Part, Refusal, Transcript, Witness};
 use crate::symbolic::site::Site;
 use crate::symbolic::spell::Speller;
 use crate::symbolic::step::{Mode, Scope};
@@ -71,7 +71,7 @@ impl Rewrite {
     pub(crate) fn new<'a>(
         (module, function, site): (&Module, &Function, &Site),
         scope: &Scope<'a>,
-        witness: Witness<'_, 'a>,
+        witness: &Witness<'a>,
         transcript: &Transcript<'a>,
         verdict: Result<(), Refusal>,
     ) -> Rewrite {
@@ -178,9 +178,27 @@ impl Equation {
 }
 
 /// The theorem's name and equations.
-fn statement(witness: Witness) -> (&'static str, Vec<(Part, String)>) {
+fn statement(witness: &Witness) -> (&'static str, Vec<(Part, String)>) {
     let entry = (Part::Entry, "entry₂ = Δ ∘ entry₁".to_owned());
+    let plain = |theorem, [round, exit]: [&str; 2]| {
+        let entry = (Part::Entry, "the guard has no effect, and the old code runs if it fails".into());
+        (theorem, vec![entry, (Part::Loop, round.into()), (Part::Exit, exit.into())])
+    };
+    const SAME_END: &str = "both end with the same values and the same memory";
     match witness {
+        Witness::Bulk(_) => {
+            plain("the lemma for a fill or a move", ["each element gets what the loop stores there", SAME_END])
+        }
+        Witness::Flat(_) => {
+            plain("if-conversion", ["on each old path, the flat code does what that path does", SAME_END])
+        }
+        Witness::Lanes(_) => {
+            plain("lanes", ["each lane is an old iteration, and no two that overlap conflict", SAME_END])
+        }
+        Witness::Reorder(_) => {
+            plain("reordering", ["each instance runs once, and no two that change places conflict", SAME_END])
+        }
+        Witness::Stepwise(_) => plain("simulation", ["each new block does what an old one does", SAME_END]),
         Witness::Shift(shift) => {
             let raise = |digit: u8| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(usize::from(digit - b'0'));
             let power: String =

@@ -4,17 +4,18 @@ use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Builder, Op, Place, Type, Value};
 
 use super::write::{Outcome, Writer};
+use crate::prove::Draft;
 
 impl Writer<'_, '_, '_> {
     /// How many elements each lane's access lies after that of the lane before it.
     fn stride(&self, access: Value) -> Option<i64> {
-        self.plan.strides[&access].map(|stride| if self.plan.is_flipped { -stride } else { stride })
+        self.layout.strides[&access].map(|stride| if self.layout.is_flipped { -stride } else { stride })
     }
 
     /// The array and the index of a lane's access.
     fn address(&mut self, access: Value, lane: u32) -> Outcome<[Value; 2]> {
-        let (array, index) = (self.function[access].args[0], self.function[access].args[1]);
-        let Some(stride) = self.plan.strides[&access] else {
+        let (array, index) = (self.draft[access].args[0], self.draft[access].args[1]);
+        let Some(stride) = self.layout.strides[&access] else {
             let iteration = self.iteration(lane);
             return Ok([self.scalar(array, iteration)?, self.scalar(index, iteration)?]);
         };
@@ -24,7 +25,7 @@ impl Writer<'_, '_, '_> {
     }
 
     fn place(&self, access: Value) -> Outcome<(Place, Type)> {
-        match self.function[access].op.place() {
+        match self.draft[access].op.place() {
             Some(place @ Place::Element(element, _)) => Ok((place, element)),
             _ => Err("it reaches memory through values that it loads"),
         }
@@ -33,7 +34,7 @@ impl Writer<'_, '_, '_> {
     pub fn load(&mut self, load: Value, ty: Type) -> Outcome<Vec<Value>> {
         let ((place, element), lanes) = (self.place(load)?, ty.lanes());
         let mut parts = Vec::new();
-        for first in (0..self.plan.lanes).step_by(lanes as usize) {
+        for first in (0..self.layout.lanes).step_by(lanes as usize) {
             let [array, index] =
                 self.address(load, if self.stride(load) == Some(-1) { first + lanes - 1 } else { first })?;
             let stride = self.stride(load);
@@ -74,7 +75,7 @@ impl Writer<'_, '_, '_> {
 
     pub fn store(&mut self, store: Value, ty: Type) -> Outcome<()> {
         let ((place, _), lanes) = (self.place(store)?, ty.lanes());
-        let pair = self.plan.pairs.iter().find(|pair| pair.contains(&store)).copied();
+        let pair = self.layout.pairs.iter().find(|pair| pair.contains(&store)).copied();
         let runs: Vec<([Value; 2], Value)> = match (pair, self.stride(store)) {
             (Some([first, _]), _) if first == store => return Ok(()),
             (Some([first, _]), _) => {
@@ -100,9 +101,9 @@ impl Writer<'_, '_, '_> {
             }
             // Lanes may coincide, so the iterations go in their order.
             (None, _) => {
-                let (value, iterations) = (self.function[store].args[2], 0..self.plan.lanes);
+                let (value, iterations) = (self.draft[store].args[2], 0..self.layout.lanes);
                 let one = |iteration: u32| {
-                    let is_scalar = self.plan.computable.contains(&value) || !self.plan.varying.contains(&value);
+                    let is_scalar = self.layout.computable.contains(&value) || !self.layout.varying.contains(&value);
                     let scalar =
                         if is_scalar { self.scalar(value, iteration) } else { self.extract(value, iteration, store) };
                     Ok((self.address(store, self.iteration(iteration))?, scalar?))
@@ -118,9 +119,9 @@ impl Writer<'_, '_, '_> {
 
     /// What a store writes, as memory holds it.
     fn stored(&mut self, store: Value, ty: Type) -> Outcome<Vec<Value>> {
-        let value = self.function[store].args[2];
+        let value = self.draft[store].args[2];
         let parts = self.as_vectors(value, ty)?;
-        Ok(if self.function[value].ty == Type::Bool {
+        Ok(if self.draft[value].ty == Type::Bool {
             self.each(value, Vector::Unary(mxc_mir::Unary::Neg), ty, &parts)
         } else {
             parts
@@ -129,9 +130,9 @@ impl Writer<'_, '_, '_> {
 }
 
 /// Loads every second, third or fourth element. The last load starts early, so as to end at the last lane's element.
-fn strided(builder: &mut Builder, ty: Type, place: Place, [array, index]: [Value; 2], stride: i64) -> Value {
+fn strided(builder: &mut Builder<Draft>, ty: Type, place: Place, [array, index]: [Value; 2], stride: i64) -> Value {
     let lanes = i64::from(ty.lanes());
-    let part = |builder: &mut Builder, offset: i64| {
+    let part = |builder: &mut Builder<Draft>, offset: i64| {
         let index = if offset == 0 { index } else { builder.binary_with(Binary::Add, index, offset) };
         if stride == 4 {
             strided(builder, ty, place, [array, index], 2)

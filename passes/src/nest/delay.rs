@@ -4,10 +4,8 @@
 //! x = a[i]; d[i] = x - last; last = x     =>     x = a[i..i + 4]; d[i..i + 4] = x - slide(old, x); old = x
 //! ```
 
-use mxc_mir::vector::Vector;
-use mxc_mir::{Function, Op, Type, Value};
+use mxc_mir::{Function, Value};
 
-use super::write::{Outcome, Writer};
 use crate::nest::counted::Counted;
 use crate::symbolic::site::Site;
 
@@ -38,22 +36,4 @@ pub fn find(function: &Function, site: &Site, counted: &Counted) -> Vec<Delay> {
         }
     }
     delays
-}
-
-impl Writer<'_, '_, '_> {
-    /// Makes the vectors of the delays of `source`. Until then, each has the one that the last round left.
-    pub fn delay(&mut self, source: Value) -> Outcome<()> {
-        let plan = self.plan;
-        for &Delay { param, .. } in plan.delays.iter().filter(|delay| delay.source == source) {
-            let ty: Type = plan.types[&param];
-            let (mut before, mut parts) = (self.vectors[&(param, ty)][0], self.as_vectors(source, ty)?);
-            for part in &mut parts {
-                let both = [std::mem::replace(&mut before, *part), *part];
-                *part = self.at(param).inst(Op::Vector(Vector::Slide), ty, &both);
-            }
-            self.vectors.insert((param, ty), parts);
-            self.delay(param)?;
-        }
-        Ok(())
-    }
 }

@@ -1,11 +1,11 @@
 //! Builds the fast copy of a loop for `alias` and `invariant`: the same blocks, less what the plan takes out.
 
-use mxc_mir::{Block, Builder, Edge, Function, Inst, Op, Terminator, Value};
+use mxc_mir::{Block, Builder, Code, Edge, Inst, Op, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::terms::Emitter;
 use crate::edit::Copies;
-use crate::nest::emit::Emitter;
-use crate::prove::Invariant;
+use crate::prove::{Draft, Invariant};
 use crate::symbolic::body::{Body, Passage};
 use crate::symbolic::site::Site;
 use crate::symbolic::step::{Held, Mode, Visit};
@@ -22,18 +22,10 @@ pub struct Changes<'a> {
     pub recurring: Vec<Term<'a>>,
 }
 
-/// Emits a guard at the start of a proposal.
-pub fn emit_guard<'a>(function: &mut Function, site: &Site, entry: &mut Emitter<'_, 'a>, conditions: &[Term<'a>]) {
-    let fallback = site.fallback(function).unwrap_or_else(|| site.entry_edge(function));
-    for &condition in conditions {
-        entry.guard(function, condition, &fallback);
-    }
-}
-
 /// Copies the loop, ends `entry` with a jump to the copy, and notes the copy in `witness`, whose held locations it
 /// keeps in registers. Gives the new header.
 pub fn copy_loop<'a>(
-    function: &mut Function,
+    draft: &mut Draft,
     site: &Site,
     entry: Emitter<'_, 'a>,
     body: &Body<'a>,
@@ -42,22 +34,22 @@ pub fn copy_loop<'a>(
 ) -> Block {
     let held = &witness.held;
     let mut copier = Copier { entry, body, changes, held, copies: Copies::default(), registers: FxHashMap::default() };
-    let initial = copier.entry.operands(function, body.entry.state.held.iter().copied());
+    let initial = copier.entry.operands(draft, body.entry.state.held.iter().copied());
     for passage in &body.passages {
-        copier.add_block(function, passage, &initial);
+        copier.add_block(draft, passage, &initial);
     }
     let header = copier.copies.block(site.header);
     for passage in &body.passages {
         let mut block = copier.copies.block(passage.block);
         if block == header && !changes.recurring.is_empty() {
-            block = copier.test_each_iteration(function, passage);
+            block = copier.test_each_iteration(draft, passage);
         }
-        copier.fill(function, passage, block);
+        copier.fill(draft, passage, block);
         witness.working.insert(block);
     }
-    let mut edge = Edge { block: header, ..site.entry_edge(function) };
+    let mut edge = Edge { block: header, ..site.entry_edge(draft) };
     edge.args.extend(copier.changing(&initial));
-    function[copier.entry.block].terminator = Terminator::Jump(edge);
+    draft[copier.entry.block].terminator = Terminator::Jump(edge);
     witness.headers.push(header);
     header
 }
@@ -78,105 +70,105 @@ impl<'c, 'a> Copier<'c, '_, 'a> {
         registers.iter().zip(self.held).filter(|(_, held)| held.mode != Mode::Constant).map(|(&value, _)| value)
     }
 
-    fn add_block(&mut self, function: &mut Function, passage: &Passage<'a>, initial: &[Value]) {
-        let block = function.add_block(function[passage.block].pos);
-        function[block].role = function[passage.block].role;
+    fn add_block(&mut self, draft: &mut Draft, passage: &Passage<'a>, initial: &[Value]) {
+        let block = draft.add_block(draft[passage.block].pos);
+        draft[block].role = draft[passage.block].role;
         self.copies.blocks.insert(passage.block, block);
-        for param in function[passage.block].params.clone() {
-            self.copies.values.insert(param, function.add_param_like(block, param));
+        for param in draft[passage.block].params.clone() {
+            self.copies.values.insert(param, draft.add_param_like(block, param));
         }
         // Every block takes the registers as parameters, which keeps the inner loops closed.
         let register = |(held, &initial): (&Held, &Value)| match held.mode {
             Mode::Constant => initial,
-            _ => function.add_param(block, held.ty),
+            _ => draft.add_param(block, held.ty),
         };
         self.registers.insert(passage.block, self.held.iter().zip(initial).map(register).collect());
     }
 
     /// Emits the recurring tests in the new header, and gives the block after them.
-    fn test_each_iteration(&mut self, function: &mut Function, header: &Passage<'a>) -> Block {
+    fn test_each_iteration(&mut self, draft: &mut Draft, header: &Passage<'a>) -> Block {
         let block = self.copies.block(header.block);
-        let params = function[block].params[..header.start.args.len()].to_vec();
+        let params = draft[block].params[..header.start.args.len()].to_vec();
         let registers = self.registers[&header.block].clone();
         for condition in &self.changes.recurring {
             for part in condition.subterms(|part| !part.is_invariant()) {
                 if part.is_invariant() && part.ty != mxc_mir::Type::Void {
-                    self.entry.value(function, part);
+                    self.entry.value(draft, part);
                 }
             }
         }
         let mut top = Emitter { block, ..self.entry.clone() };
         top.known.extend(header.start.args.iter().copied().zip(params.iter().copied()));
         for &condition in &self.changes.recurring {
-            let resume = self.leave(function, Edge::new(header.block, &params), &registers);
-            top.guard(function, condition, &resume);
+            let resume = self.leave(draft, Edge::new(header.block, &params), &registers);
+            top.guard(draft, condition, &resume);
         }
         top.block
     }
 
-    fn fill(&mut self, function: &mut Function, passage: &Passage<'a>, block: Block) {
+    fn fill(&mut self, draft: &mut Draft, passage: &Passage<'a>, block: Block) {
         let mut registers = self.registers[&passage.block].clone();
         let slot = |visit: &Visit<'a>| self.held.iter().position(|held| visit.location() == Some(held.location));
         let slots: FxHashMap<Value, usize> =
             self.body.visits_in(passage).iter().filter_map(|visit| Some((visit.value, slot(visit)?))).collect();
         for value in
-            function[passage.block].insts.clone().into_iter().filter(|value| !self.changes.removed.contains(value))
+            draft[passage.block].insts.clone().into_iter().filter(|value| !self.changes.removed.contains(value))
         {
             let slot = slots.get(&value).copied();
-            let old = function[value].clone();
+            let old = draft[value].clone();
             if let (Op::Load(_), Some(slot)) = (old.op, slot) {
                 self.copies.values.insert(value, registers[slot]);
                 continue;
             }
-            let args: mxc_mir::Args = old.args.iter().map(|&arg| self.value(function, arg)).collect();
+            let args: mxc_mir::Args = old.args.iter().map(|&arg| self.value(draft, arg)).collect();
             if let Some(slot) = slot {
                 registers[slot] = args[args.len() - 1];
                 if self.held[slot].mode == Mode::Sunk {
                     continue;
                 }
             }
-            self.copies.values.insert(value, function.append(block, Inst { args, ..old }));
+            self.copies.values.insert(value, draft.append(block, Inst { args, ..old }));
         }
 
-        let mut terminator = function[passage.block].terminator.clone();
+        let mut terminator = draft[passage.block].terminator.clone();
         if passage.edges.len() == 1 || self.changes.passing.contains(&passage.block) {
             terminator = Terminator::Jump(terminator.edges()[passage.edges[0].0].clone());
         }
-        terminator.map_uses(|value| self.value(function, value));
+        terminator.map_uses(|value| self.value(draft, value));
         for edge in terminator.edges_mut() {
             if self.body.passage(edge.block).is_none() {
-                *edge = self.leave(function, edge.clone(), &registers);
+                *edge = self.leave(draft, edge.clone(), &registers);
                 continue;
             }
             edge.args.extend(self.changing(&registers));
             edge.block = self.copies.block(edge.block);
         }
-        function[block].terminator = terminator;
+        draft[block].terminator = terminator;
     }
 
-    fn value(&mut self, function: &mut Function, value: Value) -> Value {
+    fn value(&mut self, draft: &mut Draft, value: Value) -> Value {
         if self.changes.removed.contains(&value) {
-            return self.entry.value(function, self.body.values.0[&value]);
+            return self.entry.value(draft, self.body.values.0[&value]);
         }
         self.copies.value(value)
     }
 
     /// An edge out of the loop, through a block that writes the sunk locations back if there are any.
-    fn leave(&mut self, function: &mut Function, edge: Edge, registers: &[Value]) -> Edge {
+    fn leave(&mut self, draft: &mut Draft, edge: Edge, registers: &[Value]) -> Edge {
         let sunk: Vec<_> = self.held.iter().zip(registers).filter(|(held, _)| held.mode == Mode::Sunk).collect();
         if sunk.is_empty() {
             return edge;
         }
         // The values pass through parameters, so that the loop stays closed.
-        let block = function.add_block(self.entry.pos);
+        let block = draft.add_block(self.entry.pos);
         let args: Vec<Value> = edge.args.iter().copied().chain(sunk.iter().map(|sunk| *sunk.1)).collect();
-        let params: Vec<Value> = args.iter().map(|&arg| function.add_param_like(block, arg)).collect();
+        let params: Vec<Value> = args.iter().map(|&arg| draft.add_param_like(block, arg)).collect();
         let (passed, contents) = params.split_at(edge.args.len());
         for ((held, _), &value) in sunk.into_iter().zip(contents) {
-            let operands = self.entry.operands(function, held.location.operands());
-            Builder::at(function, block).store(held.location.place, &operands, value);
+            let operands = self.entry.operands(draft, held.location.operands());
+            Builder::at(draft, block).store(held.location.place, &operands, value);
         }
-        Builder::at(function, block).jump(edge.block, passed);
+        Builder::at(draft, block).jump(edge.block, passed);
         Edge::new(block, &args)
     }
 }

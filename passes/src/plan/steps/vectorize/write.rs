@@ -5,14 +5,14 @@
 //! at the end of the block that defines it, so a uniform operand is spread over the lanes outside the inner loop.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Args, Binary, Block, Builder, Compare, Edge, Function, Inst, Op, Role, Terminator, Type, Unary, Value};
+use mxc_mir::{Args, Binary, Block, Builder, Code, Compare, Edge, Inst, Op, Role, Terminator, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 
-use super::Plan;
+use super::Layout;
 use super::convert::{lane_of, splat};
-use crate::context::Settings;
-use crate::nest::counted::Ends;
-use crate::nest::emit::Emitter;
+use crate::plan::emit::lockstep::Ends;
+use crate::plan::emit::terms::Emitter;
+use crate::prove::Draft;
 use crate::symbolic::site::Site;
 
 pub type Outcome<T> = Result<T, &'static str>;
@@ -25,9 +25,9 @@ pub struct Written {
 }
 
 pub struct Writer<'w, 's, 'a> {
-    pub function: &'w mut Function,
-    pub plan: &'w Plan<'s, 'a>,
-    settings: &'w Settings,
+    pub draft: &'w mut Draft,
+    pub layout: &'w Layout<'s, 'a>,
+    has_rounding: bool,
     entry: &'w mut Emitter<'s, 'a>,
     /// The new block of each old block, and of each value that an old block defines.
     blocks: FxHashMap<Block, Block>,
@@ -40,96 +40,70 @@ pub struct Writer<'w, 's, 'a> {
 }
 
 pub fn write<'s, 'a>(
-    function: &mut Function,
+    draft: &mut Draft,
     site: &Site,
-    plan: &Plan<'s, 'a>,
+    layout: &Layout<'s, 'a>,
     entry: &mut Emitter<'s, 'a>,
-    settings: &Settings,
+    has_rounding: bool,
 ) -> Outcome<Written> {
     let (blocks, homes, scalars, vectors) = Default::default();
-    let mut writer = Writer { function, plan, settings, entry, blocks, homes, scalars, vectors, after: None };
+    let mut writer = Writer { draft, layout, has_rounding, entry, blocks, homes, scalars, vectors, after: None };
     for &block in site.blocks() {
         writer.add_block(block, block == site.header);
     }
     for &block in site.blocks() {
-        for value in writer.function[block].insts.clone() {
+        for value in writer.draft[block].insts.clone() {
             writer.instruction(value)?;
             writer.delay(value)?;
         }
-        if block != plan.counted.latch {
+        if block != layout.counted.latch {
             writer.terminator(block)?;
         }
     }
     writer.finish(site)
 }
 
-/// A rough count of the instructions that these blocks become.
-pub fn cost(function: &Function, blocks: &[Block]) -> f64 {
-    let weight = |inst: &Inst| match (inst.op, inst.ty) {
-        (Op::Vector(Vector::Bitcast), _) => 0.0,
-        (Op::Vector(Vector::Binary(Binary::Mul)), Type::I64x2) => 7.0,
-        (Op::Vector(Vector::Binary(Binary::MulHigh | Binary::UMulHigh)), _) => 6.0,
-        (Op::Binary(Binary::Div | Binary::UDiv), Type::I32) => 4.0,
-        (Op::Binary(Binary::Rem | Binary::URem), Type::I32) => 6.0,
-        (Op::Vector(Vector::Binary(Binary::Shr)), Type::I64x2)
-        | (Op::Vector(Vector::Narrow | Vector::Convert), Type::I32x4) => 5.0,
-        (
-            Op::Vector(Vector::Binary(Binary::Div) | Vector::Unary(Unary::Sqrt))
-            | Op::Binary(Binary::Div)
-            | Op::Unary(Unary::Sqrt),
-            _,
-        ) => 12.0,
-        (Op::Vector(Vector::Extract(_) | Vector::Insert(_) | Vector::Select), _) | (Op::Row(_), _) => 2.0,
-        (Op::Convert | Op::Binary(Binary::Add), Type::I32 | Type::U8) => 0.5,
-        _ => 1.0,
-    };
-    blocks
-        .iter()
-        .map(|&block| 2.0 + function[block].insts.iter().map(|&value| weight(&function[value])).sum::<f64>())
-        .sum()
-}
-
 impl Writer<'_, '_, '_> {
     /// A cursor where the forms of `value` go.
-    pub fn at(&mut self, value: Value) -> Builder<'_> {
+    pub fn at(&mut self, value: Value) -> Builder<'_, Draft> {
         let block = self.homes.get(&value).map_or(self.entry.block, |&home| self.after.unwrap_or(home));
-        let pos = Some(self.function[value].pos).filter(|pos| pos.is_known()).unwrap_or(self.entry.pos);
-        Builder { function: self.function, block, pos }
+        let pos = Some(self.draft[value].pos).filter(|pos| pos.is_known()).unwrap_or(self.entry.pos);
+        Builder { function: self.draft, block, pos }
     }
 
     /// The iteration that a lane runs, and the other way round.
     pub fn iteration(&self, lane: u32) -> u32 {
-        if self.plan.is_flipped { self.plan.lanes - 1 - lane } else { lane }
+        if self.layout.is_flipped { self.layout.lanes - 1 - lane } else { lane }
     }
 
     fn add_block(&mut self, old: Block, is_header: bool) {
-        let new = self.function.add_block(self.function[old].pos);
-        self.function[new].role = if is_header { Role::Plain } else { self.function[old].role };
+        let new = self.draft.add_block(self.draft[old].pos);
+        self.draft[new].role = if is_header { Role::Plain } else { self.draft[old].role };
         self.blocks.insert(old, new);
-        self.homes.extend(self.function[old].params.iter().chain(&self.function[old].insts).map(|&value| (value, new)));
-        for param in self.function[old].params.clone() {
+        self.homes.extend(self.draft[old].params.iter().chain(&self.draft[old].insts).map(|&value| (value, new)));
+        for param in self.draft[old].params.clone() {
             if let Some(ty) = self.carried_type(param) {
-                let is_delay = self.plan.delays.iter().any(|delay| delay.param == param);
-                let count = if is_delay { 1 } else { self.plan.lanes / ty.lanes() };
-                let parts = (0..count).map(|_| self.function.add_param(new, ty)).collect();
+                let is_delay = self.layout.delays.iter().any(|delay| delay.param == param);
+                let count = if is_delay { 1 } else { self.layout.lanes / ty.lanes() };
+                let parts = (0..count).map(|_| self.draft.add_param(new, ty)).collect();
                 self.vectors.insert((param, ty), parts);
             } else {
-                self.scalars.insert((param, 0), self.function.add_param_like(new, param));
+                self.scalars.insert((param, 0), self.draft.add_param_like(new, param));
             }
         }
     }
 
     /// The type of a parameter that is passed as vectors.
     fn carried_type(&self, param: Value) -> Option<Type> {
-        self.plan.types.get(&param).copied().filter(|_| !self.plan.counted.steps.contains_key(&param))
+        self.layout.types.get(&param).copied().filter(|_| !self.layout.counted.steps.contains_key(&param))
     }
 
     fn instruction(&mut self, value: Value) -> Outcome<()> {
-        let inst = self.function[value].clone();
-        if !self.plan.varying.contains(&value) {
+        let inst = self.draft[value].clone();
+        if !self.layout.varying.contains(&value) {
             let args = inst.args.iter().map(|&arg| self.scalar(arg, 0)).collect::<Outcome<_>>()?;
-            self.scalars.insert((value, 0), self.function.append(self.homes[&value], Inst { args, ..inst }));
-        } else if let Some(&ty) = self.plan.types.get(&value) {
+            self.scalars.insert((value, 0), self.draft.append(self.homes[&value], Inst { args, ..inst }));
+        } else if let Some(&ty) = self.layout.types.get(&value) {
             let parts = match inst.op {
                 Op::Store(_) => return self.store(value, ty),
                 Op::Load(_) => self.load(value, ty)?,
@@ -150,16 +124,16 @@ impl Writer<'_, '_, '_> {
     /// Integer arithmetic on a condition, done with its mask: `x + int(c)`, and `c ? x + y : x`.
     fn masked(&mut self, value: Value, inst: &Inst, ty: Type) -> Outcome<Option<Vec<Value>>> {
         use Binary::{Add, And, Or, Sub, Xor};
-        let function = &*self.function;
+        let draft = &*self.draft;
         let flag = |arg: Value| {
-            Some(&function[arg])
+            Some(&draft[arg])
                 .filter(|inst| inst.op == Op::Convert)
                 .map(|inst| inst.args[0])
-                .filter(|&c| function[c].ty == Type::Bool)
+                .filter(|&c| draft[c].ty == Type::Bool)
         };
-        let change = |arm: Value, x: Value| match (function[arm].op, &*function[arm].args) {
+        let change = |arm: Value, x: Value| match (draft[arm].op, &*draft[arm].args) {
             // In other lanes than the arm's own, the unused bits would come out differently, and `exact` speaks of them.
-            _ if self.plan.types.get(&arm).is_some_and(|&own| own != ty) => None,
+            _ if self.layout.types.get(&arm).is_some_and(|&own| own != ty) => None,
             (Op::Binary(op @ (Add | Sub | Or | Xor)), &[left, y]) if left == x && inst.ty.is_int() => Some((op, y)),
             _ => None,
         };
@@ -188,13 +162,13 @@ impl Writer<'_, '_, '_> {
     fn operation(&mut self, value: Value, inst: &Inst, ty: Type) -> Outcome<Vec<Value>> {
         const UNSUPPORTED: &str = "it has an operation that vectors lack";
         let (op, operand) = match inst.op {
-            Op::Unary(Unary::Floor | Unary::Ceil) if !self.settings.has_rounding => return Err(UNSUPPORTED),
+            Op::Unary(Unary::Floor | Unary::Ceil) if !self.has_rounding => return Err(UNSUPPORTED),
             Op::Unary(op) => (Vector::Unary(op), ty),
             Op::Binary(op) => (Vector::Binary(op), ty),
             Op::Select => (Vector::Select, ty.mask()),
             Op::Compare(op) => (
                 Vector::Compare(op),
-                self.function[inst.args[0]].ty.vector().filter(|v| v.lane().is_float()).unwrap_or(ty),
+                self.draft[inst.args[0]].ty.vector().filter(|v| v.lane().is_float()).unwrap_or(ty),
             ),
             _ => return Err(UNSUPPORTED),
         };
@@ -202,18 +176,18 @@ impl Writer<'_, '_, '_> {
         for (&arg, wanted) in inst.args.iter().zip(op.operands(operand, ty).ok_or(UNSUPPORTED)?) {
             operands.push(match wanted.is_vector() {
                 true => self.as_vectors(arg, wanted)?,
-                false if self.plan.varying.contains(&arg) => return Err(UNSUPPORTED),
+                false if self.layout.varying.contains(&arg) => return Err(UNSUPPORTED),
                 false => {
                     let count = self.scalar(arg, 0)?;
-                    let count = match self.function.as_constant(count) {
-                        Some(bits) => self.function.constant(wanted, bits & i64::from(inst.ty.size() * 8 - 1)),
+                    let count = match self.draft.as_constant(count) {
+                        Some(bits) => self.draft.constant(wanted, bits & i64::from(inst.ty.size() * 8 - 1)),
                         None => self.at(arg).convert(wanted, count),
                     };
-                    vec![count; self.plan.lanes as usize]
+                    vec![count; self.layout.lanes as usize]
                 }
             });
         }
-        let parts = 0..(self.plan.lanes / ty.lanes()) as usize;
+        let parts = 0..(self.layout.lanes / ty.lanes()) as usize;
         Ok(parts
             .map(|part| {
                 self.at(value).inst(Op::Vector(op), ty, &operands.iter().map(|parts| parts[part]).collect::<Args>())
@@ -223,16 +197,16 @@ impl Writer<'_, '_, '_> {
 
     /// The value as it is in one iteration.
     pub fn scalar(&mut self, value: Value, iteration: u32) -> Outcome<Value> {
-        let iteration = if self.plan.varying.contains(&value) { iteration } else { 0 };
+        let iteration = if self.layout.varying.contains(&value) { iteration } else { 0 };
         let (Some(&home), None) = (self.homes.get(&value), self.scalars.get(&(value, iteration))) else {
             return Ok(self.scalars.get(&(value, iteration)).copied().unwrap_or(value));
         };
-        let (inst, block) = (self.function[value].clone(), self.after.unwrap_or(home));
-        let scalar = if self.plan.counted.steps.contains_key(&value) {
-            self.plan.counted.advance(self.function, self.entry, block, (value, self.scalars[&(value, 0)]), iteration)
-        } else if self.plan.computable.contains(&value) {
+        let (inst, block) = (self.draft[value].clone(), self.after.unwrap_or(home));
+        let scalar = if self.layout.counted.steps.contains_key(&value) {
+            self.layout.counted.advance(self.draft, self.entry, block, (value, self.scalars[&(value, 0)]), iteration)
+        } else if self.layout.computable.contains(&value) {
             let args = inst.args.iter().map(|&arg| self.scalar(arg, iteration)).collect::<Outcome<_>>()?;
-            self.function.append(block, Inst { args, ..inst })
+            self.draft.append(block, Inst { args, ..inst })
         } else {
             self.extract(value, iteration, value)?
         };
@@ -242,14 +216,14 @@ impl Writer<'_, '_, '_> {
 
     /// The vectors of an induction variable: its first value in every lane, plus each lane's multiple of the step.
     pub fn ramp(&mut self, param: Value, ty: Type) -> Vec<Value> {
-        let (first, lanes, parts) = (self.scalars[&(param, 0)], ty.lanes(), 0..self.plan.lanes / ty.lanes());
-        let zero = self.function.constant(ty.lane(), 0);
+        let (first, lanes, parts) = (self.scalars[&(param, 0)], ty.lanes(), 0..self.layout.lanes / ty.lanes());
+        let zero = self.draft.constant(ty.lane(), 0);
         let spread = self.at(param).inst(Op::Vector(Vector::Splat), ty, &[first]);
         let part = |part: u32| {
-            let offsets = (0..lanes).fold(self.function.constant(ty, 0), |offsets, lane| {
+            let offsets = (0..lanes).fold(self.draft.constant(ty, 0), |offsets, lane| {
                 let (before, iteration) = (self.entry.block, self.iteration(part * lanes + lane));
-                let offset = self.plan.counted.advance(self.function, self.entry, before, (param, zero), iteration);
-                self.entry.builder(self.function).inst(Op::Vector(Vector::Insert(lane)), ty, &[offsets, offset])
+                let offset = self.layout.counted.advance(self.draft, self.entry, before, (param, zero), iteration);
+                self.entry.builder(self.draft).inst(Op::Vector(Vector::Insert(lane)), ty, &[offsets, offset])
             });
             self.at(param).inst(Op::Vector(Vector::Binary(Binary::Add)), ty, &[spread, offsets])
         };
@@ -257,13 +231,13 @@ impl Writer<'_, '_, '_> {
     }
 
     fn terminator(&mut self, old: Block) -> Outcome<()> {
-        let mut terminator = self.function[old].terminator.clone();
+        let mut terminator = self.draft[old].terminator.clone();
         if let Terminator::Branch(condition, _) | Terminator::Guard(condition, _) = &mut terminator {
             *condition = self.scalar(*condition, 0)?;
         }
         for edge in terminator.edges_mut() {
             let mut args = Args::new();
-            for (&arg, param) in edge.args.iter().zip(self.function[edge.block].params.clone()) {
+            for (&arg, param) in edge.args.iter().zip(self.draft[edge.block].params.clone()) {
                 match self.carried_type(param) {
                     Some(ty) => args.extend(self.as_vectors(arg, ty)?),
                     None => args.push(self.scalar(arg, 0)?),
@@ -271,46 +245,43 @@ impl Writer<'_, '_, '_> {
             }
             *edge = Edge { block: self.blocks[&edge.block], args };
         }
-        self.function[self.blocks[&old]].terminator = terminator;
+        self.draft[self.blocks[&old]].terminator = terminator;
         Ok(())
     }
 
     fn finish(mut self, site: &Site) -> Outcome<Written> {
-        let Plan { counted, reductions, delays, lanes, .. } = self.plan;
-        let (latch, after) = (self.blocks[&counted.latch], self.function.add_block(site.pos));
+        let Layout { counted, reductions, delays, lanes, .. } = self.layout;
+        let (latch, after) = (self.blocks[&counted.latch], self.draft.add_block(site.pos));
         let (mut initial, mut back, mut rest) = (Args::new(), Args::new(), Args::new());
         let mut counter = counted.counter;
         let mut totals = FxHashMap::default();
-        for (param, start) in
-            self.function[site.header].params.clone().into_iter().zip(site.entry_edge(self.function).args)
-        {
+        for (param, start) in self.draft[site.header].params.clone().into_iter().zip(site.entry_edge(self.draft).args) {
             if let Some(delay) = delays.iter().find(|delay| delay.param == param) {
-                let ty = self.plan.types[&param];
+                let ty = self.layout.types[&param];
                 let parts = self.as_vectors(delay.source, ty)?;
                 let (last, extract) = (parts[parts.len() - 1], Op::Vector(Vector::Extract(ty.lanes() - 1)));
-                initial.push(self.entry.builder(self.function).inst(Op::Vector(Vector::Splat), ty, &[start]));
+                initial.push(self.entry.builder(self.draft).inst(Op::Vector(Vector::Splat), ty, &[start]));
                 back.push(last);
-                rest.push(Builder::at(self.function, after).inst(extract, ty.lane(), &[last]));
+                rest.push(Builder::at(self.draft, after).inst(extract, ty.lane(), &[last]));
                 continue;
             }
             let (Some(reduction), Some(ty)) =
                 (reductions.iter().find(|reduction| reduction.param == param), self.carried_type(param))
             else {
-                let next =
-                    counted.advance(self.function, self.entry, latch, (param, self.scalars[&(param, 0)]), *lanes);
+                let next = counted.advance(self.draft, self.entry, latch, (param, self.scalars[&(param, 0)]), *lanes);
                 counter = if param == counted.counter { next } else { counter };
                 [(&mut initial, start), (&mut back, next), (&mut rest, next)]
                     .into_iter()
                     .for_each(|(args, arg)| args.push(arg));
                 continue;
             };
-            let identity = reduction.identity(ty.lane()).map(|bits| self.function.constant(ty.lane(), bits));
+            let identity = reduction.identity(ty.lane()).map(|bits| self.draft.constant(ty.lane(), bits));
             let parts = self.as_vectors(reduction.next, ty)?;
-            let first = splat(&mut self.entry.builder(self.function), identity.unwrap_or(start), ty);
+            let first = splat(&mut self.entry.builder(self.draft), identity.unwrap_or(start), ty);
             initial.extend(parts.iter().map(|_| first));
             back.extend(parts.iter().copied());
 
-            let (scalar, mut builder) = (self.function[param].ty, Builder::at(self.function, after));
+            let (scalar, mut builder) = (self.draft[param].ty, Builder::at(self.draft, after));
             let all = parts[1..]
                 .iter()
                 .fold(parts[0], |x, &y| builder.inst(Op::Vector(Vector::Binary(reduction.op)), ty, &[x, y]));
@@ -336,8 +307,8 @@ impl Writer<'_, '_, '_> {
 
     /// An edge that goes on to `edge`, or to the start of the original loop if `total` is zero.
     fn unless_zero(&mut self, site: &Site, total: Value, edge: Edge) -> Edge {
-        let (block, restart) = (self.function.add_block(site.pos), site.entry_edge(self.function));
-        let mut builder = Builder::at(self.function, block);
+        let (block, restart) = (self.draft.add_block(site.pos), site.entry_edge(self.draft));
+        let mut builder = Builder::at(self.draft, block);
         let zero = builder.constant(builder.ty(total), 0);
         let is_settled = builder.compare(Compare::Ne, total, zero);
         builder.terminate(Terminator::Guard(is_settled, [edge, restart]));

@@ -3,10 +3,10 @@
 //! A boolean is a mask, of any width.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Builder, Compare, Op, Type, Value};
+use mxc_mir::{Binary, Builder, Code, Compare, Op, Type, Value};
 
-use super::width::fits;
 use super::write::{Outcome, Writer};
+use crate::prove::Draft;
 
 const INTEGERS: [Type; 4] = [Type::U8x16, Type::I16x8, Type::I32x4, Type::I64x2];
 
@@ -16,10 +16,10 @@ impl Writer<'_, '_, '_> {
         if let Some(parts) = self.vectors.get(&(value, ty)) {
             return Ok(parts.clone());
         }
-        let parts = match self.plan.types.get(&value) {
+        let parts = match self.layout.types.get(&value) {
             None => {
                 let scalar = self.scalar(value, 0)?;
-                vec![splat(&mut self.at(value), scalar, ty); (self.plan.lanes / ty.lanes()) as usize]
+                vec![splat(&mut self.at(value), scalar, ty); (self.layout.lanes / ty.lanes()) as usize]
             }
             Some(&own) if own == ty => self.ramp(value, ty),
             Some(&own) => {
@@ -38,8 +38,8 @@ impl Writer<'_, '_, '_> {
 
     pub fn convert(&mut self, value: Value, ty: Type) -> Outcome<Vec<Value>> {
         use Type::*;
-        let operand = self.function[value].args[0];
-        Ok(match (self.function[operand].ty, self.function[value].ty) {
+        let operand = self.draft[value].args[0];
+        Ok(match (self.draft[operand].ty, self.draft[value].ty) {
             (Bool, _) => {
                 let mask = self.as_vectors(operand, ty)?;
                 self.each(value, Vector::Unary(mxc_mir::Unary::Neg), ty, &mask)
@@ -49,7 +49,7 @@ impl Writer<'_, '_, '_> {
                 let parts = self.as_vectors(operand, if from == F32 { F32x4 } else { I32x4 })?;
                 self.each(value, Vector::Convert, ty, &parts)
             }
-            (from @ (U8 | I32 | F32), F64) if self.plan.lanes >= 4 => {
+            (from @ (U8 | I32 | F32), F64) if self.layout.lanes >= 4 => {
                 let parts = self.as_vectors(operand, if from == F32 { F32x4 } else { I32x4 })?;
                 self.halves(value, [Vector::WidenLow, Vector::WidenHigh], ty, &parts)
             }
@@ -63,8 +63,8 @@ impl Writer<'_, '_, '_> {
 
     /// One iteration's value, taken out of its vectors where the forms of `user` go.
     pub fn extract(&mut self, value: Value, iteration: u32, user: Value) -> Outcome<Value> {
-        let scalar = self.function[value].ty;
-        let ty = if scalar == Type::Bool { self.plan.types.get(&value).copied() } else { scalar.vector() };
+        let scalar = self.draft[value].ty;
+        let ty = if scalar == Type::Bool { self.layout.types.get(&value).copied() } else { scalar.vector() };
         let (ty, lane) = (ty.ok_or("it works on references")?, self.iteration(iteration));
         let part = self.as_vectors(value, ty)?[(lane / ty.lanes()) as usize];
         Ok(lane_of(&mut self.at(user), part, lane % ty.lanes(), scalar))
@@ -72,12 +72,12 @@ impl Writer<'_, '_, '_> {
 
     /// A vector with this integer in every lane.
     pub fn spread(&mut self, ty: Type, bits: i64) -> Value {
-        let constant = self.function.constant(ty.lane(), bits);
+        let constant = self.draft.constant(ty.lane(), bits);
         splat(&mut self.at(constant), constant, ty)
     }
 
     fn widen(&mut self, value: Value, parts: &[Value], ty: Type) -> Vec<Value> {
-        if self.function[value].ty != Type::Bool || ty != Type::I16x8 {
+        if self.draft[value].ty != Type::Bool || ty != Type::I16x8 {
             return self.halves(value, [Vector::WidenLow, Vector::WidenHigh], ty, parts);
         }
         // Bytes widen with zeros, so a mask of them is doubled instead.
@@ -89,10 +89,10 @@ impl Writer<'_, '_, '_> {
 
     /// Keeps the low bits of each lane. Narrowing saturates, so what may not fit is first made to.
     fn narrow(&mut self, value: Value, parts: &[Value], ty: Type) -> Vec<Value> {
-        let wide = self.function[parts[0]].ty;
-        let is_mask = self.function[value].ty == Type::Bool;
+        let wide = self.draft[parts[0]].ty;
+        let is_mask = self.draft[value].ty == Type::Bool;
         // Saturation looks at all of a lane's bits, so they must all be right.
-        let is_small = |ty: Type| self.plan.exact.contains(&value) && fits(self.function, self.plan, value, ty);
+        let is_small = |ty: Type| self.layout.exact.contains(&value) && self.layout.fits(self.draft, value, ty);
         let parts = match ty {
             Type::I32x4 => {
                 let halves = self.each(value, Vector::Bitcast, ty, parts);
@@ -100,7 +100,7 @@ impl Writer<'_, '_, '_> {
             }
             Type::I16x8 if is_mask || is_small(ty) => parts.to_vec(),
             Type::I16x8 => {
-                let sixteen = self.function.constant(Type::I32, 16);
+                let sixteen = self.draft.constant(Type::I32, 16);
                 let raised = self.with(value, parts, Binary::Shl, sixteen);
                 self.with(value, &raised, Binary::Shr, sixteen)
             }
@@ -118,7 +118,7 @@ impl Writer<'_, '_, '_> {
     }
 
     pub fn both(&mut self, value: Value, op: Binary, left: &[Value], right: &[Value]) -> Vec<Value> {
-        let ty = self.function[left[0]].ty;
+        let ty = self.draft[left[0]].ty;
         left.iter()
             .zip(right)
             .map(|(&x, &y)| self.at(value).inst(Op::Vector(Vector::Binary(op)), ty, &[x, y]))
@@ -143,7 +143,7 @@ impl Writer<'_, '_, '_> {
 }
 
 /// A vector of type `ty` with a number or a boolean in every lane.
-pub fn splat(builder: &mut Builder, scalar: Value, ty: Type) -> Value {
+pub fn splat(builder: &mut Builder<Draft>, scalar: Value, ty: Type) -> Value {
     let lane = match (builder.ty(scalar), builder.function.as_constant(scalar)) {
         (Type::Bool, _) => {
             let [ones, zeros] = [-1, 0].map(|bits| builder.constant(ty.lane(), bits));
@@ -156,7 +156,7 @@ pub fn splat(builder: &mut Builder, scalar: Value, ty: Type) -> Value {
 }
 
 /// A lane of a vector that holds values of type `scalar`.
-pub fn lane_of(builder: &mut Builder, vector: Value, lane: u32, scalar: Type) -> Value {
+pub fn lane_of(builder: &mut Builder<Draft>, vector: Value, lane: u32, scalar: Type) -> Value {
     let ty = builder.ty(vector).lane();
     let (lane, zero) = (builder.inst(Op::Vector(Vector::Extract(lane)), ty, &[vector]), builder.constant(ty, 0));
     if scalar == Type::Bool { builder.compare(Compare::Ne, lane, zero) } else { lane }

@@ -1,7 +1,7 @@
 //! Division of `int` lanes by a constant, by multiplying with its reciprocal as `scalar::divide` does.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Inst, Op, Type, Value};
+use mxc_mir::{Binary, Code, Inst, Op, Type, Value};
 
 use super::write::{Outcome, Writer};
 use crate::scalar::divide::{Quotients, reciprocal};
@@ -12,11 +12,11 @@ impl Writer<'_, '_, '_> {
     /// The quotient or remainder that `inst` computes with `op`.
     pub fn divide(&mut self, value: Value, inst: &Inst, op: Binary) -> Outcome<Vec<Value>> {
         use Binary::*;
-        let divisor = self.function.as_constant(inst.args[1]).filter(|&divisor| divisor > 1 && inst.ty == Type::I32);
+        let divisor = self.draft.as_constant(inst.args[1]).filter(|&divisor| divisor > 1 && inst.ty == Type::I32);
         let divisor = divisor.ok_or("it divides `long`s, or by other than a positive constant")? as u64;
         let x = self.as_vectors(inst.args[0], LANES)?;
-        let bounds = self.plan.counted.term(self.function, inst.args[0]).bounds;
-        let mut lanes = Lanes { writer: self, value };
+        let bounds = self.layout.counted.term(self.draft, inst.args[0]).bounds;
+        let mut lanes = Divider { writer: self, value };
         let quotient = match bounds {
             (0.., greatest) => lanes.natural_quotient(&x, greatest as u64, divisor),
             _ if matches!(op, UDiv | URem) => lanes.natural_quotient(&x, u32::MAX.into(), divisor),
@@ -34,14 +34,14 @@ impl Writer<'_, '_, '_> {
 }
 
 /// Writes the vector code that stands for `value`.
-struct Lanes<'w, 'a, 'b, 'c> {
+struct Divider<'w, 'a, 'b, 'c> {
     writer: &'w mut Writer<'a, 'b, 'c>,
     value: Value,
 }
 
 type Vectors = Vec<Value>;
 
-impl Lanes<'_, '_, '_, '_> {
+impl Divider<'_, '_, '_, '_> {
     fn natural_quotient(&mut self, x: &Vectors, greatest: u64, divisor: u64) -> Vectors {
         if divisor.is_power_of_two() {
             return self.shift(Binary::UShr, x, divisor.ilog2());
@@ -65,7 +65,7 @@ impl Lanes<'_, '_, '_, '_> {
     }
 }
 
-impl Quotients<Vectors> for Lanes<'_, '_, '_, '_> {
+impl Quotients<Vectors> for Divider<'_, '_, '_, '_> {
     fn apply(&mut self, op: Binary, x: &Vectors, y: &Vectors) -> Vectors {
         self.writer.both(self.value, op, x, y)
     }
@@ -79,7 +79,7 @@ impl Quotients<Vectors> for Lanes<'_, '_, '_, '_> {
         if count == 0 {
             return x.clone();
         }
-        let (op, count) = (Op::Vector(Vector::Binary(op)), self.writer.function.constant(Type::I32, count.into()));
+        let (op, count) = (Op::Vector(Vector::Binary(op)), self.writer.draft.constant(Type::I32, count.into()));
         x.iter().map(|&part| self.writer.at(self.value).inst(op, LANES, &[part, count])).collect()
     }
 }

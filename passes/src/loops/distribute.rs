@@ -4,24 +4,23 @@
 //! for i { b[i] = f(a[i]); s = g(s, b[i]) }     =>     for i { b[i] = f(a[i]) }; for i { s = g(s, b[i]) }
 //! ```
 
-use mxc_mir::{Block, Edge, Function, Inst, Op, Role, Terminator, Value};
+use mxc_mir::{Function, Op, Value};
 use rustc_hash::FxHashSet;
 
-use crate::edit::copy_blocks;
-use crate::nest::counted::{Counted, install};
+use crate::nest::counted::Counted;
 use crate::nest::dependence::{Dependences, Lag};
+use crate::nest::{Nest, size};
+use crate::plan::Plan;
+use crate::plan::steps::Step;
+use crate::plan::steps::distribute::Distribute;
 use crate::symbolic::heap::Location;
-use crate::symbolic::site::Site;
-use crate::symbolic::step::{Scope, Visit};
+use crate::symbolic::step::Visit;
 
 /// The second loop reads memory again, so the first must have at least this many instructions to take away.
 pub const MIN_WORK: usize = 8;
 
-/// Says whether the loop was distributed.
-pub fn run<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> bool {
-    let Some(counted) = Counted::new(function, site, scope).ok().filter(|_| site.blocks().len() == 1) else {
-        return false;
-    };
+pub fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>) -> Option<Plan<'s, 'a>> {
+    let (site, scope, counted) = (&nest.site, nest.scope, Counted::new(function, nest).ok()?);
     let (terms, visits) = (&scope.terms, &counted.body.visits);
     let stride =
         |location: Location<'a>| location.index.and_then(|index| counted.cycles[0].stride(terms, index)?.as_constant());
@@ -46,14 +45,15 @@ pub fn run<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> bool 
     let is_moved = |visit: &Visit<'a>| moved.iter().any(|(store, _)| store.value == visit.value);
     let has_rest = counted.steps.len() < function[site.header].params.len()
         || visits.iter().any(|visit| visit.is_store() && !is_moved(visit));
-    if first.len() < MIN_WORK || !has_rest || visits.iter().any(Visit::is_event) {
-        return false;
+    if first.len() < MIN_WORK || !has_rest {
+        return None;
     }
+    nest.requires(!visits.iter().any(Visit::is_event), "a check is left in it").ok()?;
 
     // The first loop takes the moved stores and their loads past all that the second does before them: the other stores,
     // and every load, since it may use any.
-    let Ok((mut planner, spans)) = counted.planner(4) else { return false };
-    let dependences = Dependences { cycles: &counted.cycles, spans: &spans };
+    let (mut planner, spans) = counted.planner(4).ok()?;
+    let dependences = Dependences { cycles: counted.cycles, spans: &spans };
     let accesses = || visits.iter().enumerate().filter_map(|(rank, visit)| Some((rank, visit, visit.location()?)));
     for (late_rank, late, to) in accesses().filter(|(_, visit, _)| first.contains(&visit.value)) {
         for (early_rank, early, from) in accesses().filter(|(_, _, from)| from.place == to.place) {
@@ -64,7 +64,7 @@ pub fn run<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> bool 
                 let pair = dependences.pair(&mut planner.solver, [from, to], late.facts, lag.into());
                 let apart = pair.apart(&mut planner.solver).either(terms);
                 if !planner.assume(counted.context, apart) {
-                    return false;
+                    return None;
                 }
             }
         }
@@ -78,28 +78,14 @@ pub fn run<'a>(function: &mut Function, site: &Site, scope: &Scope<'a>) -> bool 
     let counting = steps.map(|(_, &next)| next).chain(function[site.header].terminator.operand());
     let counting: Vec<Value> = counting.flat_map(|value| slice(function, &counted, value)).collect();
     // The first loop must count as the second does, though it lacks some of the stores.
-    if !counting.iter().all(|value| is_free(value) && visits.iter().all(|visit| visit.value != *value)) {
-        return false;
-    }
+    let is_own = |value: &Value| is_free(value) && visits.iter().all(|visit| visit.value != *value);
+    nest.requires(counting.iter().all(is_own), "it counts through memory").ok()?;
 
-    let (start, entry) = counted.open(function, site, &planner);
-    let [early, late] = [(); 2].map(|()| copy_blocks(function, &[site.header]));
-    let (head, tail, between) = (early.block(site.header), late.block(site.header), function.add_block(site.pos));
-    function[entry.block].terminator = Terminator::Jump(Edge { block: head, ..site.entry_edge(function) });
-    function[between].terminator = Terminator::Jump(Edge { block: tail, ..site.entry_edge(function) });
-    function[head]
-        .terminator
-        .edges_mut()
-        .iter_mut()
-        .filter(|edge| edge.block != head)
-        .for_each(|edge| *edge = Edge::new(between, &[]));
-    strip(function, head, &first.iter().chain(&counting).map(|&value| early.value(value)).collect());
-    for (store, _) in moved {
-        read_back(function, tail, late.value(store.value));
-    }
-    install(function, site, start);
-    function[site.header].role = Role::Fallback;
-    true
+    let stores = moved.iter().map(|(store, _)| store.value).collect();
+    let share = first.len() as f64 / size(function, site.blocks()) as f64;
+    let step = Step::Distribute(Distribute { first: first.into_iter().chain(counting).collect(), stores });
+    let what = "distributed, so that a part of it can be vectorized";
+    Some(Plan::new(step, planner.guard.conditions(), what).then_lanes(site.pos, share))
 }
 
 /// The value and all that it is computed from in one iteration.
@@ -111,30 +97,4 @@ fn slice(function: &Function, counted: &Counted, value: Value) -> FxHashSet<Valu
         }
     }
     slice
-}
-
-/// Leaves only `kept` in a one-block loop. The other variables keep their first values, which nothing reads.
-fn strip(function: &mut Function, block: Block, kept: &FxHashSet<Value>) {
-    let data = &mut function[block];
-    let dropped: FxHashSet<Value> = data.insts.iter().copied().filter(|value| !kept.contains(value)).collect();
-    data.insts.retain(|value| kept.contains(value));
-    for edge in data.terminator.edges_mut().iter_mut().filter(|edge| edge.block == block) {
-        edge.args
-            .iter_mut()
-            .zip(&data.params)
-            .filter(|(arg, _)| dropped.contains(arg))
-            .for_each(|(arg, &param)| *arg = param);
-    }
-}
-
-/// Turns a store that has been done into a load, which stands for the stored value from there on.
-fn read_back(function: &mut Function, block: Block, store: Value) {
-    let Inst { op: Op::Store(place), args, pos, .. } = function[store].clone() else { return };
-    let stored = args[place.arity()];
-    function[store] = Inst::new(Op::Load(place), function[stored].ty, &args[..place.arity()], pos);
-    let later: Vec<Value> = function[block].insts.iter().copied().skip_while(|&value| value != store).skip(1).collect();
-    let is_computed = function[block].insts.contains(&stored);
-    for value in later.into_iter().filter(|_| is_computed) {
-        function[value].args.iter_mut().filter(|arg| **arg == stored).for_each(|arg| *arg = store);
-    }
 }

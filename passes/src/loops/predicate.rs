@@ -14,63 +14,49 @@
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{
-    Args, Binary, Block, Builder, Check, Compare, Declarations, Edge, Function, Inst, Op, Place, Role, Terminator,
-    Type, Value,
+    Binary, Block, Check, Compare, Declarations, Edge, Function, Inst, Op, Place, Role, Terminator, Type, Value,
 };
 
-use super::select::{choose, speculation_cost};
 use crate::context::Context;
-use crate::edit::Copies;
+use crate::nest::is_tractable;
+use crate::plan::driver::Round;
+use crate::plan::steps::Step;
+use crate::plan::steps::predicate::{Arm, Predicate};
+use crate::plan::{Declined, Plan};
+use crate::scalar::select::speculation_cost;
 
 /// The most that both arms, their selects and the guard may cost, in simple instructions.
 const BUDGET: usize = 24;
 
-/// One way from the branch to the join.
-struct Arm {
-    insts: Vec<Value>,
-    exit: Edge,
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let decls = context.decls;
+    let wants = |function: &Function, cfg: &Cfg, loops: &Loops, id| find(function, decls, cfg, loops, id).is_some();
+    Round::new(&wants).run(function, context, |function, nest, _| {
+        let step = find(function, decls, nest.site.cfg, nest.site.loops, nest.site.id).ok_or(Declined::Passed)?;
+        Ok(Plan::new(Step::Predicate(step), Vec::new(), "ran both arms of a branch on data"))
+    })
 }
 
-struct Plan {
-    condition: Value,
-    arms: [Arm; 2],
-    /// The last store of each arm, if they write one location.
-    pair: Option<[Value; 2]>,
-    /// The instructions that depend on no load of an arm.
-    early: Vec<Value>,
-    /// The arrays and indices for the guard.
-    tests: Vec<[Value; 2]>,
-}
-
-pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
-    if loops.is_empty() || !function.has_only_whole_arrays() {
-        return false;
+/// The first such branch among the loop's own blocks.
+fn find(function: &Function, decls: &Declarations, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<Predicate> {
+    if !is_tractable(function, loops, id)
+        || loops.ancestors(id).any(|id| function[loops[id].header].role != Role::Plain)
+    {
+        return None;
     }
-    let homes = function.homes(&cfg.order);
-    let mut changed = false;
-    for &block in &cfg.order {
-        let Terminator::Branch(condition, edges) = &function[block].terminator else { continue };
-        let is_warm = |&id: &Loop| loops.ancestors(id).all(|id| function[loops[id].header].role == Role::Plain);
-        let Some(id) = loops.innermost(block).filter(is_warm) else { continue };
-        let is_fixed = |value: Value| homes[value].expand().is_none_or(|home| !loops.contains(id, home));
-        if !follows_data(function, *condition, is_fixed) {
-            continue;
-        }
-        let arms = edges.each_ref().map(|edge| arm(function, &cfg, edge));
+    let blocks = &loops[id].blocks;
+    let is_fixed = |value: Value| {
+        !blocks.iter().any(|&block| function[block].insts.contains(&value) || function[block].params.contains(&value))
+    };
+    let is_own = |&&block: &&Block| loops.innermost(block) == Some(id) && function[block].role != Role::Fallback;
+    blocks.iter().filter(is_own).find_map(|&block| {
+        let Terminator::Branch(condition, edges) = &function[block].terminator else { return None };
+        let arms = edges.each_ref().map(|edge| arm(function, cfg, edge));
         let join = arms[0].exit.block;
-        if join != arms[1].exit.block || !loops.contains(id, join) || !moves_cursor(function, &arms) {
-            continue;
-        }
-        if let Some(plan) = plan(function, context.decls, block, *condition, arms) {
-            let pos = function[plan.condition].pos;
-            context.remarks.applied(function, pos, || "ran both arms of a branch on data".into());
-            convert(function, block, &plan);
-            changed = true;
-        }
-    }
-    changed
+        let is_diamond = join == arms[1].exit.block && loops.contains(id, join);
+        (is_diamond && moves_cursor(function, &arms) && follows_data(function, *condition, is_fixed))
+            .then(|| plan(function, decls, block, *condition, arms))?
+    })
 }
 
 fn follows_data(function: &Function, condition: Value, is_fixed: impl Fn(Value) -> bool) -> bool {
@@ -113,7 +99,13 @@ fn element(inst: &Inst) -> Option<[Value; 2]> {
         .then(|| [inst.args[0], inst.args[1]])
 }
 
-fn plan(function: &Function, decls: &Declarations, block: Block, condition: Value, arms: [Arm; 2]) -> Option<Plan> {
+fn plan(
+    function: &Function,
+    decls: &Declarations,
+    block: Block,
+    condition: Value,
+    arms: [Arm; 2],
+) -> Option<Predicate> {
     let last_store = |arm: &Arm| {
         let last = arm.insts.iter().copied().rfind(|&value| !function[value].op.is_pure());
         last.filter(|&value| matches!(function[value].op, Op::Store(Place::Element(..))))
@@ -149,49 +141,5 @@ fn plan(function: &Function, decls: &Declarations, block: Block, condition: Valu
             tests.push(element);
         }
     }
-    (cost + tests.len() <= BUDGET).then_some(Plan { condition, arms, pair, early, tests })
-}
-
-fn convert(function: &mut Function, block: Block, plan: &Plan) {
-    let Plan { condition, ref arms, pair, .. } = *plan;
-    let mut builder = Builder { pos: function[condition].pos, function, block };
-    let original = builder.new_block();
-    builder.function[original].role = Role::Fallback;
-    builder.function[original].terminator = std::mem::take(&mut builder.function[block].terminator);
-    let mut copies = Copies::default();
-    for &value in &plan.early {
-        let inst = renamed(builder.function, &copies, value);
-        copies.values.insert(value, builder.function.append(block, inst));
-    }
-    for &[array, index] in &plan.tests {
-        let length = builder.length(copies.value(array));
-        let is_within = builder.compare(Compare::ULt, copies.value(index), length);
-        let next = builder.new_block();
-        builder.terminate(Terminator::Guard(is_within, [Edge::new(next, &[]), Edge::new(original, &[])]));
-        builder.block = next;
-    }
-    for (arm, is_taken) in arms.iter().zip([true, false]) {
-        for &value in arm.insts.iter().filter(|value| !plan.early.contains(value)) {
-            let mut inst = renamed(builder.function, &copies, value);
-            if let Op::Store(place) = inst.op {
-                let other = match pair {
-                    Some([first, _]) if value == first => continue,
-                    Some([first, second]) if value == second => copies.value(builder.function[first].args[2]),
-                    _ => builder.load(builder.ty(inst.args[2]), place, &inst.args[..2]),
-                };
-                let (x, y) = if is_taken { (inst.args[2], other) } else { (other, inst.args[2]) };
-                inst.args[2] = choose(&mut builder, condition, x, y);
-            }
-            if !matches!(inst.op, Op::Check(_)) {
-                copies.values.insert(value, builder.function.append(builder.block, inst));
-            }
-        }
-    }
-    let pairs = arms[0].exit.args.iter().zip(&arms[1].exit.args);
-    let args: Args = pairs.map(|(&x, &y)| choose(&mut builder, condition, copies.value(x), copies.value(y))).collect();
-    builder.jump(arms[0].exit.block, &args);
-}
-
-fn renamed(function: &Function, copies: &Copies, value: Value) -> Inst {
-    Inst { args: function[value].args.iter().map(|&arg| copies.value(arg)).collect(), ..function[value] }
+    (cost + tests.len() <= BUDGET).then_some(Predicate { block, condition, arms, pair, early, tests })
 }

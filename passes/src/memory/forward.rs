@@ -13,8 +13,7 @@ use mxc_mir::loops::Loops;
 use mxc_mir::{Block, Function, Op, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::count;
-use crate::context::Context;
+use crate::context::{Context, count};
 use crate::edit::Replacements;
 use crate::symbolic::body::{Arrival, Body, Extent};
 use crate::symbolic::facts::Facts;

@@ -4,24 +4,16 @@
 //! when the kernel starts. Step `j` runs, of each node in stage `s`, the instance of iteration `j - s`. An instance that
 //! the kernel uses and does not compute is one of its parameters.
 
-use mxc_mir::{Binary, Block, Builder, Check, Compare, Edge, Function, Inst, Op, Role, Terminator, Type, Value};
+use mxc_mir::{Binary, Block, Builder, Check, Code, Compare, Edge, Inst, Op, Role, Terminator, Type, Value};
 use rustc_hash::FxHashMap;
 
-use super::Design;
-use super::graph::Subject;
-use crate::nest::emit::Emitter;
-use crate::prove::Shift;
+use super::{Continuation, Design};
+use crate::nest::graph::Subject;
+use crate::plan::emit::terms::Emitter;
+use crate::prove::{Draft, Shift};
 use crate::symbolic::term::Term;
 
 type Instance = (Value, u32);
-
-/// The kernel may go round while `counter` compares so with `limit`.
-pub struct Continuation<'a> {
-    pub counter: Value,
-    pub op: Compare,
-    pub limit: Term<'a>,
-    pub is_upward: bool,
-}
 
 /// A place in the new code, with the instances that are at hand there.
 #[derive(Clone)]
@@ -31,8 +23,8 @@ struct Cursor {
     is_prologue: bool,
 }
 
-struct Writer<'w, 'a> {
-    function: &'w mut Function,
+struct Stager<'w, 'a> {
+    draft: &'w mut Draft,
     subject: &'w Subject<'w, 'a>,
     design: &'w Design<'a>,
     kernel: Block,
@@ -42,24 +34,24 @@ struct Writer<'w, 'a> {
 
 /// `delta` is at the block that takes the old loop's variables.
 pub fn write<'a>(
-    function: &mut Function,
+    draft: &mut Draft,
     subject: &Subject<'_, 'a>,
     design: &Design<'a>,
-    (guard, continuation): (&[Term<'a>], Continuation<'a>),
+    (guard, continuation): (&[Term<'a>], &Continuation<'a>),
     mut delta: Emitter<'_, 'a>,
 ) -> Shift {
     let (stages, unroll) = (design.schedule.stages, design.unroll);
     let start = delta.block;
-    let restart = Edge::new(subject.header, &function[start].params);
+    let restart = Edge::new(subject.header, &draft[start].params);
     for &condition in guard {
-        delta.guard(function, condition, &restart);
+        delta.guard(draft, condition, &restart);
     }
-    let limit = delta.value(function, continuation.limit);
-    let kernel = function.add_block(delta.pos);
-    function[kernel].role = Role::Settled;
-    let variables = function[subject.header].params.clone();
+    let limit = delta.value(draft, continuation.limit);
+    let kernel = draft.add_block(delta.pos);
+    draft[kernel].role = Role::Settled;
+    let variables = draft[subject.header].params.clone();
     let at_hand = variables.iter().zip(&restart.args).map(|(&param, &value)| ((param, 0), value)).collect();
-    let mut writer = Writer { function, subject, design, kernel, params: Vec::new() };
+    let mut writer = Stager { draft, subject, design, kernel, params: Vec::new() };
 
     let mut prologue = Cursor { block: delta.block, at_hand, is_prologue: true };
     for step in 0..stages - 1 {
@@ -70,13 +62,13 @@ pub fn write<'a>(
         writer.prefetch(&mut body, step + 1 - stages);
         writer.step(&mut body, step, u32::MAX);
     }
-    let mut epilogue = Cursor { block: writer.function.add_block(delta.pos), ..body.clone() };
+    let mut epilogue = Cursor { block: writer.draft.add_block(delta.pos), ..body.clone() };
     let exit = Edge::new(epilogue.block, &[]);
     let started = stages - 1 + unroll;
     for step in started..started + stages - 1 {
         writer.step(&mut epilogue, step, started);
     }
-    writer.function[epilogue.block].terminator = Terminator::Jump(writer.resume(&mut epilogue, started));
+    writer.draft[epilogue.block].terminator = Terminator::Jump(writer.resume(&mut epilogue, started));
 
     let counter = writer.instance(&mut body, (continuation.counter, unroll));
     let (mut entry, mut back) = (Edge::new(kernel, &[]), Edge::new(kernel, &[]));
@@ -84,8 +76,8 @@ pub fn write<'a>(
         entry.args.push(writer.instance(&mut prologue, (value, iteration)));
         back.args.push(writer.instance(&mut body, (value, iteration + unroll)));
     }
-    function[prologue.block].terminator = Terminator::Jump(entry);
-    let mut builder = Builder::at(function, body.block);
+    draft[prologue.block].terminator = Terminator::Jump(entry);
+    let mut builder = Builder::at(draft, body.block);
     let (x, y) = if continuation.is_upward { (counter, limit) } else { (limit, counter) };
     let goes_round = builder.compare(continuation.op, x, y);
     builder.terminate(Terminator::Branch(goes_round, [back, exit]));
@@ -93,7 +85,7 @@ pub fn write<'a>(
     Shift { delta: start, kernel, unroll: unroll as usize, horizon: started.max(longest_carry) as usize }
 }
 
-impl Writer<'_, '_> {
+impl Stager<'_, '_> {
     /// Runs one step, for the iterations before `end`.
     fn step(&mut self, cursor: &mut Cursor, step: u32, end: u32) {
         let Design { nodes, schedule, .. } = self.design;
@@ -112,10 +104,10 @@ impl Writer<'_, '_> {
 
     /// Makes a check early. If it would fail, the original loop takes over after the `finished` iterations.
     fn test(&mut self, cursor: &mut Cursor, (check, iteration): Instance, finished: u32) {
-        let inst = self.function[check].clone();
+        let inst = self.draft[check].clone();
         let args: Vec<Value> = inst.args.iter().map(|&arg| self.instance(cursor, (arg, iteration))).collect();
         let resume = self.resume(cursor, finished);
-        let mut builder = Builder::at(self.function, cursor.block);
+        let mut builder = Builder::at(self.draft, cursor.block);
         let passes = match inst.op {
             Op::Check(Check::Index) => {
                 let length = builder.length(args[0]);
@@ -140,15 +132,15 @@ impl Writer<'_, '_> {
             for &value in &gather.slice {
                 self.copy(&mut scratch, (value, ahead));
             }
-            let load = self.function[gather.load].clone();
+            let load = self.draft[gather.load].clone();
             let args = [load.args[0], load.args[1]].map(|arg| self.instance(&mut scratch, (arg, ahead)));
-            Builder::at(self.function, cursor.block).inst(Op::Prefetch(load.ty), Type::Void, &args);
+            Builder::at(self.draft, cursor.block).inst(Op::Prefetch(load.ty), Type::Void, &args);
         }
     }
 
     /// The edge into the original loop at the start of an iteration.
     fn resume(&mut self, cursor: &mut Cursor, iteration: u32) -> Edge {
-        let variables = self.function[self.subject.header].params.clone();
+        let variables = self.draft[self.subject.header].params.clone();
         Edge {
             block: self.subject.header,
             args: variables.into_iter().map(|param| self.instance(cursor, (param, iteration))).collect(),
@@ -156,9 +148,9 @@ impl Writer<'_, '_> {
     }
 
     fn copy(&mut self, cursor: &mut Cursor, (value, iteration): Instance) -> Value {
-        let inst = self.function[value].clone();
+        let inst = self.draft[value].clone();
         let args = inst.args.iter().map(|&arg| self.instance(cursor, (arg, iteration))).collect();
-        let copy = self.function.append(cursor.block, Inst { args, ..inst });
+        let copy = self.draft.append(cursor.block, Inst { args, ..inst });
         cursor.at_hand.insert((value, iteration), copy);
         copy
     }
@@ -173,7 +165,7 @@ impl Writer<'_, '_> {
             _ if !body.values.0.contains_key(&value) => return value,
             (Some(&stride), ..) if iteration > 0 => {
                 let first = self.instance(cursor, (value, 0));
-                Builder::at(self.function, cursor.block).binary_with(
+                Builder::at(self.draft, cursor.block).binary_with(
                     Binary::Add,
                     first,
                     stride.wrapping_mul(iteration.into()),
@@ -186,10 +178,10 @@ impl Writer<'_, '_> {
             }
             _ if cursor.is_prologue => self.copy(cursor, instance),
             _ => match self.params.iter().position(|&param| param == instance) {
-                Some(index) => self.function[self.kernel].params[index],
+                Some(index) => self.draft[self.kernel].params[index],
                 None => {
                     self.params.push(instance);
-                    self.function.add_param_like(self.kernel, value)
+                    self.draft.add_param_like(self.kernel, value)
                 }
             },
         };

@@ -1,9 +1,11 @@
 //! Turns terms back into instructions.
 
-use mxc_mir::{Binary, Block, Builder, Edge, Function, Op, Pos, Terminator, Type, Unary, Value};
+use mxc_mir::{Binary, Block, Builder, Code, Edge, Op, Pos, Terminator, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::nest::Nest;
+use crate::prove::Draft;
 use crate::symbolic::step::Scope;
 use crate::symbolic::term::{Head, Term};
 
@@ -18,25 +20,43 @@ pub struct Emitter<'s, 'a> {
 
 impl<'s, 'a> Emitter<'s, 'a> {
     /// Starts a new block.
-    pub fn new(scope: &'s Scope<'a>, function: &mut Function, pos: Pos) -> Self {
-        Emitter { scope, block: function.add_block(pos), pos, known: FxHashMap::default() }
+    pub fn new(scope: &'s Scope<'a>, draft: &mut Draft, pos: Pos) -> Self {
+        Emitter { scope, block: draft.add_block(pos), pos, known: FxHashMap::default() }
     }
 
-    pub fn builder<'f>(&self, function: &'f mut Function) -> Builder<'f> {
-        Builder { function, block: self.block, pos: self.pos }
+    /// Starts the new code with a guard, whose failure leads to the old loop.
+    pub fn guarded(draft: &mut Draft, nest: &Nest<'s, 'a>, guard: &[Term<'a>]) -> Self {
+        Self::guarded_to(draft, nest, guard, &nest.site.entry_edge(draft))
+    }
+
+    pub fn guarded_to(draft: &mut Draft, nest: &Nest<'s, 'a>, guard: &[Term<'a>], fallback: &Edge) -> Self {
+        let mut entry = Emitter::new(nest.scope, draft, nest.site.pos);
+        for &condition in guard {
+            entry.guard(draft, condition, fallback);
+        }
+        entry
+    }
+
+    /// Ends the block with a jump into a new loop, which starts as the old one does.
+    pub fn enter(&self, draft: &mut Draft, nest: &Nest, header: Block) {
+        draft[self.block].terminator = Terminator::Jump(Edge { block: header, ..nest.site.entry_edge(draft) });
+    }
+
+    pub fn builder<'f>(&self, draft: &'f mut Draft) -> Builder<'f, Draft> {
+        Builder { function: draft, block: self.block, pos: self.pos }
     }
 
     /// Goes on in a new block if the condition holds, and takes `fallback` if not.
-    pub fn guard(&mut self, function: &mut Function, condition: Term<'a>, fallback: &Edge) {
-        let condition = self.value(function, condition);
-        let next = function.add_block(self.pos);
-        function[self.block].terminator = Terminator::Guard(condition, [Edge::new(next, &[]), fallback.clone()]);
+    pub fn guard(&mut self, draft: &mut Draft, condition: Term<'a>, fallback: &Edge) {
+        let condition = self.value(draft, condition);
+        let next = draft.add_block(self.pos);
+        draft[self.block].terminator = Terminator::Guard(condition, [Edge::new(next, &[]), fallback.clone()]);
         self.block = next;
     }
 
     /// Computes a term. Its unknowns must be at hand, the memory it reads must be the current one, and its
     /// preconditions must hold.
-    pub fn value(&mut self, function: &mut Function, term: Term<'a>) -> Value {
+    pub fn value(&mut self, draft: &mut Draft, term: Term<'a>) -> Value {
         if let Some(value) = self.at_hand(term) {
             return value;
         }
@@ -44,7 +64,7 @@ impl<'s, 'a> Emitter<'s, 'a> {
         let parts: Vec<Term> = term.subterms(is_missing).into_iter().filter(|&part| is_missing(part)).collect();
         for part in parts {
             let args: SmallVec<[Value; 4]> = part.args.iter().filter_map(|&arg| self.at_hand(arg)).collect();
-            let mut builder = self.builder(function);
+            let mut builder = self.builder(draft);
             let value = match part.head {
                 Head::Const(bits) => builder.constant(part.ty, bits),
                 Head::Sum(constant) => sum(&mut builder, part.ty, constant, &args, part.coefficients),
@@ -58,8 +78,8 @@ impl<'s, 'a> Emitter<'s, 'a> {
         self.known[&term]
     }
 
-    pub fn operands(&mut self, function: &mut Function, terms: impl IntoIterator<Item = Term<'a>>) -> Vec<Value> {
-        terms.into_iter().map(|term| self.value(function, term)).collect()
+    pub fn operands(&mut self, draft: &mut Draft, terms: impl IntoIterator<Item = Term<'a>>) -> Vec<Value> {
+        terms.into_iter().map(|term| self.value(draft, term)).collect()
     }
 
     fn at_hand(&self, term: Term<'a>) -> Option<Value> {
@@ -68,7 +88,7 @@ impl<'s, 'a> Emitter<'s, 'a> {
     }
 }
 
-fn sum(builder: &mut Builder, ty: Type, constant: i64, addends: &[Value], coefficients: &[i64]) -> Value {
+fn sum(builder: &mut Builder<Draft>, ty: Type, constant: i64, addends: &[Value], coefficients: &[i64]) -> Value {
     let mut parts: SmallVec<[(Value, i64); 6]> = addends.iter().copied().zip(coefficients.iter().copied()).collect();
     if let Some(first) = parts.iter().position(|part| part.1 != -1) {
         parts[..=first].rotate_right(1);

@@ -1,0 +1,7 @@
+//! Puts wrong code to the prover, which must refuse it. Each prover has a file of deliberate faults, and `damage` makes
+//! faults at random.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod damage;
