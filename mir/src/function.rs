@@ -105,6 +105,13 @@ impl Inst {
     }
 }
 
+impl BlockData {
+    /// The values that it defines: its parameters, then its instructions.
+    pub fn values(&self) -> impl Iterator<Item = Value> {
+        self.params.iter().chain(&self.insts).copied()
+    }
+}
+
 impl Edge {
     pub fn new(block: Block, args: &[Value]) -> Edge {
         Edge { block, args: args.into() }

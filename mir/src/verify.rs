@@ -10,8 +10,8 @@ use crate::cfg::Cfg;
 pub use crate::defect::Defect;
 use crate::defect::defect;
 use crate::{
-    Binary, Block, Check, Compare, Func, Function, Inst, Module, Op, Place, Prototype, Terminator, Type, Unary, Value,
-    boundary, views,
+    Binary, Block, Check, Compare, Declarations, Func, Function, Inst, Module, Op, Place, Prototype, Terminator, Type,
+    Unary, Value, boundary, views,
 };
 
 pub fn module(module: &Module) -> Result<(), Defect> {
@@ -91,7 +91,8 @@ fn declarations(module: &Module) -> Verdict {
     }
 }
 
-fn is_constant(ty: Type, bits: i64) -> bool {
+/// Whether these bits are a constant of the type, in the form in which constants are kept.
+pub fn is_constant(ty: Type, bits: i64) -> bool {
     ty != Type::Void && ty.wrap(bits) == bits && (bits == 0 || !(ty.is_reference() || ty.is_vector()))
 }
 
@@ -151,7 +152,7 @@ fn body(module: &Module, function: &Function, homes: &Homes) -> Result<(), Defec
         for (&value, rank) in data.insts.iter().zip(1..) {
             let inst = &function[value];
             (inst.args.iter().enumerate().try_for_each(|(index, &arg)| available(index, arg, block, rank)))
-                .and_then(|()| instruction(module, function, inst))
+                .and_then(|()| instruction(&module.decls, function, inst, |id| callee(module, id)))
                 .map_err(defect(function, Some(block), Some(value)))?;
         }
         (data.terminator.uses().enumerate().try_for_each(|(index, arg)| available(index, arg, block, u32::MAX)))
@@ -176,17 +177,44 @@ fn agree(what: &str, found: &[Type], expected: &[Type]) -> Verdict {
     }
 }
 
-fn instruction(module: &Module, function: &Function, inst: &Inst) -> Verdict {
+/// Whether an instruction, whose operands exist, has the types that its operation needs. The callee of a
+/// [`Op::Call`] is not at hand, so any call passes.
+pub fn is_well_typed(decls: &Declarations, function: &Function, inst: &Inst) -> bool {
+    instruction(decls, function, inst, |_| Ok((types(function, &inst.args), inst.ty))).is_ok()
+}
+
+/// The types of the operands and of the result.
+type Typing = (Types, Type);
+
+fn callee(module: &Module, id: Func) -> Verdict<Typing> {
+    require(module.entry != Some(id), "the entry function cannot be called")?;
+    let callee = module.functions.get(id).ok_or("the callee does not exist")?;
+    let params = callee.blocks.get(callee.entry).and_then(|entry| {
+        entry.params.iter().map(|&param| Some(callee.values.get(param)?.ty)).collect::<Option<Types>>()
+    });
+    Ok((params.ok_or("the callee is malformed")?, callee.result))
+}
+
+fn instruction(
+    decls: &Declarations,
+    function: &Function,
+    inst: &Inst,
+    callee: impl Fn(Func) -> Verdict<Typing>,
+) -> Verdict {
     let found = types(function, &inst.args);
-    let (expected, result) = signature(module, inst, &found)?;
+    let (expected, result) = signature(decls, inst, &found, callee)?;
     agree("operands", &found, &expected)?;
     if inst.ty == result { Ok(()) } else { Err(format!("the result is {result}, not {}", inst.ty)) }
 }
 
 /// The operand and result types that the instruction must have. A generic operation takes its type from the operands.
-fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Type)> {
+fn signature(
+    decls: &Declarations,
+    inst: &Inst,
+    found: &[Type],
+    callee: impl Fn(Func) -> Verdict<Typing>,
+) -> Verdict<Typing> {
     use Type::*;
-    let decls = &module.decls;
     let operand = |index: usize| found.get(index).copied().ok_or("an operand is missing");
     let typed = |operands: &[Type], result: Type| Ok((Types::from_slice(operands), result));
     let applies = |name: &str, ty: Type, holds: bool| match holds {
@@ -273,14 +301,7 @@ fn signature(module: &Module, inst: &Inst, found: &[Type]) -> Verdict<(Types, Ty
         Op::Row(ty) if found.len() == 2 => element(ty).and(typed(&[Array, I32], Array)),
         Op::Row(ty) => element(ty).and(typed(&[Array, I32, Array], Array)),
         Op::NewMatrix(ty) => element(ty).and(typed(&[I32, I32], Array)),
-        Op::Call(id) => {
-            require(module.entry != Some(id), "the entry function cannot be called")?;
-            let callee = module.functions.get(id).ok_or("the callee does not exist")?;
-            let params = callee.blocks.get(callee.entry).and_then(|entry| {
-                entry.params.iter().map(|&param| Some(callee.values.get(param)?.ty)).collect::<Option<Types>>()
-            });
-            Ok((params.ok_or("the callee is malformed")?, callee.result))
-        }
+        Op::Call(id) => callee(id),
         Op::Extern(id) => {
             let prototype = decls.externs.get(id).ok_or("the C function is not declared")?;
             Ok((prototype.types().collect(), prototype.result))

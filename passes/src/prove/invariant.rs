@@ -14,11 +14,12 @@ use std::collections::BTreeMap;
 use mxc_mir::{Block, Function, Terminator};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out};
+use super::{
+    Case, Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out,
+};
 use crate::symbolic::body::{Arrival, Body, Passage, follow};
 use crate::symbolic::cycle::cycles;
 use crate::symbolic::facts::{Facts, Source};
-use crate::symbolic::site::Site;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::{Held, Mode, Scope, TermList, Values, Visit};
 use crate::symbolic::term::{Head, Term};
@@ -33,14 +34,9 @@ pub struct Invariant<'a> {
     pub held: Vec<Held<'a>>,
 }
 
-pub fn prove_invariant<'a>(
-    scope: &Scope<'a>,
-    function: &Function,
-    site: &Site,
-    proposal: Proposal,
-    witness: &Invariant<'a>,
-    transcript: &mut Transcript<'a>,
-) -> Result<(), Refusal> {
+pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Invariant<'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+    let &Case { scope, function, site, from, proposal, .. } = case;
+    require(from == site.preheader, "entry: the new code starts within the loop")?;
     transcript.part = Part::Stable;
     require(witness.held.iter().all(|held| held.location.is_invariant()), "a held location varies")?;
     let old_entry = site.entry(scope, function, site.context(scope, function), &[]);
@@ -59,18 +55,18 @@ pub fn prove_invariant<'a>(
             require(early.is_empty() && (is_old_loop || is_fallback), "entry: a failed guard goes astray")?;
             continue;
         }
-        require(seen.insert(arrival.block), "entry: it is not a tree")?;
         if witness.headers.contains(&arrival.block) {
             let mut entry = site.entry(scope, function, arrival.state.facts, &witness.held);
             entry.state.heap = arrival.state.heap.clone();
             let mut decide = |_, condition: Term<'a>, _| decide_invariant(&mut solver, arrival.state.facts, condition);
             let old = Body::walk(scope, site.extent(function), entry, &witness.held, &mut decide);
+            require(writes_only_its_own(case, &witness.held, &old), "entry: it may write an element that is C's")?;
             let mut solver = Solver::new(&scope.terms);
             for cycle in cycles(&scope.terms, &old) {
                 cycle.teach(&mut solver, None);
             }
             transcript.note(|| hoisted(function, proposal, arrival.block, &values, &old));
-            let (values, recurring, repaid) = (&mut values, Vec::new(), 0);
+            let (values, recurring, repaid) = (&mut values, None, 0);
             Lockstep {
                 scope,
                 function,
@@ -79,6 +75,7 @@ pub fn prove_invariant<'a>(
                 old: &old,
                 solver,
                 values,
+                seen: &mut seen,
                 owed: early.needs.clone(),
                 early,
                 repaid,
@@ -88,6 +85,7 @@ pub fn prove_invariant<'a>(
             .run(arrival)?;
             continue;
         }
+        require(seen.insert(arrival.block), "entry: it is not a tree")?;
         let terminator = &function[arrival.block].terminator;
         let (visits, state) = run_block(scope, function, &mut values, arrival, &[], &mut |_| None);
         for visit in visits {
@@ -105,6 +103,15 @@ pub fn prove_invariant<'a>(
         );
     }
     Ok(())
+}
+
+/// A sunk location is written at every exit. If it may be in a buffer of C's, the old loop must access it before it can
+/// branch.
+fn writes_only_its_own<'a>(case: &Case, held: &[Held<'a>], old: &Body<'a>) -> bool {
+    let first_fork = old.passages.iter().find(|passage| passage.edges.len() > 1);
+    let certain = &old.visits[..first_fork.map_or(0, |passage| passage.visits.end)];
+    let mut lent = held.iter().filter(|held| held.mode == Mode::Sunk && case.decls.may_be_lent(held.location.place));
+    lent.all(|held| certain.iter().any(|visit| visit.location() == Some(held.location)))
 }
 
 /// The values of Δ that the new loop at `header` uses. `values` has none of that loop's own yet.
@@ -157,13 +164,15 @@ struct Lockstep<'p, 'a> {
     old: &'p Body<'a>,
     solver: Solver<'a>,
     values: &'p mut Values<'a>,
+    /// The new blocks that have been walked, Δ's among them. A second walk through one would give its values other terms.
+    seen: &'p mut FxHashSet<Block>,
     early: Early<'a>,
     /// How many of the early calls the old loop has made, and the needs that it has not yet relied on. Both must be
     /// settled before it branches or does anything else that shows.
     repaid: usize,
     owed: Vec<Term<'a>>,
     /// What the new loop tests at the top of every iteration, before it does any work.
-    recurring: Vec<Term<'a>>,
+    recurring: Option<Vec<Term<'a>>>,
     transcript: &'p mut Transcript<'a>,
 }
 
@@ -179,9 +188,8 @@ impl<'p, 'a> Lockstep<'p, 'a> {
     fn run(mut self, mut new: Arrival<'a>) -> Result<(), Refusal> {
         self.scope.hold(&mut new.state, &self.witness.held);
         let mut work = vec![Pair { new, old: &self.old.entry, landed: false }];
-        // The new block of each cut point, and the new blocks already walked.
+        // The new block of each cut point.
         let mut landings = FxHashMap::default();
-        let mut seen = FxHashSet::default();
         while let Some(mut pair) = work.pop() {
             if !self.proposal.contains(pair.new.block) {
                 self.transcript.part = Part::Exit;
@@ -205,7 +213,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 }
                 pair = self.land(pair.new.block, passage);
             }
-            require(seen.insert(pair.new.block), "loop: the control flow differs")?;
+            require(self.seen.insert(pair.new.block), "loop: the control flow differs")?;
             match passage {
                 Some(passage) if self.witness.working.contains(&pair.new.block) => {
                     self.work(pair.new, passage, &mut work)?
@@ -272,8 +280,9 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         let (scope, function) = (self.scope, self.function);
         if std::ptr::eq(passage, &self.old.passages[0]) {
             let tests = new.state.facts.iter().filter(|fact| !passage.start.state.facts.contains(fact.condition));
-            self.recurring = tests.map(|fact| fact.condition).collect();
-            self.transcript.note(|| self.recurring.iter().rev().map(|&test| Claim::Recurring(test)));
+            let tests: Vec<Term> = tests.map(|fact| fact.condition).collect();
+            self.transcript.note(|| tests.iter().rev().map(|&test| Claim::Recurring(test)));
+            require(self.recurring.replace(tests).is_none(), "loop: the header has two copies")?;
         }
         let terminator = &function[new.block].terminator;
         let (visits, state) = run_block(scope, function, self.values, new, &self.witness.held, &mut |_| None);
@@ -282,25 +291,14 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         let condition = terminator.operand().map(|condition| self.values.get(scope, function, condition));
         let is_parallel =
             std::mem::discriminant(terminator) == std::mem::discriminant(&function[passage.block].terminator);
-        let taken = match (terminator, condition) {
-            (Terminator::Jump(_), _) => Some(0),
-            (Terminator::Guard(..) | Terminator::Branch(..), Some(condition)) if passage.condition.is_none() => {
-                let entry_facts = self.old.entry.state.facts;
-                let decided =
-                    condition.as_bool().or_else(|| decide_invariant(&mut self.solver, entry_facts, condition));
-                // A guard's second edge must be right even when it is never taken, so it has to be the old one's.
-                require(is_parallel, "loop: a branch differs")?;
-                decided.map(|holds| usize::from(!holds))
-            }
-            _ => None,
-        };
         let forks = is_parallel && condition.is_some() && condition == passage.condition;
-        let is_sure =
-            |passes| matches!(terminator, Terminator::Jump(_)) && self.solver.proves(passage.facts_at_end(), passes);
-        require(forks || (taken.is_some() && passage.condition.is_none_or(is_sure)), "loop: a branch differs")?;
+        let is_sure = |passes| self.solver.proves(passage.facts_at_end(), passes);
+        let jumps = matches!(terminator, Terminator::Jump(_)) && passage.condition.is_none_or(is_sure);
+        require(forks || jumps, "loop: a branch differs")?;
         require(!forks || self.is_repaid(), "loop: Δ does what the loop may not")?;
         for (index, old) in passage.edges.iter().take(if forks { 2 } else { 1 }).rev() {
-            let mut new = follow(scope, function, self.values, terminator, taken.unwrap_or(*index), &state, None);
+            let mut new =
+                follow(scope, function, self.values, terminator, if forks { *index } else { 0 }, &state, None);
             new.state.facts = old.state.facts;
             work.push(Pair { new, old, landed: false });
         }
@@ -350,7 +348,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
     }
 
     fn check_sharing(&mut self) -> Result<(), Refusal> {
-        let recurring = std::mem::take(&mut self.recurring);
+        let recurring = self.recurring.take().unwrap_or_default();
         self.old.visits.iter().try_for_each(|visit| self.check_clear(visit, &recurring))
     }
 

@@ -10,6 +10,7 @@ pub mod bulk;
 pub mod conflict;
 mod draft;
 pub mod flat;
+mod form;
 pub mod functions;
 mod invariant;
 pub mod lanes;
@@ -74,16 +75,14 @@ pub struct Proposal {
 
 impl<'a> Witness<'a> {
     fn check(&self, case: &Case<'_, 'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
-        let &Case { scope, function, site, proposal, .. } = case;
+        form::check(case)?;
         match self {
             Witness::Bulk(witness) => bulk::prove(case, witness, transcript),
             Witness::Flat(witness) => flat::prove(case, witness, transcript),
-            Witness::Invariant(witness) => {
-                invariant::prove_invariant(scope, function, site, proposal, witness, transcript)
-            }
+            Witness::Invariant(witness) => invariant::prove(case, witness, transcript),
             Witness::Lanes(witness) => lanes::prove(case, witness, transcript),
             Witness::Reorder(witness) => reorder::prove(case, witness, transcript),
-            Witness::Shift(witness) => shift::prove_shift(scope, function, site, proposal, witness, transcript),
+            Witness::Shift(witness) => shift::prove(case, witness, transcript),
             Witness::Stepwise(witness) => stepwise::prove(case, witness, transcript),
         }
     }

@@ -12,10 +12,11 @@
 use mxc_mir::{Binary, Block, Function, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out};
+use super::{
+    Case, Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out,
+};
 use crate::symbolic::body::{Arrival, follow};
 use crate::symbolic::facts::{Facts, Source};
-use crate::symbolic::site::Site;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::{Scope, State, Values, Visit};
 use crate::symbolic::term::{Term, Terms};
@@ -55,17 +56,14 @@ struct Prover<'p, 'a> {
     /// Those of them that have decided anything. The old loop's terms are right only where these hold.
     consulted: Vec<Term<'a>>,
     old: Vec<Iteration<'a>>,
+    /// The new blocks that have been walked. A second walk through one would give its values other terms.
+    seen: FxHashSet<Block>,
     transcript: &'p mut Transcript<'a>,
 }
 
-pub fn prove_shift<'a>(
-    scope: &Scope<'a>,
-    function: &Function,
-    site: &Site,
-    proposal: Proposal,
-    witness: &Shift,
-    transcript: &mut Transcript<'a>,
-) -> Result<(), Refusal> {
+pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Shift, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+    let &Case { scope, function, site, from, proposal, .. } = case;
+    require(from == site.preheader, "entry: the new code starts within the loop")?;
     let (entry, header) = (&function[proposal.entry], site.header);
     let expected = mxc_mir::Edge { block: witness.delta, ..site.entry_edge(function) };
     require(
@@ -73,6 +71,7 @@ pub fn prove_shift<'a>(
         "entry: Δ does not follow entry₁",
     )?;
     require(site.blocks() == [header] && witness.unroll > 0, "the old loop is not one block")?;
+    require(proposal.contains(witness.delta) && proposal.contains(witness.kernel), "the new loop is an old one")?;
 
     let mut start = site.entry(scope, function, site.context(scope, function), &[]);
     transcript.note(|| [Claim::Starts(start.clone())]);
@@ -87,6 +86,7 @@ pub fn prove_shift<'a>(
         guard,
         consulted: Vec::new(),
         old: Vec::new(),
+        seen: FxHashSet::default(),
         transcript,
     };
     let mut values = Values::default();
@@ -156,7 +156,6 @@ impl<'a> Prover<'_, 'a> {
     }
 
     fn paths(&mut self, values: &mut Values<'a>, start: Arrival<'a>) -> Result<Vec<Path<'a>>, Refusal> {
-        let mut seen = FxHashSet::default();
         let mut finished = Vec::new();
         let mut work = vec![Path { end: start, blocks: Vec::new(), visits: Vec::new() }];
         while let Some(mut path) = work.pop() {
@@ -165,7 +164,7 @@ impl<'a> Prover<'_, 'a> {
                 finished.push(path);
                 continue;
             }
-            require(seen.insert(block), "the new code is not a tree")?;
+            require(self.seen.insert(block), "the new code is not a tree")?;
             let (visits, state) = self.run(values, path.end);
             path.visits.extend(visits);
             path.blocks.push(block);
