@@ -7,6 +7,8 @@ mod loops;
 mod manager;
 mod memory;
 mod nest;
+#[cfg(test)]
+mod order;
 mod plan;
 mod prove;
 pub mod report;
@@ -37,13 +39,13 @@ enum Run {
     Function(fn(&mut Function, &mut Context) -> bool),
 }
 
-/// The passes in order. A pass that stands twice skips the functions that have not changed in between.
+/// The passes in order; `order.rs` has the reason for each row. A pass that stands twice skips the functions that have
+/// not changed in between.
 pub const PASSES: &[Pass] = &[
-    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY,
-    // Now that counters have bounds, the lengths of global arrays can remove checks.
-    GLOBALS, UNROLL, ESCAPE, RANGES, SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY,
-    SELECT, DCE, RECIPROCAL, FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY,
-    PIPELINE, SIMPLIFY, PREDICATE, REPEAT, ADDRESS, DIVIDE, SIMPLIFY, DCE, CHECKS,
+    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY, GLOBALS, UNROLL, ESCAPE, RANGES,
+    SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, RECIPROCAL,
+    FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY, PIPELINE, SIMPLIFY, PREDICATE,
+    REPEAT, ADDRESS, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
 
 const INLINE: Pass = Pass {
@@ -199,6 +201,7 @@ const PEEL: Pass = Pass {
     about: "Peels the border iterations of a loop, or splits it where a test of its counter turns",
     run: Run::Function(loops::peel::run),
 };
+
 const FLATTEN: Pass = Pass {
     name: "flatten",
     level: 2,
