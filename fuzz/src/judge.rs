@@ -1,11 +1,12 @@
 //! Runs programs in every way, and compares each way with the interpreter on unoptimized MIR.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use mxc_mir::Module;
-use mxc_passes::Outcome;
+use mxc_mir::{Block, Function, Module};
+use mxc_passes::{Auditor, Outcome, Proof};
 
 use crate::batch::{self, Job};
 use crate::compile::{self, Fork};
@@ -30,6 +31,20 @@ pub struct Verdict {
     pub fired: BTreeSet<&'static str>,
     pub proposed: usize,
     pub proved: usize,
+    /// How many refusals each pass met, by their reason. The library's loops have no remarks, and do not count.
+    pub refusals: BTreeMap<(&'static str, String), usize>,
+    /// Whether an unchecked way goes wrong once the prover is switched off as well.
+    pub needs_prover: bool,
+}
+
+/// Lets every rewrite through.
+#[derive(Debug)]
+struct Credulous;
+
+impl Auditor for Credulous {
+    fn audit(&self, _: &mut Function, _: Block, _: Proof) -> Result<(), &'static str> {
+        Ok(())
+    }
 }
 
 pub fn judge(cases: &[Case]) -> io::Result<Vec<Verdict>> {
@@ -61,7 +76,7 @@ impl Trial<'_> {
         let source = compile::lower(&text).map_err(ways[0].flaw(FlawKind::Refused))?;
         let Some(reference) = Reference::new(program, &source).map(Rc::new) else { return Ok(()) };
         self.verdict.reference = Some(reference.clone());
-        for ways in ways.chunk_by(|one, other| one.arch() == other.arch()) {
+        for ways in ways.chunk_by(|one, other| (one.arch(), one.unchecked()) == (other.arch(), other.unchecked())) {
             self.try_ways(ways, &text, &source, &reference)?;
         }
         Ok(())
@@ -72,7 +87,8 @@ impl Trial<'_> {
         let mut options = compile::options(ways[0].arch(), reference.is_fast_math, self.case.verify);
         let mut fork = ways.iter().find_map(|way| way.disabled()).map(|pass| Fork::new(pass, source));
         let mut module = source.clone();
-        options.settings.remarks = ways[0] == self.case.ways[0];
+        options.settings.remarks = ways[0].arch() == self.case.ways[0].arch();
+        options.settings.unchecked = ways[0].unchecked().to_vec();
         let outcome =
             compile::optimize(&mut module, &options, |_, so_far| fork.iter_mut().for_each(|it| it.follow(so_far)));
         self.count(&outcome.map_err(ways[0].flaw(FlawKind::Failed))?, text, source);
@@ -81,6 +97,15 @@ impl Trial<'_> {
         for &way in ways {
             match way {
                 Way::Interpreted(_) => reference.check(&module).map_err(way.flaw(FlawKind::Mismatch))?,
+                Way::Unchecked(_) => {
+                    reference.check(&module).map_err(way.flaw(FlawKind::Mismatch))?;
+                    if !self.verdict.needs_prover && self.verdict.proposed > self.verdict.proved {
+                        let (mut module, mut options) = (source.clone(), options.clone());
+                        options.settings.auditor = Some(Arc::new(Credulous));
+                        let outcome = compile::optimize(&mut module, &options, |_, _| {});
+                        self.verdict.needs_prover = outcome.is_ok() && reference.check(&module).is_err();
+                    }
+                }
                 Way::Without(_) => {
                     let Some((mut module, options)) = fork.take().and_then(|fork| fork.rest(&options)) else {
                         continue;
@@ -105,6 +130,11 @@ impl Trial<'_> {
         let is_whole = |pos| source.functions.values().any(|function| function.pos == pos);
         let applied = applied.filter(|it| it.pass == "recursion" || !is_whole(it.pos));
         self.verdict.fired.extend(applied.map(|remark| remark.pass));
+        for remark in outcome.remarks.iter().filter(|remark| !remark.applied) {
+            if let Some(reason) = remark.message.strip_prefix("the prover refused the rewrite ") {
+                *self.verdict.refusals.entry((remark.pass, reason.to_owned())).or_default() += 1;
+            }
+        }
         self.verdict.proposed += outcome.proofs.proposed;
         self.verdict.proved += outcome.proofs.proved;
     }
@@ -120,6 +150,7 @@ pub fn culprit(program: &Program, way: Way, reference: &Reference) -> Option<&'s
     let (mut module, mut culprit) = (compile::lower(&program.text()).ok()?, None);
     let mut options = compile::options(way.arch(), reference.is_fast_math, true);
     options.disable.extend(way.disabled().map(String::from));
+    options.settings.unchecked = way.unchecked().to_vec();
     let _ = compile::optimize(&mut module, &options, |pass, module| {
         let is_right = || mxc_mir::verify::module(module).is_ok() && reference.check(module).is_ok();
         culprit = culprit.or_else(|| (!is_right()).then_some(pass));

@@ -32,7 +32,7 @@ use reference::Reference;
 pub use summary::{Finding, Summary};
 pub use text::{TextCampaign, TextKind, TextSummary, record_panics, run_texts};
 use tree::Program;
-use way::{Flaw, FlawKind, Way};
+use way::{Flaw, FlawKind, PROPOSERS, Way};
 
 /// The programs that share a link.
 const BATCH: u64 = 100;
@@ -45,9 +45,20 @@ pub struct Campaign {
     pub count: u64,
     /// How many of the programs, from the first, also run on aarch64.
     pub aarch64: u64,
+    pub mode: Mode,
     pub jobs: usize,
     /// How many failing programs to shrink.
     pub shrink: usize,
+}
+
+/// In which ways the programs run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Full,
+    /// Only in the interpreter after `-O2`, which is quick.
+    Interpreted,
+    /// Likewise, with legality tests switched off: those of all passes, of all but the first two, and of one.
+    Unchecked,
 }
 
 /// Runs a campaign, and after each batch asks `progress` whether to go on.
@@ -89,7 +100,14 @@ fn run_batch(campaign: &Campaign, numbers: std::ops::Range<u64>, summary: &Mutex
     let mut cases = Vec::new();
     for (number, program) in numbers.clone().zip(&programs) {
         let left_out = PASSES[fastrand::Rng::with_seed(seed(number)).usize(..PASSES.len())].name;
-        let mut ways = vec![Way::Interpreted(HOST), Way::Compiled(HOST), Way::Native, Way::Without(left_out)];
+        let mut ways = match campaign.mode {
+            Mode::Full => vec![Way::Interpreted(HOST), Way::Compiled(HOST), Way::Native, Way::Without(left_out)],
+            Mode::Interpreted => vec![Way::Interpreted(HOST)],
+            Mode::Unchecked => {
+                let one = (seed(number) % PROPOSERS.len() as u64) as usize;
+                [PROPOSERS, &PROPOSERS[2..], &PROPOSERS[one..=one]].map(Way::Unchecked).into()
+            }
+        };
         if number < campaign.aarch64 && HOST != Arch::Aarch64 {
             ways.extend([Way::Interpreted(Arch::Aarch64), Way::Compiled(Arch::Aarch64)]);
         }

@@ -9,7 +9,7 @@ use std::{fs, panic, thread};
 
 use clap::Parser;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use mxc_fuzz::{Campaign, TextCampaign, TextKind};
+use mxc_fuzz::{Campaign, Mode, TextCampaign, TextKind};
 
 /// Compares mxc's optimized code with its interpreter, on generated programs
 #[derive(Parser)]
@@ -23,6 +23,12 @@ struct Args {
     /// Also run the first N programs on aarch64
     #[arg(long, value_name = "N", default_value_t = 0)]
     aarch64: u64,
+    /// Only interpret the optimized programs
+    #[arg(long, conflicts_with = "aarch64")]
+    interpreted: bool,
+    /// Switch the legality tests of the loop passes off, so that the prover alone keeps the results right
+    #[arg(long, conflicts_with_all = ["aarch64", "interpreted"])]
+    unchecked: bool,
     /// Start no more programs after this long
     #[arg(long)]
     seconds: Option<u64>,
@@ -39,7 +45,7 @@ struct Args {
     #[arg(long)]
     show: bool,
     /// Look for crashes on damaged texts instead, on one thread
-    #[arg(long, value_name = "KIND", conflicts_with_all = ["show", "aarch64", "jobs", "shrink"])]
+    #[arg(long, value_name = "KIND", conflicts_with_all = ["show", "aarch64", "interpreted", "unchecked", "jobs", "shrink"])]
     text: Option<TextKind>,
     /// Files and directories of more texts to damage; each is first tried as it is
     #[arg(requires = "text")]
@@ -64,7 +70,12 @@ fn run(args: &Args) -> io::Result<ExitCode> {
         return run_texts(args, kind, count);
     }
     let jobs = args.jobs.or(thread::available_parallelism().ok()).map_or(1, usize::from);
-    let campaign = Campaign { seed: args.seed, count, aarch64: args.aarch64, jobs, shrink: args.shrink };
+    let mode = match (args.unchecked, args.interpreted) {
+        (true, _) => Mode::Unchecked,
+        (_, true) => Mode::Interpreted,
+        _ => Mode::Full,
+    };
+    let campaign = Campaign { seed: args.seed, count, aarch64: args.aarch64, mode, jobs, shrink: args.shrink };
     // The panic of a pass is caught and reported as a finding, and shrinking would repeat it many times.
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |info| {

@@ -39,8 +39,10 @@ pub struct Summary {
     /// The loop rewrites that were put to the prover.
     pub proposed: usize,
     pub refused: usize,
-    /// The seeds of the programs with a refused rewrite.
-    refusing: Vec<u64>,
+    /// The programs that would have gone wrong without the prover, while legality tests were off.
+    pub saved: u64,
+    /// By pass and reason: how many refusals there were, and the least seed with one.
+    refusals: BTreeMap<(&'static str, String), (usize, u64)>,
     pub findings: Vec<Finding>,
     fired: BTreeMap<&'static str, u64>,
     constructs: BTreeMap<Construct, u64>,
@@ -68,7 +70,11 @@ impl Summary {
         self.faulting += u64::from(!reference.of_main.fault.is_empty());
         self.proposed += verdict.proposed;
         self.refused += verdict.proposed - verdict.proved;
-        self.refusing.extend((verdict.proposed > verdict.proved).then_some(seed));
+        self.saved += u64::from(verdict.needs_prover);
+        for (cause, count) in &verdict.refusals {
+            let (total, first) = self.refusals.entry(cause.clone()).or_insert((0, seed));
+            (*total, *first) = (*total + count, seed.min(*first));
+        }
         for pass in &verdict.fired {
             *self.fired.entry(pass).or_default() += 1;
         }
@@ -119,8 +125,13 @@ impl fmt::Display for Summary {
         let Summary { programs, on_aarch64, verified, faulting, discarded, proposed, refused, .. } = self;
         writeln!(f, "\n{programs} programs: {on_aarch64} on aarch64, {verified} verified after each pass")?;
         writeln!(f, "{faulting} end in a fault; {discarded} more ran too long to compare")?;
-        let example = self.refusing.iter().min().map_or_else(String::new, |seed| format!(", first at seed {seed}"));
-        writeln!(f, "{proposed} rewrites put to the prover, {refused} refused{example}")?;
+        writeln!(f, "{proposed} rewrites put to the prover, {refused} refused")?;
+        for ((pass, reason), (count, seed)) in &self.refusals {
+            writeln!(f, "{count:>8} by {pass} {reason}, first at seed {seed}")?;
+        }
+        if self.saved > 0 {
+            writeln!(f, "{} programs go wrong if the prover is switched off too", self.saved)?;
+        }
         let mismatches = self.findings.iter().filter(|finding| finding.is_mismatch).count();
         writeln!(f, "{mismatches} mismatches, {} failures to compile", self.findings.len() - mismatches)?;
         self.findings.iter().try_for_each(|finding| writeln!(f, "seed {}: {}", finding.seed, finding.what))

@@ -11,7 +11,7 @@ use crate::tree::{INPUTS, Node, Round};
 
 #[track_caller]
 fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
-    let summary = run(&Campaign { seed, count, aarch64, jobs: 2, shrink: 1 }, |_| Ok(true)).unwrap();
+    let summary = run(&Campaign { seed, count, aarch64, mode: Mode::Full, jobs: 2, shrink: 1 }, |_| Ok(true)).unwrap();
     assert!(summary.findings.is_empty(), "{summary}\n{}", summary.findings[0].test);
     assert!(summary.discarded <= count / 20, "{summary}");
     summary

@@ -6,6 +6,10 @@ use mxc_passes::Arch;
 
 use crate::compile::HOST;
 
+/// The passes that have legality tests. The others count on the first two to have removed the checks from a loop.
+pub const PROPOSERS: &[&str] =
+    &["alias", "invariant", "peel", "flatten", "nest", "jam", "bulk", "vectorize", "pipeline", "predicate", "address"];
+
 /// A way to run a program after `-O2`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Way {
@@ -17,6 +21,8 @@ pub enum Way {
     Native,
     /// Interpreted, with this pass disabled. No pass may count on another having run.
     Without(&'static str),
+    /// Interpreted, with the legality tests of these passes switched off. The prover alone must keep the result right.
+    Unchecked(&'static [&'static str]),
 }
 
 #[derive(Clone, Debug)]
@@ -39,12 +45,16 @@ impl Way {
     pub fn arch(self) -> Arch {
         match self {
             Way::Interpreted(arch) | Way::Compiled(arch) => arch,
-            Way::Native | Way::Without(_) => HOST,
+            Way::Native | Way::Without(_) | Way::Unchecked(_) => HOST,
         }
     }
 
     pub fn disabled(self) -> Option<&'static str> {
         if let Way::Without(pass) = self { Some(pass) } else { None }
+    }
+
+    pub fn unchecked(self) -> &'static [&'static str] {
+        if let Way::Unchecked(passes) = self { passes } else { &[] }
     }
 
     /// Makes a flaw of this way from its detail.
@@ -61,6 +71,7 @@ impl fmt::Display for Way {
             Way::Compiled(_) => write!(f, "compiled for {arch}"),
             Way::Native => write!(f, "compiled with --cpu native --collect-always"),
             Way::Without(pass) => write!(f, "optimized with --disable {pass} and interpreted"),
+            Way::Unchecked(passes) => write!(f, "optimized with {} unchecked and interpreted", passes.join(", ")),
         }
     }
 }
