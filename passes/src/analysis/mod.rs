@@ -6,6 +6,7 @@
 
 pub(crate) mod calls;
 pub mod cost;
+pub(crate) mod counter;
 pub(crate) mod deps;
 pub mod domain;
 pub(crate) mod effects;

@@ -4,7 +4,7 @@ use mxc_mir::{Func, Function, Module};
 use serde_json::json;
 
 use super::Report;
-use crate::analysis::cost::{self, Atom, Bound, Factor, InputPath, Linear};
+use crate::analysis::cost::{self, Atom, Bound, Factor, InputPath, Size};
 
 pub fn run(module: &Module, funcs: &[Func]) -> Vec<Report> {
     let bounds = cost::bounds(module);
@@ -47,15 +47,15 @@ impl InputNames<'_> {
         }
     }
 
-    fn condition(&self, form: &Linear) -> String {
-        let sign = if form.parts.values().all(|&scale| scale < 0) { -1 } else { 1 };
+    fn condition(&self, form: &Size) -> String {
+        let sign = if form.parts.iter().all(|&(_, scale)| scale < 0) { -1 } else { 1 };
         let parts = form.parts.iter().map(|(atom, scale)| (atom.clone(), sign * scale)).collect();
         let relation = if sign < 0 { ">=" } else { "<=" };
-        format!("{} {relation} {}", self.linear(&Linear { parts, constant: 0 }), -sign * form.constant)
+        format!("{} {relation} {}", self.linear(&Size { parts, constant: 0 }), -sign * form.constant)
     }
 
-    fn linear(&self, form: &Linear) -> String {
-        let part = |(atom, &scale): (&Atom, &i128)| match scale.abs() {
+    fn linear(&self, form: &Size) -> String {
+        let part = |&(ref atom, scale): &(Atom, i128)| match scale.abs() {
             1 => (scale < 0, self.atom(atom)),
             size => (scale < 0, format!("{size}*{}", self.atom(atom))),
         };

@@ -3,9 +3,12 @@
 //! Integers form polynomials modulo 2³² or 2⁶⁴, so every rule here is right under wrapping. Negations are pushed into
 //! comparisons. Floats get no algebra.
 
+use std::num::Wrapping;
+
 use mxc_mir::{Binary, Compare, Op, Type, Unary, eval};
 use smallvec::{SmallVec, smallvec};
 
+use super::linear::Linear;
 use super::term::{Head, Term, Terms};
 
 /// Past these sizes an operation stays as it was written, so that no term costs more than a constant to build.
@@ -211,21 +214,17 @@ impl<'a> Terms<'a> {
     }
 
     /// `constant + Σ coefficient × term`, unless that has too many addends.
-    pub fn linear(&self, ty: Type, mut constant: i64, parts: &[(Term<'a>, i64)]) -> Option<Term<'a>> {
-        let mut addends = Addends::new();
+    pub fn linear(&self, ty: Type, constant: i64, parts: &[(Term<'a>, i64)]) -> Option<Term<'a>> {
+        let mut sum = Linear::constant(Wrapping(constant));
         for &(part, scale) in parts {
             let (offset, inner) = part.addends();
-            constant = constant.wrapping_add(offset.wrapping_mul(scale));
+            sum.constant += offset.wrapping_mul(scale);
             for (term, coefficient) in inner {
-                let coefficient = coefficient.wrapping_mul(scale);
-                match addends.binary_search_by_key(&term, |addend| addend.0) {
-                    Ok(index) => addends[index].1 = addends[index].1.wrapping_add(coefficient),
-                    Err(index) => addends.insert(index, (term, coefficient)),
-                }
+                sum.accumulate(term, Wrapping(coefficient.wrapping_mul(scale)))?;
             }
         }
-        let constant = ty.wrap(constant);
-        let addends = addends.into_iter().map(|(term, coefficient)| (term, ty.wrap(coefficient)));
+        let constant = ty.wrap(sum.constant.0);
+        let addends = sum.parts.iter().map(|&(term, coefficient)| (term, ty.wrap(coefficient.0)));
         let (args, coefficients): (SmallVec<[_; 6]>, SmallVec<[_; 6]>) = addends.filter(|addend| addend.1 != 0).unzip();
         match (constant, &*args, &*coefficients) {
             (_, [], _) => Some(self.constant(ty, constant)),

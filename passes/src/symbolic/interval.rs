@@ -1,4 +1,6 @@
 //! Intervals of signed integers, and what each operation makes of them.
+//!
+//! A [`Range`] holds the values of a type, which wrap. A [`WideRange`] holds those of a formula over the true integers.
 
 use mxc_mir::{Binary, Type, Unary};
 
@@ -44,7 +46,7 @@ impl Range {
         if low <= high { Range { low, high } } else { self }
     }
 
-    fn wide(self) -> (i128, i128) {
+    pub fn wide(self) -> WideRange {
         (self.low.into(), self.high.into())
     }
 
@@ -68,7 +70,7 @@ impl Range {
         let (low, high) = match op {
             Binary::Add => (a + c, b + d),
             Binary::Sub => (a - d, b - c),
-            Binary::Mul => corners(|x, y| x * y),
+            Binary::Mul => multiply_ranges((a, b), (c, d)),
             Binary::Div if c > 0 => corners(|x, y| x / y),
             Binary::UDiv if a >= 0 && c >= 0 => (a / d.max(1), b / c.max(1)),
             Binary::Rem => {
@@ -90,4 +92,21 @@ impl Range {
         };
         Range::fitted(ty, low, high)
     }
+}
+
+/// The least and the greatest value. The arithmetic saturates.
+pub type WideRange = (i128, i128);
+
+/// The range of `a × b` for `a` and `b` in these ranges.
+pub fn multiply_ranges(a: WideRange, b: WideRange) -> WideRange {
+    let corners = [(a.0, b.0), (a.0, b.1), (a.1, b.0), (a.1, b.1)].map(|(x, y)| x.saturating_mul(y));
+    corners.iter().fold((i128::MAX, i128::MIN), |(low, high), &corner| (low.min(corner), high.max(corner)))
+}
+
+/// The range of `constant + Σ coefficient × x`, given the range and the coefficient of each `x`.
+pub fn sum_ranges(constant: i128, parts: impl Iterator<Item = (WideRange, i128)>) -> WideRange {
+    parts.fold((constant, constant), |sum, ((low, high), coefficient)| {
+        let (x, y) = (low.saturating_mul(coefficient), high.saturating_mul(coefficient));
+        (sum.0.saturating_add(x.min(y)), sum.1.saturating_add(x.max(y)))
+    })
 }

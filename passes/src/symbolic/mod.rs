@@ -11,7 +11,7 @@
 //! | `minimal`, `show` | Their shortest form, and their text |
 //! | `body`, `site` | A loop body in linear time, for the passes; a loop in its surroundings |
 //! | `poly`, `solver`, `elimination`, `cycle` | Order among integers, and the ranges of loop counters |
-//! | `interval` | Ranges of integers, which the scalar passes and the analyses use too |
+//! | `interval`, `linear` | Ranges of integers and linear forms, which the scalar passes and the analyses use too |
 //! | `summary` | What a call may do |
 //! | `spell` | Terms in the names of the source |
 
@@ -24,6 +24,7 @@ pub mod elimination;
 pub mod facts;
 pub mod heap;
 pub mod interval;
+pub mod linear;
 pub mod minimal;
 pub mod poly;
 pub mod show;

@@ -1,21 +1,17 @@
 //! Polynomials of degree two over the true integers, for reasoning about order. Terms wrap; these never do.
 
 use mxc_mir::{Compare, Type};
-use smallvec::{SmallVec, smallvec};
 
-use super::term::{Term, Terms, multiply_ranges};
+use super::interval::multiply_ranges;
+use super::linear::Linear;
+use super::term::{Term, Terms};
 
 /// An atom, which is the signed value of an integer term, or the product of two with the later one first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Monomial<'a>(pub Term<'a>, pub Option<Term<'a>>);
 
 /// Arithmetic gives `None` where a coefficient or the degree would overflow.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Poly<'a> {
-    pub constant: i64,
-    /// Sorted, with no zero coefficient.
-    pub parts: SmallVec<[(Monomial<'a>, i64); 4]>,
-}
+pub type Poly<'a> = Linear<Monomial<'a>, i64>;
 
 impl<'a> Monomial<'a> {
     pub fn range(self) -> (i128, i128) {
@@ -32,56 +28,16 @@ impl<'a> Monomial<'a> {
 }
 
 impl<'a> Poly<'a> {
-    pub fn constant(constant: i64) -> Self {
-        Poly { constant, parts: SmallVec::new() }
-    }
-
     pub fn atom(term: Term<'a>) -> Self {
         match term.as_constant() {
             Some(constant) => Poly::constant(constant),
-            None => Poly { constant: 0, parts: smallvec![(Monomial(term, None), 1)] },
+            None => Poly::unknown(Monomial(term, None)),
         }
-    }
-
-    pub fn as_constant(&self) -> Option<i64> {
-        self.parts.is_empty().then_some(self.constant)
     }
 
     /// The monomial that varies in the deepest loop.
     pub fn lead(&self) -> Option<(Monomial<'a>, i64)> {
         self.parts.last().copied()
-    }
-
-    pub fn coefficient(&self, monomial: Monomial<'a>) -> i64 {
-        self.parts.iter().find(|part| part.0 == monomial).map_or(0, |part| part.1)
-    }
-
-    /// `a × self + b × other`.
-    pub fn combine(&self, a: i64, other: &Self, b: i64) -> Option<Self> {
-        let constant = self.constant.checked_mul(a)?.checked_add(other.constant.checked_mul(b)?)?;
-        let mut sum = Poly { constant, parts: SmallVec::new() };
-        for (poly, scale) in [(self, a), (other, b)] {
-            for &(monomial, coefficient) in &poly.parts {
-                sum.accumulate(monomial, coefficient.checked_mul(scale)?)?;
-            }
-        }
-        Some(sum)
-    }
-
-    pub fn plus(&self, other: &Self) -> Option<Self> {
-        self.combine(1, other, 1)
-    }
-
-    pub fn minus(&self, other: &Self) -> Option<Self> {
-        self.combine(1, other, -1)
-    }
-
-    pub fn scaled(&self, scale: i64) -> Option<Self> {
-        self.combine(scale, &Poly::default(), 0)
-    }
-
-    pub fn offset(&self, by: i64) -> Option<Self> {
-        Some(Poly { constant: self.constant.checked_add(by)?, parts: self.parts.clone() })
     }
 
     pub fn times(&self, other: &Self) -> Option<Self> {
@@ -129,14 +85,6 @@ impl<'a> Poly<'a> {
         self
     }
 
-    /// The least and greatest value, given those of each monomial.
-    pub fn range_with(&self, range: impl Fn(Monomial<'a>) -> (i128, i128)) -> (i128, i128) {
-        self.parts.iter().fold((self.constant.into(), self.constant.into()), |sum, &(monomial, coefficient)| {
-            let part = multiply_ranges(range(monomial), (coefficient.into(), coefficient.into()));
-            (sum.0.saturating_add(part.0), sum.1.saturating_add(part.1))
-        })
-    }
-
     pub fn range(&self) -> (i128, i128) {
         self.range_with(Monomial::range)
     }
@@ -171,18 +119,6 @@ impl<'a> Poly<'a> {
             }
             _ => terms.compare(Compare::Le, terms.constant(Type::I64, 0), self.to_term(terms, Type::I64)),
         }
-    }
-
-    fn accumulate(&mut self, monomial: Monomial<'a>, coefficient: i64) -> Option<()> {
-        match self.parts.binary_search_by_key(&monomial, |part| part.0) {
-            Ok(index) => match self.parts[index].1.checked_add(coefficient)? {
-                0 => drop(self.parts.remove(index)),
-                sum => self.parts[index].1 = sum,
-            },
-            Err(index) if coefficient != 0 => self.parts.insert(index, (monomial, coefficient)),
-            Err(_) => {}
-        }
-        Some(())
     }
 }
 

@@ -8,8 +8,10 @@ use std::rc::Rc;
 
 use bumpalo::Bump;
 use hashbrown::HashTable;
-use mxc_mir::{Binary, Op, Place, Type, Unary, Value};
+use mxc_mir::{Binary, Op, Place, Type, Value};
 use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::interval::{Range, multiply_ranges, sum_ranges};
 
 /// A value, a version of memory or an effect, as an expression over the state at the start of a trace.
 #[derive(Clone, Copy)]
@@ -123,54 +125,27 @@ impl<'a> Terms<'a> {
     }
 }
 
-/// The range of `a × b` for `a` and `b` in these ranges.
-pub fn multiply_ranges(a: (i128, i128), b: (i128, i128)) -> (i128, i128) {
-    let corners = [(a.0, b.0), (a.0, b.1), (a.1, b.0), (a.1, b.1)].map(|(x, y)| x.saturating_mul(y));
-    corners.iter().fold((i128::MAX, i128::MIN), |(low, high), &corner| (low.min(corner), high.max(corner)))
-}
-
 fn bounds(head: Head, ty: Type, args: &[Term], coefficients: &[i64]) -> (i64, i64) {
-    let full = ty.range();
-    if ty.is_float() || ty.is_vector() {
-        return full;
+    if ty != Type::Bool && !ty.is_int() {
+        return if let (Head::Const(bits), true) = (head, ty.is_reference()) { (bits, bits) } else { ty.range() };
     }
-    let range = |index: usize| args[index].wide_bounds();
-    let positive_constant = || args[1].as_constant().map(i128::from).filter(|&c| c > 0);
-    let (low, high) = match head {
-        Head::Const(bits) => return (bits, bits),
+    let arg = |index: usize| Range { low: args[index].bounds.0, high: args[index].bounds.1 };
+    let fitted = |(low, high)| Range::fitted(ty, low, high);
+    let range = match head {
+        Head::Const(bits) => Range::exactly(bits),
         Head::Sum(constant) => {
-            let parts =
-                args.iter().zip(coefficients).map(|(x, &c)| multiply_ranges(x.wide_bounds(), (c.into(), c.into())));
-            let start = (i128::from(constant), i128::from(constant));
-            parts.fold(start, |sum, part| (sum.0.saturating_add(part.0), sum.1.saturating_add(part.1)))
+            let parts = args.iter().zip(coefficients).map(|(x, &coefficient)| (x.wide_bounds(), coefficient.into()));
+            fitted(sum_ranges(constant.into(), parts))
         }
-        Head::Product => args.iter().fold((1, 1), |product, x| multiply_ranges(product, x.wide_bounds())),
-        Head::Op(Op::Length) => (0, i32::MAX.into()),
-        Head::Op(Op::Convert) if !args[0].ty.is_float() => range(0),
-        Head::Op(Op::Unary(Unary::Abs)) => (0, range(0).1.max(-range(0).0)),
-        Head::Op(Op::Select) => (range(1).0.min(range(2).0), range(1).1.max(range(2).1)),
-        Head::Op(Op::Binary(op)) => match (op, positive_constant()) {
-            (Binary::And, _) => match [range(0), range(1)].iter().filter(|r| r.0 >= 0).map(|r| r.1).min() {
-                Some(mask) => (0, mask),
-                None => return full,
-            },
-            (Binary::Or | Binary::Xor, _) if range(0).0.min(range(1).0) >= 0 => {
-                (0, (range(0).1.max(range(1).1) as u128 + 1).next_power_of_two() as i128 - 1)
-            }
-            (Binary::Min, _) => (range(0).0.min(range(1).0), range(0).1.min(range(1).1)),
-            (Binary::Max, _) => (range(0).0.max(range(1).0), range(0).1.max(range(1).1)),
-            (Binary::Div, Some(c)) => (range(0).0 / c, range(0).1 / c),
-            (Binary::UDiv, Some(c)) if range(0).0 >= 0 => (range(0).0 / c, range(0).1 / c),
-            (Binary::Rem, Some(c)) => (if range(0).0 >= 0 { 0 } else { 1 - c }, c - 1),
-            (Binary::URem, Some(c)) => (0, c - 1),
-            (Binary::Shr, Some(c @ ..32)) => (range(0).0 >> c, range(0).1 >> c),
-            (Binary::UShr, Some(c @ ..32)) if range(0).0 >= 0 => (range(0).0 >> c, range(0).1 >> c),
-            (Binary::UShr, Some(c)) if c < i128::from(ty.size() * 8) => (0, i128::from(full.1) >> (c - 1)),
-            _ => return full,
-        },
-        _ => return full,
+        Head::Product => fitted(args.iter().fold((1, 1), |product, x| multiply_ranges(product, x.wide_bounds()))),
+        Head::Op(Op::Length) => Range::full(Type::Array),
+        Head::Op(Op::Convert) if !args[0].ty.is_float() => fitted(args[0].wide_bounds()),
+        Head::Op(Op::Select) => arg(1).join(arg(2)),
+        Head::Op(Op::Unary(op)) => Range::unary(op, ty, arg(0)),
+        Head::Op(Op::Binary(op)) => Range::binary(op, ty, arg(0), arg(1)),
+        _ => Range::full(ty),
     };
-    if low >= full.0.into() && high <= full.1.into() { (low as i64, high as i64) } else { full }
+    (range.low, range.high)
 }
 
 impl<'a> Term<'a> {

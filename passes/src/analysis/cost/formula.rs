@@ -5,6 +5,13 @@ use std::collections::BTreeMap;
 
 use mxc_mir::{Field, Global, Type, Value};
 
+use crate::symbolic::interval::{Range, WideRange};
+use crate::symbolic::linear::Linear;
+
+/// With numbers below these, the range of a form is exact.
+const MAX_COEFFICIENT: u128 = 1 << 32;
+const MAX_CONSTANT: u128 = 1 << 100;
+
 /// Where a quantity is found when the function is called.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum InputPath {
@@ -25,14 +32,10 @@ pub enum Atom {
     Local(Value, Type),
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Linear {
-    pub parts: BTreeMap<Atom, i128>,
-    pub constant: i128,
-}
+pub type Size = Linear<Atom, i128>;
 
 /// A form, taken as 0 where it is negative; or, with a base, that power of the base.
-pub type Factor = (Option<u32>, Linear);
+pub type Factor = (Option<u32>, Size);
 
 /// Sorted products of factors, with their coefficients. The arithmetic saturates.
 #[derive(Clone, Debug, Default)]
@@ -44,50 +47,24 @@ impl InputPath {
     }
 }
 
-impl Linear {
-    pub fn number(constant: impl Into<i128>) -> Linear {
-        Linear { constant: constant.into(), ..Linear::default() }
-    }
-
-    pub fn atom(atom: Atom) -> Linear {
-        Linear { parts: [(atom, 1)].into(), constant: 0 }
-    }
-
-    pub fn as_number(&self) -> Option<i128> {
-        self.parts.is_empty().then_some(self.constant)
-    }
-
-    pub fn offset(&self, by: i128) -> Linear {
-        Linear { parts: self.parts.clone(), constant: self.constant + by }
-    }
-
+impl Size {
     /// `self + scale * other`, unless a number in it gets too large to go on with.
-    pub fn plus(&self, scale: i128, other: &Linear) -> Option<Linear> {
-        let add =
-            |x: i128, y: i128, bits: u32| x.checked_add(y.checked_mul(scale)?).filter(|z| z.unsigned_abs() < 1 << bits);
-        let mut sum = Linear { parts: self.parts.clone(), constant: add(self.constant, other.constant, 100)? };
-        for (atom, &coefficient) in &other.parts {
-            let part = sum.parts.entry(atom.clone()).or_default();
-            *part = add(*part, coefficient, 32)?;
-        }
-        sum.parts.retain(|_, coefficient| *coefficient != 0);
-        Some(sum)
+    pub fn plus_times(&self, scale: i128, other: &Size) -> Option<Size> {
+        let sum = self.combine(1, other, scale)?;
+        let is_small = sum.parts.iter().all(|part| part.1.unsigned_abs() < MAX_COEFFICIENT);
+        (is_small && sum.constant.unsigned_abs() < MAX_CONSTANT).then_some(sum)
     }
 
     /// The least and the greatest value that the types allow.
-    pub fn range(&self) -> (i128, i128) {
-        self.parts.iter().fold((self.constant, self.constant), |(least, most), (atom, &scale)| {
-            let (low, high) = match atom {
-                Atom::Input(_, ty) | Atom::Local(_, ty) => ty.range(),
-                Atom::Length(_) | Atom::Row(..) => (0, i32::MAX.into()),
-            };
-            let (x, y) = (scale * i128::from(low), scale * i128::from(high));
-            (least + x.min(y), most + x.max(y))
+    pub fn range(&self) -> WideRange {
+        self.range_with(|atom| match atom {
+            Atom::Input(_, ty) | Atom::Local(_, ty) => Range::full(ty).wide(),
+            Atom::Length(_) | Atom::Row(..) => Range::full(Type::Array).wide(),
         })
     }
 
     pub fn evaluate(&self, input: &dyn Fn(&Atom) -> i64) -> i128 {
-        self.constant + self.parts.iter().map(|(atom, scale)| scale * i128::from(input(atom))).sum::<i128>()
+        self.range_with(|atom| Range::exactly(input(&atom)).wide()).0
     }
 }
 
@@ -96,8 +73,8 @@ impl Sum {
         Sum([(Vec::new(), number)].into_iter().filter(|_| number > 0).collect())
     }
 
-    pub fn factor(base: Option<u32>, form: Linear) -> Sum {
-        match form.as_number() {
+    pub fn factor(base: Option<u32>, form: Size) -> Sum {
+        match form.as_constant() {
             Some(number) => Sum::number(apply(base, number)),
             None => Sum([(vec![(base, form)], 1)].into()),
         }

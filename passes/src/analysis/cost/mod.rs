@@ -15,9 +15,10 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Block, Func, Function, Module, Op, Value};
 
 use crate::analysis::calls::{self, Callees};
+use crate::analysis::counter::Comparison;
 use crate::analysis::effects;
 use crate::symbolic::summary::Footprint;
-pub use formula::{Atom, Factor, InputPath, Linear, Sum};
+pub use formula::{Atom, Factor, InputPath, Size, Sum};
 use sizes::{Counter, Progression, Sizes};
 
 /// A bound with more terms or conditions, or a deeper nest or product, is unknown.
@@ -28,7 +29,7 @@ const MAX_DEGREE: usize = 12;
 pub struct Bound {
     pub steps: Sum,
     /// The bound holds if none of these is positive. They rule out counters that wrap.
-    pub conditions: BTreeSet<Linear>,
+    pub conditions: BTreeSet<Size>,
 }
 
 pub type CostBounds = SecondaryMap<Func, Option<Bound>>;
@@ -51,7 +52,7 @@ pub(crate) fn constant_trips(function: &Function, cfg: &Cfg, loops: &Loops, id: 
     let trips = sizes.trips(loops, id, &|_| false).map(|(trips, _)| trips).or_else(|| {
         let &[latch] = &loops[id].latches[..] else { return None };
         let stays = function[latch].terminator.edges().iter().filter(|edge| loops.contains(id, edge.block));
-        let test = sizes.test_between(latch, loops[id].header).filter(|_| stays.count() == 1)?;
+        let test = Comparison::along(function, latch, loops[id].header).filter(|_| stays.count() == 1)?;
         sizes.passes(loops, id, test, None, &|_| false)
     })?;
     let is_constant = trips.0.keys().all(Vec::is_empty) && sizes.conditions.is_empty();
@@ -140,10 +141,10 @@ fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<Sum> {
         let Some(test) = sizes.test_before(block) else { continue };
         for &(index, variable) in &changed {
             let ty = function[variable].ty;
-            let start = Linear::atom(Atom::Input(InputPath::Param(index), ty));
+            let start = Size::unknown(Atom::Input(InputPath::Param(index), ty));
             let progress = Progression { variable, start, nexts: &passed(index), at: function.entry };
             let depth = if sizes.shrinks(&progress, test) {
-                Linear::number(8 * ty.size())
+                Size::constant((8 * ty.size()).into())
             } else {
                 let Some((last, stride)) = sizes.approach(&progress, test, &|_| false) else { continue };
                 sizes

@@ -10,7 +10,8 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Block, Compare, Function, Op, Place, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 
-use super::formula::{Atom, InputPath, Linear, Sum};
+use super::formula::{Atom, InputPath, Size, Sum};
+use crate::analysis::counter::{self, Comparison, Stride};
 use crate::symbolic::summary::Footprint;
 
 /// How deep an expression is taken apart, and how many locals are replaced in one form.
@@ -26,20 +27,20 @@ pub struct Sizes<'f> {
     pub changed: Vec<Value>,
     pub counters: FxHashMap<Value, Counter>,
     /// Forms that must not be positive.
-    pub conditions: BTreeSet<Linear>,
+    pub conditions: BTreeSet<Size>,
 }
 
 pub struct Counter {
-    pub start: Linear,
+    pub start: Size,
     pub rises: bool,
     /// The furthest that it gets in the blocks that this one dominates.
-    pub last: Option<(Block, Linear)>,
+    pub last: Option<(Block, Size)>,
 }
 
 /// A value that changes by the same operation each time round, or in each recursive call.
 pub struct Progression<'p> {
     pub variable: Value,
-    pub start: Linear,
+    pub start: Size,
     pub nexts: &'p [Value],
     /// Where the start is computed.
     pub at: Block,
@@ -50,41 +51,39 @@ impl<'f> Sizes<'f> {
         Sizes { function, cfg, writes, changed: vec![], counters: FxHashMap::default(), conditions: BTreeSet::new() }
     }
 
-    pub fn source(&self, mut value: Value) -> Value {
-        while self.function[value].op == Op::Copy {
-            value = self.function[value].args[0];
-        }
-        value
+    pub fn source(&self, value: Value) -> Value {
+        counter::source(self.function, value)
     }
 
-    pub fn form(&self, value: Value) -> Linear {
+    pub fn form(&self, value: Value) -> Size {
         self.expand(value, MAX_DEPTH)
     }
 
-    fn expand(&self, value: Value, depth: u32) -> Linear {
+    fn expand(&self, value: Value, depth: u32) -> Size {
         let value = self.source(value);
-        let (inst, zero) = (&self.function[value], Linear::default());
+        let (inst, zero) = (&self.function[value], Size::default());
         let arg = |index: usize| self.expand(inst.args[index], depth - 1);
         let form = match inst.op {
-            Op::Const(bits) => Some(Linear::number(bits)),
+            Op::Const(bits) => Some(Size::constant(bits.into())),
             _ if depth == 0 => None,
-            Op::Binary(Binary::Add) => arg(0).plus(1, &arg(1)),
-            Op::Binary(Binary::Sub) => arg(0).plus(-1, &arg(1)),
+            Op::Binary(Binary::Add) => arg(0).plus_times(1, &arg(1)),
+            Op::Binary(Binary::Sub) => arg(0).plus_times(-1, &arg(1)),
             Op::Binary(Binary::Mul) => {
                 let (x, y) = (arg(0), arg(1));
-                x.as_number().map_or_else(|| zero.plus(y.as_number()?, &x), |scale| zero.plus(scale, &y))
+                x.as_constant()
+                    .map_or_else(|| zero.plus_times(y.as_constant()?, &x), |scale| zero.plus_times(scale, &y))
             }
-            Op::Unary(Unary::Neg) => zero.plus(-1, &arg(0)),
+            Op::Unary(Unary::Neg) => zero.plus_times(-1, &arg(0)),
             Op::Convert if inst.ty == Type::I64 && self.function[inst.args[0]].ty == Type::I32 => {
                 Some(arg(0)).filter(|form| form.range().0 >= i32::MIN.into() && form.range().1 <= i32::MAX.into())
             }
             Op::Length => self.length(inst.args[0], depth - 1),
-            _ => self.path(value, depth).filter(|p| !p.has_row()).map(|path| Linear::atom(Atom::Input(path, inst.ty))),
+            _ => self.path(value, depth).filter(|p| !p.has_row()).map(|path| Size::unknown(Atom::Input(path, inst.ty))),
         };
-        form.unwrap_or_else(|| Linear::atom(Atom::Local(value, inst.ty)))
+        form.unwrap_or_else(|| Size::unknown(Atom::Local(value, inst.ty)))
     }
 
-    fn length(&self, array: Value, depth: u32) -> Option<Linear> {
+    fn length(&self, array: Value, depth: u32) -> Option<Size> {
         let array = self.source(array);
         match self.function[array].op {
             Op::NewArray(_) | Op::NewMatrix(_) => Some(self.expand(self.function[array].args[0], depth)),
@@ -124,48 +123,49 @@ impl<'f> Sizes<'f> {
     }
 
     /// A callee's form in the caller's terms.
-    pub fn passed(&mut self, form: &Linear, call: Value, at: Block) -> Option<Linear> {
+    pub fn passed(&mut self, form: &Size, call: Value, at: Block) -> Option<Size> {
         let args = &self.function[call].args;
-        form.parts.iter().try_fold(Linear::number(form.constant), |sum, (atom, &scale)| {
+        form.parts.iter().try_fold(Size::constant(form.constant), |sum, &(ref atom, scale)| {
             let (part, ty) = match atom {
                 Atom::Input(InputPath::Param(index), ty) => (self.form(args[*index]), *ty),
                 Atom::Length(InputPath::Param(index)) => (self.length(args[*index], MAX_DEPTH)?, Type::I32),
                 Atom::Input(path, ty) => {
-                    (Linear::atom(Atom::Input(self.passed_path(path, args).filter(|p| !p.has_row())?, *ty)), *ty)
+                    (Size::unknown(Atom::Input(self.passed_path(path, args).filter(|p| !p.has_row())?, *ty)), *ty)
                 }
                 Atom::Length(path) => {
                     let path = self.passed_path(path, args).filter(|path| scale > 0 || !path.has_row())?;
-                    (Linear::atom(Atom::Length(path)), Type::I32)
+                    (Size::unknown(Atom::Length(path)), Type::I32)
                 }
                 Atom::Row(..) | Atom::Local(..) => return None,
             };
             self.require_fit(&part, ty, at)?;
-            sum.plus(scale, &part)
+            sum.plus_times(scale, &part)
         })
     }
 
     /// A form in the inputs alone that is at least as large in this block.
-    pub fn upper(&self, form: &Linear, at: Block) -> Option<Linear> {
+    pub fn upper(&self, form: &Size, at: Block) -> Option<Size> {
         let mut form = form.clone();
         for _ in 0..MAX_REPLACED {
-            let last = form.parts.last_key_value().filter(|part| matches!(part.0, Atom::Row(..) | Atom::Local(..)));
-            let Some((atom, scale)) = last.map(|(atom, &scale)| (atom.clone(), scale)) else { return Some(form) };
-            form.parts.remove(&atom);
+            if !matches!(form.parts.last(), Some((Atom::Row(..) | Atom::Local(..), _))) {
+                return Some(form);
+            }
+            let (atom, scale) = form.parts.pop()?;
             let bound = match atom {
-                Atom::Row(_, path) if scale > 0 => Linear::atom(Atom::Length(path)),
+                Atom::Row(_, path) if scale > 0 => Size::unknown(Atom::Length(path)),
                 Atom::Local(value, _) => match self.counters.get(&value)? {
                     counter if counter.rises != (scale > 0) => counter.start.clone(),
                     counter => counter.last.as_ref().filter(|last| self.cfg.dominates(last.0, at))?.1.clone(),
                 },
-                _ => Linear::default(),
+                _ => Size::default(),
             };
-            form = form.plus(scale, &bound)?;
+            form = form.plus_times(scale, &bound)?;
         }
         None
     }
 
     /// Makes it a condition that the form is not positive. `None` if that cannot be.
-    pub fn require(&mut self, form: &Linear, at: Block) -> Option<()> {
+    pub fn require(&mut self, form: &Size, at: Block) -> Option<()> {
         if form.range().1 > 0 {
             let form = self.upper(form, at).filter(|form| form.range().0 <= 0)?;
             self.conditions.extend((form.range().1 > 0).then_some(form));
@@ -173,43 +173,29 @@ impl<'f> Sizes<'f> {
         Some(())
     }
 
-    fn require_fit(&mut self, form: &Linear, ty: Type, at: Block) -> Option<()> {
-        self.require(&form.offset(-i128::from(ty.range().1)), at)?;
-        self.require(&Linear::number(ty.range().0).plus(-1, form)?, at)
+    fn require_fit(&mut self, form: &Size, ty: Type, at: Block) -> Option<()> {
+        self.require(&form.offset(-i128::from(ty.range().1))?, at)?;
+        self.require(&Size::constant(ty.range().0.into()).plus_times(-1, form)?, at)
     }
 
     /// The comparison of integers that holds on the only edge to this block.
-    pub fn test_before(&self, block: Block) -> Option<(Compare, [Value; 2])> {
+    pub fn test_before(&self, block: Block) -> Option<Comparison> {
         let &[pred] = self.cfg.preds(block) else { return None };
-        self.test_between(pred, block)
-    }
-
-    pub fn test_between(&self, pred: Block, block: Block) -> Option<(Compare, [Value; 2])> {
-        let terminator = &self.function[pred].terminator;
-        let (condition, holds) = terminator.implied(terminator.edges().iter().position(|edge| edge.block == block)?)?;
-        let (Op::Compare(op), &[x, y]) = (self.function[condition].op, &*self.function[condition].args) else {
-            return None;
-        };
-        self.function[x].ty.is_int().then(|| if holds { (op, [x, y]) } else { (op.opposite(), [y, x]) })
+        Comparison::along(self.function, pred, block)
     }
 
     /// Whether each step divides the variable, under a test that stops it at zero.
-    pub fn shrinks(&self, progress: &Progression, (op, [x, y]): (Compare, [Value; 2])) -> bool {
+    pub fn shrinks(&self, progress: &Progression, Comparison { op, sides: [x, y] }: Comparison) -> bool {
         let is_it = |value| self.source(value) == progress.variable;
         let floor = if is_it(y) { self.function.as_constant(x) } else { None };
         let is_positive =
             floor.is_some_and(|floor| (op == Compare::Lt && floor >= 0) || (op == Compare::Le && floor > 0));
         let is_not_zero =
             op == Compare::Ne && (floor == Some(0) || (is_it(x) && self.function.as_constant(y) == Some(0)));
-        progress.nexts.iter().all(|&next| {
-            let inst = &self.function[self.source(next)];
-            let &[dividend, by] = &*inst.args else { return false };
-            is_it(dividend)
-                && match (inst.op, self.function.as_constant(by)) {
-                    (Op::Binary(Binary::Div), Some(2..)) => is_positive || is_not_zero,
-                    (Op::Binary(Binary::Shr), Some(1..32)) => is_positive,
-                    _ => false,
-                }
+        progress.nexts.iter().all(|&next| match Stride::between(self.function, progress.variable, next) {
+            Some(Stride { op: Binary::Div, by: 2.. }) => is_positive || is_not_zero,
+            Some(Stride { op: Binary::Shr, by: 1..32 }) => is_positive,
+            _ => false,
         })
     }
 
@@ -217,44 +203,49 @@ impl<'f> Sizes<'f> {
     pub fn approach(
         &mut self,
         progress: &Progression,
-        (op, operands): (Compare, [Value; 2]),
+        Comparison { op, sides: operands }: Comparison,
         is_invariant: &dyn Fn(Value) -> bool,
-    ) -> Option<(Linear, i128)> {
+    ) -> Option<(Size, i128)> {
         let (ty, at) = (self.function[progress.variable].ty, progress.at);
-        let own = Linear::atom(Atom::Local(progress.variable, ty));
-        let beyond = |value: Value| self.form(value).plus(-1, &own)?.as_number();
-        let strides: Vec<i128> = progress.nexts.iter().map(|&next| beyond(next)).collect::<Option<_>>()?;
+        let step = |&next: &Value| Stride::between(self.function, progress.variable, next)?.step().map(i128::from);
+        let strides: Vec<i128> = progress.nexts.iter().map(step).collect::<Option<_>>()?;
+        // What is tested may be the variable in a wider type, which only its form shows.
+        let own = Size::unknown(Atom::Local(progress.variable, ty));
+        let beyond = |value: Value| self.form(value).minus(&own)?.as_constant();
         let sign = strides.first()?.signum();
         let (shortest, longest) = (strides.iter().map(|s| s * sign).min()?, strides.iter().map(|s| s * sign).max()?);
         let side = operands.iter().position(|&operand| beyond(operand).is_some()).filter(|_| shortest > 0)?;
         let (lead, limit) = (beyond(operands[side])?, self.form(operands[1 - side]));
-        if limit.parts.keys().any(|atom| matches!(*atom, Atom::Local(value, _) if !is_invariant(value))) {
+        if limit.parts.iter().any(|(atom, _)| matches!(*atom, Atom::Local(value, _) if !is_invariant(value))) {
             return None;
         }
         let last = match op {
             Compare::Lt | Compare::Le if (side == 0) != (sign > 0) => return None,
-            Compare::Lt => limit.offset(-sign - lead),
-            Compare::Le => limit.offset(-lead),
-            Compare::Ne if longest == 1 && !limit.parts.keys().any(|atom| matches!(atom, Atom::Row(..))) => {
-                self.require(&Linear::default().plus(sign, &progress.start.offset(lead).plus(-1, &limit)?)?, at)?;
-                limit.offset(-sign - lead)
+            Compare::Lt => limit.offset(-sign - lead)?,
+            Compare::Le => limit.offset(-lead)?,
+            Compare::Ne if longest == 1 && !limit.parts.iter().any(|(atom, _)| matches!(atom, Atom::Row(..))) => {
+                self.require(
+                    &Size::default().plus_times(sign, &progress.start.offset(lead)?.plus_times(-1, &limit)?)?,
+                    at,
+                )?;
+                limit.offset(-sign - lead)?
             }
             _ => return None,
         };
-        for form in [&limit, &progress.start, &progress.start.offset(lead)] {
+        for form in [&limit, &progress.start, &progress.start.offset(lead)?] {
             self.require_fit(form, ty, at)?;
         }
         // The step after the last must not wrap, in the variable or in what is tested.
         let edge = i128::from(if sign > 0 { ty.range().1 } else { ty.range().0 });
-        self.require(&Linear::number(longest + (sign * lead).max(0) - sign * edge).plus(sign, &last)?, at)?;
+        self.require(&Size::constant(longest + (sign * lead).max(0) - sign * edge).plus_times(sign, &last)?, at)?;
         Some((last, sign * shortest))
     }
 
     /// How many values there are from `start` to `last`, at most.
-    pub fn distance(&self, progress: &Progression, last: &Linear, stride: i128) -> Option<Linear> {
-        let span = Linear::number(1).plus(stride.signum(), &last.plus(-1, &progress.start)?)?;
+    pub fn distance(&self, progress: &Progression, last: &Size, stride: i128) -> Option<Size> {
+        let span = Size::constant(1).plus_times(stride.signum(), &last.plus_times(-1, &progress.start)?)?;
         let span = self.upper(&span, progress.at)?;
-        Some(span.as_number().map_or(span, |span| Linear::number((span + stride.abs() - 1) / stride.abs())))
+        Some(span.as_constant().map_or(span, |span| Size::constant((span + stride.abs() - 1) / stride.abs())))
     }
 
     /// How often a loop's test can pass, and the block that it then goes to.
@@ -273,7 +264,7 @@ impl<'f> Sizes<'f> {
         &mut self,
         loops: &Loops,
         id: Loop,
-        test: (Compare, [Value; 2]),
+        test: Comparison,
         inside: Option<Block>,
         is_invariant: &dyn Fn(Value) -> bool,
     ) -> Option<Sum> {
@@ -300,6 +291,6 @@ impl<'f> Sizes<'f> {
     }
 }
 
-fn length_of(array: Value, path: InputPath) -> Linear {
-    Linear::atom(if path.has_row() { Atom::Row(array, path) } else { Atom::Length(path) })
+fn length_of(array: Value, path: InputPath) -> Size {
+    Size::unknown(if path.has_row() { Atom::Row(array, path) } else { Atom::Length(path) })
 }

@@ -6,8 +6,9 @@
 //!
 //! A counter that steps by one meets every value, so some value fails a strict test against a fixed limit.
 
-use mxc_mir::{Binary, Block, Compare, Edge, Function, Op, Terminator, Value};
+use mxc_mir::{Block, Compare, Edge, Function, Terminator, Value};
 
+use crate::analysis::counter::LatchTest;
 use crate::scalar::graph::{Graph, escaping};
 
 pub(super) fn remove(function: &mut Function, graph: &Graph) -> bool {
@@ -33,14 +34,10 @@ fn counting(function: &Function, block: Block) -> Option<([Value; 3], &Edge)> {
     else {
         return None;
     };
-    let (sum, comparison) = (&function[next], &function[test]);
+    let found = LatchTest::find(function, block, block).next()?;
     let shaped = (back.block, &back.args[..], *condition) == (block, &[next][..], test)
-        && exit.block != block
-        && (sum.op, comparison.op) == (Op::Binary(Binary::Add), Op::Compare(Compare::Lt))
-        && sum.ty.is_int()
-        && sum.args[0] == counter
-        && matches!(function.as_constant(sum.args[1]), Some(1 | -1))
-        && comparison.args.iter().filter(|&&arg| arg == next).count() == 1
-        && !comparison.args.contains(&counter);
+        && found.comparison.op == Compare::Lt
+        && matches!(found.stride.step(), Some(1 | -1))
+        && ![counter, next].contains(&found.limit());
     shaped.then_some(([counter, next, test], exit))
 }

@@ -7,34 +7,23 @@
 //! Every `i` but the first has passed the test. If that leaves room for one more step without wrapping, the counter
 //! never moves back past its start. Counting down is the mirror image.
 
-use mxc_mir::{Binary, Block, Compare, Function, Op};
+use mxc_mir::{Block, Compare, Function};
 
 use super::facts::Knowledge;
+use crate::analysis::counter::LatchTest;
 use crate::scalar::graph::EdgeId;
 use crate::symbolic::interval::Range;
 
 /// Runs on entering a header with one entry and one latch, before its parameters are defined.
 pub(super) fn bound_counter(function: &Function, facts: &mut Knowledge, entry: EdgeId, latch: Block) -> Option<()> {
     let header = entry.edge(function).block;
-    let (back, _) = EdgeId::leaving(function, latch).find(|&(_, target)| target == header)?;
-    let (condition, truth) = back.implied(function)?;
-    let (Op::Compare(op @ (Compare::Lt | Compare::Le)), &[x, y]) =
-        (function[condition].op, &function[condition].args[..])
-    else {
-        return None;
-    };
-    let (op, lesser, greater) = if truth { (op, x, y) } else { (op.opposite(), y, x) };
-    let ty = Some(function[x].ty).filter(|ty| ty.is_int())?;
-    let params = &function[header].params;
-    let (counter, start, step, limit) =
-        [(lesser, greater, 1), (greater, lesser, -1)].into_iter().find_map(|(next, limit, sign)| {
-            let (Op::Binary(Binary::Add), &[counter, step]) = (function[next].op, &function[next].args[..]) else {
-                return None;
-            };
-            let step = function.as_constant(step).filter(|step| step.signum() == sign)?;
-            let index = params.iter().position(|&param| param == counter)?;
-            (back.edge(function).args[index] == next).then(|| (counter, entry.edge(function).args[index], step, limit))
-        })?;
+    let (test, step) = LatchTest::find(function, header, latch).find_map(|test| {
+        let sign = if test.side == 0 { 1 } else { -1 };
+        let step = test.stride.step().filter(|step| step.signum() == sign)?;
+        matches!(test.comparison.op, Compare::Lt | Compare::Le).then_some((test, step))
+    })?;
+    let (counter, start, limit) = (test.counter, entry.edge(function).args[test.index], test.limit());
+    let (op, ty) = (test.comparison.op, function[counter].ty);
     let (first, last, gap) = (facts.range(function, start), facts.range(function, limit), (op == Compare::Lt).into());
     let (range, furthest) = if step > 0 {
         let high = first.high.max(last.high.saturating_sub(gap));
