@@ -1,16 +1,23 @@
 //! The command's allocator. A build makes and frees many small blocks, and ends before a general allocator has repaid
 //! its start-up. So each thread keeps a free list for each power of two, and large blocks go to the system.
+//!
+//! The first blocks are cut from huge pages, where the system grants them. One fault then maps what would take hundreds.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr::{self, null_mut};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The smallest block, and the alignment of all.
 const SMALLEST: usize = 16;
-/// The largest block is 4 KiB.
-const CLASSES: usize = 9;
+/// The largest block is 32 KiB.
+const CLASSES: usize = 12;
 /// Blocks are cut from chunks, which are never given back.
-const CHUNK: usize = 64 << 10;
+const CHUNK: usize = 96 << 10;
+const HUGE_PAGE: usize = 2 << 20;
+/// How much is cut from huge pages. A small program needs no more.
+const RESERVE: usize = 2 * HUGE_PAGE;
 
 pub struct Allocator;
 
@@ -30,13 +37,36 @@ fn class(size: usize, align: usize) -> Option<usize> {
     (class < CLASSES && align <= SMALLEST).then_some(class)
 }
 
+/// Null if there is no memory left.
+fn new_chunk() -> *mut u8 {
+    static START: LazyLock<usize> = LazyLock::new(|| reserve().expose_provenance());
+    static TAKEN: AtomicUsize = AtomicUsize::new(0);
+    let take = |taken: usize| (*START != 0 && taken + CHUNK <= RESERVE).then_some(taken + CHUNK);
+    match TAKEN.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take) {
+        Ok(offset) => ptr::with_exposed_provenance_mut(*START + offset),
+        // SAFETY: the layout is valid and not empty.
+        Err(_) => unsafe { System.alloc(Layout::from_size_align_unchecked(CHUNK, SMALLEST)) },
+    }
+}
+
+/// The start of the reserve, or null.
+fn reserve() -> *mut u8 {
+    // SAFETY: the layout is valid and not empty.
+    let start = unsafe { System.alloc(Layout::from_size_align_unchecked(RESERVE, HUGE_PAGE)) };
+    #[cfg(target_os = "linux")]
+    if !start.is_null() {
+        // SAFETY: the range is ours, and the advice leaves its contents alone. If it is refused, the pages are small.
+        unsafe { libc::madvise(start.cast(), RESERVE, libc::MADV_HUGEPAGE) };
+    }
+    start
+}
+
 impl Heap {
     #[inline(never)]
     fn cut(&self, size: usize) -> *mut u8 {
         let (mut block, mut left) = self.rest.get();
         if left < size {
-            // SAFETY: the layout is valid and not empty.
-            (block, left) = (unsafe { System.alloc(Layout::from_size_align_unchecked(CHUNK, SMALLEST)) }, CHUNK);
+            (block, left) = (new_chunk(), CHUNK);
         }
         if !block.is_null() {
             self.rest.set((block.wrapping_add(size), left - size));
@@ -99,7 +129,13 @@ mod tests {
     #[test]
     fn blocks_keep_their_bytes_across_classes_and_threads() {
         let bytes = |size: usize| (0..size).map(move |index| (index ^ size) as u8);
-        let make = move || (0..9000).step_by(7).map(|size| bytes(size).collect()).collect::<Vec<Vec<u8>>>();
+        let make = move || {
+            (0..9000)
+                .step_by(7)
+                .chain((9000..70_000).step_by(997))
+                .map(|size| bytes(size).collect())
+                .collect::<Vec<Vec<u8>>>()
+        };
         for mut block in std::thread::spawn(make).join().unwrap() {
             let size = block.len();
             block.extend(vec![0; size]);

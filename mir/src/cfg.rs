@@ -2,7 +2,6 @@
 
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
-use smallvec::SmallVec;
 
 pub use crate::function::reverse_postorder;
 use crate::{Block, Function};
@@ -11,13 +10,17 @@ pub struct Cfg {
     /// The reachable blocks in reverse postorder.
     pub order: Vec<Block>,
     nodes: SecondaryMap<Block, Node>,
+    /// The predecessors of all blocks, one block after another.
+    preds: Vec<Block>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Copy, Default)]
 struct Node {
     /// One more than the index in `order`; 0 if unreachable.
     rank: u32,
-    preds: SmallVec<[Block; 4]>,
+    /// Its part of [`Cfg::preds`].
+    preds_start: u32,
+    preds_end: u32,
     idom: PackedOption<Block>,
     /// The block's subtree is `first..first + size` in a preorder walk of the dominator tree.
     first: u32,
@@ -29,15 +32,26 @@ impl Cfg {
         let order = reverse_postorder(function);
         let mut nodes = SecondaryMap::<Block, Node>::new();
         nodes.resize(function.blocks.len());
-        for (index, &block) in order.iter().enumerate() {
-            nodes[block].rank = index as u32 + 1;
-            for edge in function[block].terminator.edges() {
-                nodes[edge.block].preds.push(block);
+        // Each block's predecessors are counted, given their room, and then filled in.
+        let targets = |block: Block| function[block].terminator.edges().iter().map(|edge| edge.block);
+        for &block in &order {
+            targets(block).for_each(|target| nodes[target].preds_end += 1);
+        }
+        let mut edges = 0;
+        for (rank, &block) in (1..).zip(&order) {
+            let count = nodes[block].preds_end;
+            nodes[block] = Node { rank, preds_start: edges, preds_end: edges, ..Node::default() };
+            edges += count;
+        }
+        let mut preds = vec![function.entry; edges as usize];
+        for &block in &order {
+            for target in targets(block) {
+                preds[nodes[target].preds_end as usize] = block;
+                nodes[target].preds_end += 1;
             }
         }
-        let mut cfg = Cfg { order, nodes };
+        let mut cfg = Cfg { order, nodes, preds };
         cfg.find_dominators();
-        cfg.number_tree();
         cfg
     }
 
@@ -55,7 +69,8 @@ impl Cfg {
     /// The reachable predecessors in reverse postorder, one entry per edge.
     #[inline]
     pub fn preds(&self, block: Block) -> &[Block] {
-        &self.nodes[block].preds
+        let node = &self.nodes[block];
+        &self.preds[node.preds_start as usize..node.preds_end as usize]
     }
 
     /// The immediate dominator; `None` for the entry.
@@ -80,29 +95,42 @@ impl Cfg {
         preorder
     }
 
-    /// The iterative method of Cooper, Harvey and Kennedy. The walks up from one block's predecessors stop where an
-    /// earlier one has passed, which keeps a join of thousands of arms linear.
+    /// The iterative method of Cooper, Harvey and Kennedy. Its first round sees only the forward edges. If each of the
+    /// others then leads to a dominator of its source, they open no new way to any block, and one round is enough.
     fn find_dominators(&mut self) {
-        let mut passed = SecondaryMap::<Block, usize>::new();
-        passed.resize(self.nodes.values().len());
-        let mut stamp = 0;
-        let mut changed = true;
-        while std::mem::take(&mut changed) {
-            for &block in &self.order[1..] {
-                let visited = self.preds(block).iter().rev().filter(|&&p| p == self.order[0] || self.idom(p).is_some());
-                stamp += 1;
-                let idom = visited.copied().reduce(|mut a, mut b| {
-                    while a != b && passed[b] != stamp {
-                        let later = if self.nodes[a].rank > self.nodes[b].rank { &mut a } else { &mut b };
-                        passed[*later] = stamp;
-                        *later = self.nodes[*later].idom.unwrap();
-                    }
-                    a
-                });
-                changed |= self.idom(block) != idom;
-                self.nodes[block].idom = idom.into();
-            }
+        self.refine_dominators();
+        self.number_tree();
+        let is_plain = |block: Block| {
+            let mut backward = self.preds(block).iter().rev().take_while(|&&pred| self.rank(pred) >= self.rank(block));
+            backward.all(|&pred| self.dominates(block, pred))
+        };
+        if !self.order.iter().all(|&block| is_plain(block)) {
+            while self.refine_dominators() {}
+            self.nodes.values_mut().for_each(|node| node.size = 0);
+            self.number_tree();
         }
+    }
+
+    /// One round, which says whether it changed anything. The walks up from one block's predecessors stop where an
+    /// earlier one has passed, which keeps a join of thousands of arms linear.
+    fn refine_dominators(&mut self) -> bool {
+        // For each rank, the last block whose walks have passed it.
+        let mut passed = vec![self.order[0]; self.order.len()];
+        let mut changed = false;
+        for &block in &self.order[1..] {
+            // The first predecessor comes before the block, so it has been visited.
+            let (mut idom, others) = (self.preds(block)[0], &self.preds(block)[1..]);
+            for mut other in others.iter().copied().filter(|&pred| self.idom(pred).is_some()) {
+                while idom != other && passed[self.rank(other)] != block {
+                    let later = if self.rank(idom) > self.rank(other) { &mut idom } else { &mut other };
+                    passed[self.rank(*later)] = block;
+                    *later = self.nodes[*later].idom.unwrap();
+                }
+            }
+            changed |= self.idom(block) != Some(idom);
+            self.nodes[block].idom = idom.into();
+        }
+        changed
     }
 
     /// The nearest block that dominates both.

@@ -96,7 +96,7 @@ pub enum Terminator {
 
 impl Inst {
     pub fn new(op: Op, ty: Type, args: &[Value], pos: Pos) -> Inst {
-        Inst { op, ty, args: args.into(), pos, variable: None.into() }
+        Inst { op, ty, args: Args::from_slice(args), pos, variable: None.into() }
     }
 
     /// Whether it is a view, or a row that does not name its matrix.
@@ -114,7 +114,7 @@ impl BlockData {
 
 impl Edge {
     pub fn new(block: Block, args: &[Value]) -> Edge {
-        Edge { block, args: args.into() }
+        Edge { block, args: Args::from_slice(args) }
     }
 }
 
@@ -161,6 +161,7 @@ impl Terminator {
         self.operand().into_iter().chain(self.edges().iter().flat_map(|edge| edge.args.iter().copied()))
     }
 
+    #[inline]
     pub fn map_uses(&mut self, mut map: impl FnMut(Value) -> Value) {
         if let Terminator::Branch(value, _) | Terminator::Guard(value, _) | Terminator::Return(Some(value)) = self {
             *value = map(*value);
@@ -328,7 +329,9 @@ impl Function {
         self.blocks.reserve(order.len());
         self.constants.clear();
         let mut blocks = SecondaryMap::with_default(Block::reserved_value());
-        let mut values = SecondaryMap::<Value, PackedOption<Value>>::with_capacity(old_values.len());
+        let mut values = SecondaryMap::<Value, PackedOption<Value>>::new();
+        values.resize(old_values.len());
+        blocks.resize(old_blocks.len());
         for block in order {
             let mut data = std::mem::take(&mut old_blocks[block]);
             for value in data.params.iter_mut().chain(&mut data.insts) {
@@ -366,12 +369,12 @@ pub fn reverse_postorder(function: &Function) -> Vec<Block> {
     let mut stack = Vec::with_capacity(function.blocks.len());
     stack.push((function.entry, function[function.entry].terminator.edges()));
     seen[function.entry] = true;
-    while let Some((block, edges)) = stack.pop() {
-        let Some((edge, rest)) = edges.split_last() else {
-            order.push(block);
+    while let Some((block, edges)) = stack.last_mut() {
+        let Some(edge) = edges.split_off_last() else {
+            order.push(*block);
+            stack.pop();
             continue;
         };
-        stack.push((block, rest));
         if !std::mem::replace(&mut seen[edge.block], true) {
             stack.push((edge.block, function[edge.block].terminator.edges()));
         }

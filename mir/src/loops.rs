@@ -33,6 +33,10 @@ impl Loops {
     pub fn new(cfg: &Cfg) -> Loops {
         let mut forest = Loops { loops: PrimaryMap::new(), innermost: SecondaryMap::new() };
         for &header in cfg.order.iter().rev() {
+            // Predecessors are in reverse postorder, so the last one tells whether any edge comes back.
+            if cfg.preds(header).last().is_none_or(|&pred| cfg.rank(pred) < cfg.rank(header)) {
+                continue;
+            }
             let latches: Vec<Block> = cfg.preds(header).iter().copied().filter(|&p| cfg.dominates(header, p)).collect();
             if !latches.is_empty() {
                 forest.discover(cfg, header, latches);

@@ -5,16 +5,19 @@
 
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
-use smallvec::SmallVec;
 
 use crate::cfg::Cfg;
 use crate::{Block, Function, Op, Terminator, Value, Variable};
 
-type Lists<K, V> = SecondaryMap<K, SmallVec<[V; 4]>>;
+type Lists<K, V> = SecondaryMap<K, Vec<V>>;
 
 /// Removes every `Get` and `Set`, and empties the unreachable blocks. Adds only parameters that something reads.
 pub fn promote(function: &mut Function) {
-    let cfg = Cfg::new(function);
+    promote_in(function, &Cfg::new(function));
+}
+
+/// Like [`promote`], for a caller that has the function's graph. The reachable edges stay as they are.
+pub fn promote_in(function: &mut Function, cfg: &Cfg) {
     for (block, data) in function.blocks.iter_mut() {
         if !cfg.is_reachable(block) {
             data.insts.clear();
@@ -22,9 +25,11 @@ pub fn promote(function: &mut Function) {
         }
     }
     let first_new = function.values.next_key();
-    let joins = place_params(function, &cfg);
-    rename(function, &cfg, &joins);
-    remove_unread_params(function, &cfg, |param| param >= first_new);
+    let joins = place_params(function, cfg);
+    rename(function, cfg, &joins);
+    if joins.values().any(|variables| !variables.is_empty()) {
+        remove_unread_params(function, cfg, |param| param >= first_new);
+    }
 }
 
 /// Appends a parameter for each variable to the blocks of its iterated dominance frontier, and lists them by block.
@@ -58,7 +63,7 @@ fn place_params(function: &mut Function, cfg: &Cfg) -> Lists<Block, Variable> {
 }
 
 fn dominance_frontiers(cfg: &Cfg) -> Lists<Block, Block> {
-    let mut frontiers = Lists::<Block, Block>::new();
+    let mut frontiers = Lists::<Block, Block>::with_capacity(cfg.order.len());
     for &join in cfg.order.iter().filter(|&&block| cfg.preds(block).len() > 1) {
         for &pred in cfg.preds(join) {
             let mut runner = Some(pred);
@@ -110,7 +115,9 @@ fn rename(function: &mut Function, cfg: &Cfg, joins: &Lists<Block, Variable>) {
         let mut terminator = std::mem::take(&mut function[block].terminator);
         terminator.map_uses(|value| replaced[value].expand().unwrap_or(value));
         for edge in terminator.edges_mut() {
-            edge.args.extend(joins[edge.block].iter().map(|&variable| read(function, current[variable], variable)));
+            for &variable in &joins[edge.block] {
+                edge.args.push(read(function, current[variable], variable));
+            }
         }
         function[block].terminator = terminator;
     }
@@ -118,10 +125,11 @@ fn rename(function: &mut Function, cfg: &Cfg, joins: &Lists<Block, Variable>) {
 
 /// Removes the block parameters among `candidates` that are passed on to other such parameters at most.
 pub fn remove_unread_params(function: &mut Function, cfg: &Cfg, candidates: impl Fn(Value) -> bool) {
-    let mut slots = SecondaryMap::<Value, Option<(Block, usize)>>::new();
+    let mut slots = SecondaryMap::<Value, Option<(Block, u32)>>::new();
+    slots.resize(function.values.len());
     for &block in &cfg.order[1..] {
         for (index, &param) in function[block].params.iter().enumerate().filter(|(_, param)| candidates(**param)) {
-            slots[param] = Some((block, index));
+            slots[param] = Some((block, index as u32));
         }
     }
     let mut work: Vec<Value> = Vec::new();
@@ -136,7 +144,7 @@ pub fn remove_unread_params(function: &mut Function, cfg: &Cfg, candidates: impl
         let Some((block, index)) = slots[value].take() else { continue };
         for &pred in cfg.preds(block) {
             let edges = function[pred].terminator.edges().iter().filter(|edge| edge.block == block);
-            work.extend(edges.map(|edge| edge.args[index]));
+            work.extend(edges.map(|edge| edge.args[index as usize]));
         }
     }
     retain_params(function, &cfg.order, |param| slots[param].is_none());

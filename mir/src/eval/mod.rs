@@ -19,6 +19,17 @@ pub fn fold(op: Op, ty: Type, operand: Type, args: &[i64]) -> Option<i64> {
     }
 }
 
+/// Like [`fold`], for operands that may not be constants. It stops at the first that is not.
+#[inline]
+pub fn fold_known(op: Op, ty: Type, operand: Type, args: impl Iterator<Item = Option<i64>>) -> Option<i64> {
+    let (mut constants, mut count) = ([0; 3], 0);
+    for arg in args {
+        *constants.get_mut(count)? = arg?;
+        count += 1;
+    }
+    fold(op, ty, operand, &constants[..count])
+}
+
 /// The value of a float constant.
 #[inline]
 pub fn to_float(ty: Type, bits: i64) -> f64 {

@@ -9,7 +9,6 @@
 //! wrap, or that its limit stays the same: a caller that needs either must show it.
 
 use mxc_mir::{Binary, Block, Compare, Edge, Function, Op, Value, eval};
-use smallvec::SmallVec;
 
 /// How many operations deep a stride or a constant is followed.
 const MAX_DEPTH: u32 = 8;
@@ -127,7 +126,7 @@ fn constant(function: &Function, value: Value, depth: u32) -> Option<i64> {
         Op::Const(bits) => Some(bits),
         Op::Unary(_) | Op::Binary(_) | Op::Convert => {
             let args = inst.args.iter().map(|&arg| constant(function, arg, depth.checked_sub(1)?));
-            eval::fold(inst.op, inst.ty, function[inst.args[0]].ty, &args.collect::<Option<SmallVec<[_; 2]>>>()?)
+            eval::fold_known(inst.op, inst.ty, function[inst.args[0]].ty, args)
         }
         _ => None,
     }

@@ -51,10 +51,24 @@ impl<T: Clone + PartialEq> Domain for Flat<T> {
 }
 
 /// A few elements in order, or anything.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub enum Set<T> {
     Few(SmallVec<[T; 2]>),
     Top,
+}
+
+/// The analyses clone a value at every use, and a derived `clone` would take the elements one at a time.
+impl<T: Copy> Clone for Set<T> {
+    fn clone(&self) -> Self {
+        match self {
+            Set::Few(elements) => Set::Few(match elements[..] {
+                [] => SmallVec::new(),
+                [only] => SmallVec::from_buf_and_len([only; 2], 1),
+                _ => SmallVec::from_slice(elements),
+            }),
+            Set::Top => Set::Top,
+        }
+    }
 }
 
 impl<T: Copy + Ord> Set<T> {

@@ -27,7 +27,7 @@ const MAX_BESIDE: usize = 4;
 const MAX_CONDITION_DEPTH: u32 = 3;
 
 /// Values with what a condition has narrowed them to.
-type Filtered<D> = SmallVec<[(Value, D); 2]>;
+type Filtered<D> = Vec<(Value, D)>;
 
 /// Gives what the function returns for these arguments.
 pub fn evaluate<V: Valuation>(
@@ -282,7 +282,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
 
     fn instruction(&mut self, value: Value) -> Option<()> {
         let inst = &self.function[value];
-        let mut args: SmallVec<[V::Value; 3]> = inst.args.iter().map(|&arg| self.get(arg)).collect();
+        let mut args: Vec<V::Value> = inst.args.iter().map(|&arg| self.get(arg)).collect();
         // Only a block that is reached by default can lack a value.
         if args.iter().any(Domain::is_bottom) {
             return None;
@@ -340,7 +340,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         self.define(value, result)
     }
 
-    fn check(&mut self, at: Operation, check: Check, args: SmallVec<[V::Value; 3]>) -> Option<()> {
+    fn check(&mut self, at: Operation, check: Check, args: Vec<V::Value>) -> Option<()> {
         let (valuation, first) = (self.valuation, at.operands[0]);
         let zero = || valuation.constant(self.function[first].ty, 0);
         let mut filtered = Filtered::new();

@@ -38,7 +38,8 @@ pub(super) fn remove_dead(function: &mut Function, graph: &Graph) -> bool {
 }
 
 fn find_live(function: &Function, graph: &Graph) -> SecondaryMap<Value, bool> {
-    let mut work = function.params().to_vec();
+    let mut work = Vec::with_capacity(function.values.len());
+    work.extend(function.params());
     let mut slots = SecondaryMap::<Value, (Block, u32)>::with_default((function.entry, 0));
     slots.resize(function.values.len());
     let mut stores = FxHashMap::<Value, Vec<Value>>::default();
@@ -66,7 +67,7 @@ fn find_live(function: &Function, graph: &Graph) -> SecondaryMap<Value, bool> {
             continue;
         }
         let inst = &function[value];
-        work.extend_from_slice(&inst.args);
+        work.extend(inst.args.iter().filter(|&&arg| !live[arg]));
         if inst.op == Op::Param {
             let (block, index) = slots[value];
             work.extend(graph.incoming[block].iter().map(|source| source.edge(function).args[index as usize]));

@@ -37,9 +37,8 @@ impl<'a> Term<'a> {
 impl<'a> Terms<'a> {
     /// A pure operation on terms.
     pub fn apply(&self, op: Op, ty: Type, args: &[Term<'a>]) -> Term<'a> {
-        let constants: Option<SmallVec<[i64; 3]>> = args.iter().map(|arg| arg.as_constant()).collect();
         let operand = args.first().map_or(ty, |arg| arg.ty);
-        if let Some(bits) = constants.and_then(|constants| eval::fold(op, ty, operand, &constants)) {
+        if let Some(bits) = eval::fold_known(op, ty, operand, args.iter().map(|arg| arg.as_constant())) {
             return self.constant(ty, bits);
         }
         let simplified = match (op, args) {

@@ -88,6 +88,10 @@ impl<'a> Body<'a> {
         let mut waiting: FxHashMap<Block, SmallVec<[(usize, usize); 2]>> = FxHashMap::default();
         let mut body =
             Body { entry, values: Values::default(), visits: vec![], passages: vec![], index: FxHashMap::default() };
+        body.passages.reserve(blocks.len());
+        body.values
+            .0
+            .reserve(blocks.iter().map(|&block| function[block].params.len() + function[block].insts.len()).sum());
         let mut age = 0;
         for &block in blocks {
             let sources = waiting.remove(&block).unwrap_or_default();
@@ -204,7 +208,7 @@ pub fn follow<'a>(
 
 /// The blocks that an edge goes back to from outside any loop they head: the entries of cycles that have several.
 pub fn tangled_blocks(Extent { function, loops, blocks }: Extent) -> FxHashSet<Block> {
-    let mut seen = FxHashSet::default();
+    let mut seen = FxHashSet::with_capacity_and_hasher(blocks.len(), Default::default());
     let mut tangled = FxHashSet::default();
     for &block in blocks {
         seen.insert(block);

@@ -253,7 +253,10 @@ impl<'a> Values<'a> {
     }
 
     pub fn list(&self, scope: &Scope<'a>, function: &Function, values: &[Value]) -> TermList<'a> {
-        values.iter().map(|&value| self.get(scope, function, value)).collect()
+        // Pushing is much quicker than collecting into so short a list.
+        let mut list = TermList::new();
+        values.iter().for_each(|&value| list.push(self.get(scope, function, value)));
+        list
     }
 
     pub fn bind(&mut self, params: &[Value], terms: &[Term<'a>]) {

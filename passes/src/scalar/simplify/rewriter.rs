@@ -4,7 +4,6 @@ use cranelift_entity::SecondaryMap;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Binary, Block, Compare, Declarations, Function, Inst, Op, Pos, Type, Unary, Value, eval};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::facts::{Knowledge, is_ranged};
 use super::{algebra, conditions};
@@ -72,8 +71,7 @@ impl<'a> Rewriter<'a> {
 
     fn rewrite(&mut self, op: Op, ty: Type, args: &[Value]) -> Option<Value> {
         let operand = self.ty(*args.first()?);
-        let constants: Option<SmallVec<[i64; 3]>> = args.iter().map(|&arg| self.bits(arg)).collect();
-        if let Some(bits) = constants.and_then(|constants| eval::fold(op, ty, operand, &constants)) {
+        if let Some(bits) = eval::fold_known(op, ty, operand, args.iter().map(|&arg| self.bits(arg))) {
             return Some(self.constant(ty, bits));
         }
         if self.depth == MAX_DEPTH {

@@ -33,6 +33,7 @@ pub(super) fn run(
     let blocks = function.blocks.len();
     let r = Rewriter::new(function, decls, &cfg);
     let mut sweep = Sweep { r, globals, progress, replaced: SecondaryMap::new(), edges_changed: false };
+    sweep.replaced.resize(sweep.r.function.values.len());
     let mut arrivals = SecondaryMap::<Block, EdgeIds>::new();
     arrivals.resize(blocks);
     let mut visited = SecondaryMap::<Block, bool>::new();
@@ -117,10 +118,13 @@ impl Sweep<'_> {
         let insts = std::mem::take(&mut self.r.function[block].insts);
         self.r.function[block].insts.reserve(insts.len());
         for (index, &value) in insts.iter().enumerate() {
-            let mut args = Args::from_slice(&self.r.function[value].args);
-            args.iter_mut().for_each(|arg| *arg = self.current(*arg, false));
-            let inst = &mut self.r.function[value];
-            inst.args.copy_from_slice(&args);
+            let mut args = Args::new();
+            for position in 0..self.r.function[value].args.len() {
+                let arg = self.current(self.r.function[value].args[position], false);
+                self.r.function[value].args[position] = arg;
+                args.push(arg);
+            }
+            let inst = &self.r.function[value];
             let (op, ty) = (inst.op, inst.ty);
             self.r.pos = inst.pos;
             if op.is_pure() {
