@@ -5,3 +5,5 @@
 mod support;
 
 mod damage;
+mod lanes;
+mod lanes_at_random;

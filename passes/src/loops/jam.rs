@@ -78,7 +78,7 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
     let (mut planner, spans) = counted.planner(lanes)?;
     let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::Block(lanes) };
     overtaking.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
-    counted.secure_past_checks(&mut planner, &varying)?;
+    counted.secure_running_ahead(&mut planner, &spans, &varying)?;
     let updates = updates
         .into_iter()
         .filter(|update| is_alone(&counted, &mut planner, update))

@@ -124,23 +124,15 @@ impl<'s, 'a> Counted<'s, 'a> {
                 }
             }
         }
+        let parting = match site.is_innermost() {
+            true => "its body has branches",
+            false => "an inner loop or branch differs between iterations",
+        };
         for &block in site.blocks() {
-            if block != self.latch
-                && function[block].terminator.operand().is_some_and(|condition| varying.contains(&condition))
-            {
-                return Err(if site.is_innermost() {
-                    "its body has branches"
-                } else {
-                    "an inner loop or branch differs between iterations"
-                });
-            }
-            if function[block]
-                .insts
-                .iter()
-                .any(|value| matches!(function[*value].op, Op::Check(_)) && varying.contains(value))
-            {
-                return Err("a check is left in it");
-            }
+            let condition = function[block].terminator.operand().filter(|_| block != self.latch);
+            self.nest.requires(condition.is_none_or(|condition| !varying.contains(&condition)), parting)?;
+            let mut checks = function[block].insts.iter().filter(|&&value| matches!(function[value].op, Op::Check(_)));
+            self.nest.requires(!checks.any(|check| varying.contains(check)), "a check is left in it")?;
         }
         Ok(varying)
     }
@@ -153,7 +145,7 @@ impl<'s, 'a> Counted<'s, 'a> {
         let spans: Vec<_> = self.cycles.iter().map(|cycle| planner.count(cycle)).collect();
         let span = spans[0].as_ref().ok_or("its counter may wrap")?;
         let direction = self.step.signum();
-        if !self.secure_exact(&mut planner, span, self.step) {
+        if !self.nest.is_unchecked && !self.secure_exact(&mut planner, span, self.step) {
             return Err("its counter may wrap");
         }
         let spare = span
@@ -170,19 +162,25 @@ impl<'s, 'a> Counted<'s, 'a> {
         Ok((planner, spans))
     }
 
-    /// A later lane may run ahead of a check that would have stopped the loop in an earlier one. So where a check is left,
-    /// the guard must show that each varying access is valid, whatever the earlier iterations have checked.
-    pub fn secure_past_checks(
+    /// A later lane runs ahead of an earlier one, which may fail a check or never leave an inner loop. Where that can
+    /// happen, the guard must show that each varying access is valid, whatever the earlier iterations do.
+    pub fn secure_running_ahead(
         &self,
         planner: &mut Planner<'s, 'a>,
+        spans: &[Option<Span<'a>>],
         varying: &FxHashSet<Value>,
     ) -> Result<(), &'static str> {
-        if !self.body.visits.iter().any(Visit::is_event) {
-            return Ok(());
-        }
+        let site = &self.nest.site;
+        let loops = site.blocks().iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();
+        let ending = self.cycles.iter().zip(spans).filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count();
+        let reason = match self.body.visits.iter().any(Visit::is_event) {
+            true => "a check is left in it",
+            false if ending < loops => "an inner loop may never end",
+            false => return Ok(()),
+        };
         let visits = self.body.visits.iter().filter(|visit| varying.contains(&visit.value));
         let goals: Vec<_> =
             visits.filter_map(|visit| Some((visit.facts, visit.precondition(&self.scope.terms)?))).collect();
-        planner.secure(&goals).then_some(()).ok_or("a check is left in it")
+        planner.secure(&goals).then_some(()).ok_or(reason)
     }
 }

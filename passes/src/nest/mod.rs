@@ -44,7 +44,7 @@ pub struct Nest<'s, 'a> {
     pub site: Site<'s>,
     pub scope: &'s Scope<'a>,
     /// Whether every legality test is to pass. Only tests of the prover ask for that.
-    is_unchecked: bool,
+    pub is_unchecked: bool,
     context: OnceCell<Facts<'a>>,
     model: OnceCell<(Body<'a>, Vec<Cycle<'a>>)>,
 }

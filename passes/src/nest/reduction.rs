@@ -31,15 +31,17 @@ pub fn find(
     delays: &[Delay],
     fast_math: bool,
 ) -> Result<Vec<Reduction>, &'static str> {
+    const CARRIED: &str = "a value is carried from each iteration to the next";
     let carried =
         function[site.header].params.iter().zip(&counted.back.args).filter(|(param, _)| {
             !counted.steps.contains_key(param) && delays.iter().all(|delay| delay.param != **param)
         });
     let reductions = carried.map(|(&param, &next)| {
         let found = (site.blocks().len() == 1)
-            .then(|| accumulation(function, site.header, (&counted.back, &counted.exit), param, next))
+            .then(|| chain_of(function, site.header, (&counted.back, &counted.exit), param, next))
             .flatten();
-        let mut reduction = found.ok_or("a value is carried from each iteration to the next")?;
+        let (mut reduction, is_hidden) = found.ok_or(CARRIED)?;
+        counted.nest.requires(is_hidden, CARRIED)?;
         let is_exact_float = function[param].ty.is_float() && !fast_math;
         reduction.doubts_zero = is_exact_float && !reduction.takes_magnitudes(function);
         let cannot_restart = reduction.doubts_zero && counted.body.visits.iter().any(Visit::is_store);
@@ -54,13 +56,24 @@ pub fn find(
 pub fn accumulation(
     function: &Function,
     header: Block,
-    (back, exit): (&Edge, &Edge),
+    edges: (&Edge, &Edge),
     param: Value,
     next: Value,
 ) -> Option<Reduction> {
+    chain_of(function, header, edges, param, next).and_then(|(reduction, is_hidden)| is_hidden.then_some(reduction))
+}
+
+/// What a parameter accumulates, and whether nothing else sees its partial results.
+fn chain_of(
+    function: &Function,
+    header: Block,
+    (back, exit): (&Edge, &Edge),
+    param: Value,
+    next: Value,
+) -> Option<(Reduction, bool)> {
     use Binary::*;
     let mut chain = FxHashSet::from_iter([param]);
-    let mut kind = None;
+    let (mut kind, mut is_hidden) = (None, true);
     for &value in &function[header].insts {
         let inside: Vec<bool> = function[value].args.iter().map(|arg| chain.contains(arg)).collect();
         let op = match (function[value].op, &*inside) {
@@ -68,7 +81,10 @@ pub fn accumulation(
             (Op::Binary(op @ (Add | Mul | Min | Max | And | Or | Xor)), [true, false] | [false, true]) => Some(op),
             (Op::Binary(Sub), [true, false]) => Some(Add),
             (Op::Select, [false, true, true]) => None,
-            _ => return None,
+            _ => {
+                is_hidden = false;
+                continue;
+            }
         };
         if op.is_some_and(|op| *kind.get_or_insert(op) != op) {
             return None;
@@ -76,15 +92,10 @@ pub fn accumulation(
         chain.insert(value);
     }
     let is_passed_on = back.args.iter().filter(|arg| chain.contains(arg)).eq([&next]);
-    let is_hidden = exit.args.iter().all(|arg| *arg == next || !chain.contains(arg));
+    is_hidden &= exit.args.iter().all(|arg| *arg == next || !chain.contains(arg));
     let ty = function[param].ty;
-    (is_passed_on && is_hidden && (ty.is_int() || ty.is_float() || ty == Type::Bool)).then_some(Reduction {
-        param,
-        next,
-        op: kind?,
-        chain,
-        doubts_zero: false,
-    })
+    let reduction = Reduction { param, next, op: kind?, chain, doubts_zero: false };
+    (is_passed_on && (ty.is_int() || ty.is_float() || ty == Type::Bool)).then_some((reduction, is_hidden))
 }
 
 impl Reduction {

@@ -40,7 +40,6 @@ pub type Refusal = &'static str;
 pub const PENDING: Refusal = "no prover reads this witness yet";
 
 /// All that a prover may read beside the witness.
-#[expect(dead_code)]
 pub struct Case<'c, 'a> {
     pub scope: &'c Scope<'a>,
     /// The old code, and after it the new blocks, to which nothing leads yet.

@@ -145,6 +145,15 @@ impl<'a> Cycle<'a> {
         stride.filter(|stride| stride.level < self.level)
     }
 
+    /// Whether the loop is sure to end, given the span that [`Cycle::teach`] has found, if any. A counter with an odd step
+    /// takes every value, and so one that fails a strict test.
+    pub fn is_finite(&self, span: Option<&Span<'a>>) -> bool {
+        self.limit.is_some_and(|limit| {
+            let is_strict = !limit.inclusive && !limit.closing;
+            limit.counter.step.as_constant().is_some_and(|step| span.is_some() || (is_strict && step % 2 != 0))
+        })
+    }
+
     /// The term as an `i32` induction variable plus something that the loop does not change.
     fn moving(&self, terms: &Terms<'a>, term: Term<'a>) -> Option<(Induction<'a>, Term<'a>)> {
         let candidates =

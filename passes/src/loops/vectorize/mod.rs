@@ -73,7 +73,7 @@ pub fn lanes<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Cont
         let split = (site.is_innermost() && !is_part).then(|| split::propose(function, &layout.counted, accesses));
         return split.flatten().ok_or("an iteration may depend on one just before it".into());
     }
-    layout.counted.secure_past_checks(&mut planner, &layout.varying)?;
+    layout.counted.secure_running_ahead(&mut planner, &spans, &layout.varying)?;
     layout.pairs = layout.store_pairs(function, &mut planner);
     let repeatable = layout.repeatable(&mut planner);
     let span = spans.into_iter().next().flatten().ok_or("its counter may wrap")?;
@@ -215,6 +215,7 @@ impl<'s, 'a> Layout<'s, 'a> {
         let locations =
             |stores: bool| visits.iter().filter(move |visit| visit.is_store() == stores).filter_map(Visit::location);
         let pairs = locations(true).flat_map(|store| locations(false).map(move |load| [load, store]));
+        let pairs = pairs.filter(|_| !self.counted.nest.is_unchecked);
         let mut conditions: Vec<Term> = pairs.map(|pair| objects_differ(terms, pair)).collect();
         conditions.sort();
         conditions.dedup();

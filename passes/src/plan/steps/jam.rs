@@ -1,6 +1,6 @@
 //! Several iterations of an outer loop that go through its inner loops together, each doing a block in its turn.
 
-use mxc_mir::{Args, Block, Code, Edge, Inst, Role, Terminator, Value};
+use mxc_mir::{Args, Block, Code, Edge, Inst, Op, Role, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Emitted;
@@ -8,6 +8,7 @@ use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::plan::emit::lockstep::Ends;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::lanes::{Lanes, Original, Spread, When};
 use crate::prove::{Draft, Witness};
 use crate::symbolic::cycle::Span;
 use crate::symbolic::site::Site;
@@ -33,11 +34,12 @@ impl<'s, 'a> Jam<'s, 'a> {
         let (entry, (values, blocks)) = (Emitter::guarded(draft, nest, guard), Default::default());
         let mut jammer = Jammer { draft, counted, entry, varying, updates, lanes, values, blocks };
         let ends = jammer.write(&nest.site);
+        let witness = Witness::Lanes(jammer.witness());
         let (header, mut entry) = (jammer.blocks[&nest.site.header], jammer.entry);
         counted.close(draft, &mut entry, &self.span, lanes, ends);
         entry.enter(draft, nest, header);
         draft[header].role = Role::Settled;
-        Emitted::new(Witness::Lanes(Default::default()), Role::Settled, vec![header])
+        Emitted::new(witness, Role::Settled, vec![header])
     }
 }
 
@@ -100,6 +102,17 @@ impl Jammer<'_, '_, '_> {
         }
     }
 
+    fn witness(&self) -> Lanes {
+        let updates = self.updates.iter().map(|&update| update.into()).collect();
+        let mut witness = Lanes { count: self.lanes, blocks: self.blocks.clone(), updates, ..Lanes::default() };
+        for (&(old, lane), &new) in &self.values {
+            let when = if self.varying.contains(&old) { When::In(lane) } else { When::Always };
+            witness.meanings.insert(new, (old, Spread::Level(when)));
+            witness.originals.extend(self.draft[new].op.place().map(|_| (new, Original::Single(old, when))));
+        }
+        witness
+    }
+
     fn lanes_of(&self, value: Value) -> u32 {
         if self.varying.contains(&value) { self.lanes } else { 1 }
     }
@@ -113,7 +126,10 @@ impl Jammer<'_, '_, '_> {
             _ if lane >= self.lanes_of(value) => return,
             Some(&(_, store)) if value == store && lane + 1 < self.lanes => return,
             Some(&(load, store)) if value == load && lane > 0 => {
-                self.get(self.draft[store].args[self.draft[load].args.len()], lane - 1)
+                // `simplify` drops this copy. It lets each new value stand for one old value in the witness.
+                let stored = self.get(self.draft[store].args[self.draft[load].args.len()], lane - 1);
+                let inst = self.draft[load].clone();
+                self.draft.append(block, Inst { op: Op::Copy, args: [stored][..].into(), ..inst })
             }
             _ => {
                 let inst = self.draft[value].clone();

@@ -2,6 +2,7 @@
 
 use cranelift_entity::SecondaryMap;
 use mxc_mir::cfg::Cfg;
+use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Block, Compare, Declarations, Function, Inst, Op, Pos, Type, Unary, Value, eval};
 use rustc_hash::FxHashMap;
 
@@ -80,6 +81,7 @@ impl<'a> Rewriter<'a> {
         self.depth += 1;
         let result = match (op, args) {
             (Op::Copy, &[x]) => Some(x),
+            (Op::Vector(Vector::Bitcast), &[x]) if self.ty(x) == ty => Some(x),
             (Op::Unary(op), &[x]) => algebra::unary(self, op, x),
             (Op::Binary(op), &[x, y]) => algebra::binary(self, op, x, y),
             (Op::Convert, &[x]) => algebra::convert(self, ty, x),

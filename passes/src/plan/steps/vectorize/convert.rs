@@ -32,7 +32,7 @@ impl Writer<'_, '_, '_> {
                 if from < to { self.widen(value, &parts, ty) } else { self.narrow(value, &parts, ty) }
             }
         };
-        self.vectors.insert((value, ty), parts.clone());
+        self.set_vectors(value, ty, parts.clone());
         Ok(parts)
     }
 
@@ -44,7 +44,11 @@ impl Writer<'_, '_, '_> {
                 let mask = self.as_vectors(operand, ty)?;
                 self.each(value, Vector::Unary(mxc_mir::Unary::Neg), ty, &mask)
             }
-            (U8 | I32 | I64, U8 | I32 | I64) => self.as_vectors(operand, ty)?,
+            // `simplify` drops these casts. They let each new value stand for one old value in the witness.
+            (U8 | I32 | I64, U8 | I32 | I64) => {
+                let parts = self.as_vectors(operand, ty)?;
+                self.each(value, Vector::Bitcast, ty, &parts)
+            }
             (from @ (U8 | I32 | F32), I32 | F32) => {
                 let parts = self.as_vectors(operand, if from == F32 { F32x4 } else { I32x4 })?;
                 self.each(value, Vector::Convert, ty, &parts)
@@ -64,7 +68,8 @@ impl Writer<'_, '_, '_> {
     /// One iteration's value, taken out of its vectors where the forms of `user` go.
     pub fn extract(&mut self, value: Value, iteration: u32, user: Value) -> Outcome<Value> {
         let scalar = self.draft[value].ty;
-        let ty = if scalar == Type::Bool { self.layout.types.get(&value).copied() } else { scalar.vector() };
+        let own = *self.layout.types.get(&value).ok_or("a value that no vector holds differs between lanes")?;
+        let ty = if scalar == Type::Bool { Some(own) } else { scalar.vector() };
         let (ty, lane) = (ty.ok_or("it works on references")?, self.iteration(iteration));
         let part = self.as_vectors(value, ty)?[(lane / ty.lanes()) as usize];
         Ok(lane_of(&mut self.at(user), part, lane % ty.lanes(), scalar))

@@ -17,7 +17,7 @@ impl Writer<'_, '_, '_> {
                 let both = [std::mem::replace(&mut before, *part), *part];
                 *part = self.at(param).inst(Op::Vector(Vector::Slide), ty, &both);
             }
-            self.vectors.insert((param, ty), parts);
+            self.set_vectors(param, ty, parts);
             self.delay(param)?;
         }
         Ok(())

@@ -4,6 +4,7 @@ use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Code, Inst, Op, Type, Value};
 
 use super::write::{Outcome, Writer};
+use crate::prove::lanes::Reciprocal;
 use crate::scalar::divide::{Quotients, reciprocal};
 
 const LANES: Type = Type::I32x4;
@@ -42,25 +43,35 @@ struct Divider<'w, 'a, 'b, 'c> {
 type Vectors = Vec<Value>;
 
 impl Divider<'_, '_, '_, '_> {
+    /// Names a multiplier and a shift in the witness, in place of any before them.
+    fn chosen(&mut self, (multiplier, shift): (u128, u32)) -> (u128, u32) {
+        self.writer.witness.reciprocals.insert(self.value, Reciprocal { multiplier: multiplier as u64, shift });
+        (multiplier, shift)
+    }
+
     fn natural_quotient(&mut self, x: &Vectors, greatest: u64, divisor: u64) -> Vectors {
         if divisor.is_power_of_two() {
-            return self.shift(Binary::UShr, x, divisor.ilog2());
+            let (_, count) = self.chosen((1, divisor.ilog2()));
+            return self.shift(Binary::UShr, x, count);
         }
         let bits = greatest.max(1).ilog2() + 1;
-        let (multiplier, count) = reciprocal(divisor, bits, bits);
+        let (multiplier, count) = self.chosen(reciprocal(divisor, bits, bits));
         if count < 32 && multiplier * u128::from(greatest) <= u32::MAX.into() {
             let product = self.multiply(Binary::Mul, x, multiplier as u64);
             return self.shift(Binary::UShr, &product, count);
         }
-        self.unsigned_product(x, 32, reciprocal(divisor, bits, 32))
+        let wide = self.chosen(reciprocal(divisor, bits, 32));
+        self.unsigned_product(x, 32, wide)
     }
 
     fn signed_quotient(&mut self, x: &Vectors, divisor: u64) -> Vectors {
         let sign = self.shift(Binary::Shr, x, 31);
         if divisor.is_power_of_two() {
-            return self.shift_toward_zero(x, &sign, 32, divisor.ilog2());
+            let (_, count) = self.chosen((1, divisor.ilog2()));
+            return self.shift_toward_zero(x, &sign, 32, count);
         }
-        let floor = self.signed_product(x, 32, reciprocal(divisor, 31, 32));
+        let wide = self.chosen(reciprocal(divisor, 31, 32));
+        let floor = self.signed_product(x, 32, wide);
         self.apply(Binary::Sub, &floor, &sign)
     }
 }

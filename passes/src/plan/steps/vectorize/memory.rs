@@ -1,10 +1,10 @@
 //! The loads and stores of the vector loop. None touches an element outside those that its lanes span.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Builder, Op, Place, Type, Value};
+use mxc_mir::{Binary, Op, Place, Type, Value};
 
 use super::write::{Outcome, Writer};
-use crate::prove::Draft;
+use crate::prove::lanes::{Original, When};
 
 impl Writer<'_, '_, '_> {
     /// How many elements each lane's access lies after that of the lane before it.
@@ -37,16 +37,14 @@ impl Writer<'_, '_, '_> {
         for first in (0..self.layout.lanes).step_by(lanes as usize) {
             let [array, index] =
                 self.address(load, if self.stride(load) == Some(-1) { first + lanes - 1 } else { first })?;
-            let stride = self.stride(load);
-            let mut builder = self.at(load);
-            parts.push(match stride {
-                Some(1) => builder.load(ty, place, &[array, index]),
+            parts.push(match self.stride(load) {
+                Some(1) => self.load_run(load, ty, place, [array, index]),
                 Some(-1) => {
-                    let backwards = builder.load(ty, place, &[array, index]);
-                    builder.inst(Op::Vector(Vector::Reverse), ty, &[backwards])
+                    let backwards = self.load_run(load, ty, place, [array, index]);
+                    self.at(load).inst(Op::Vector(Vector::Reverse), ty, &[backwards])
                 }
                 Some(stride @ 2..=4) if stride == 2 || lanes >= 4 => {
-                    strided(&mut builder, ty, place, [array, index], stride)
+                    self.strided(load, ty, place, [array, index], stride)
                 }
                 _ => self.gather(load, ty, first)?,
             });
@@ -57,13 +55,40 @@ impl Writer<'_, '_, '_> {
         Ok(self.each(load, Vector::Unary(mxc_mir::Unary::Neg), ty, &parts))
     }
 
+    fn load_run(&mut self, load: Value, ty: Type, place: Place, address: [Value; 2]) -> Value {
+        let vector = self.at(load).load(ty, place, &address);
+        self.witness.originals.insert(vector, Original::Run(vec![load]));
+        vector
+    }
+
+    /// Loads every second, third or fourth element. The last load starts early, so as to end at the last lane's element.
+    fn strided(&mut self, load: Value, ty: Type, place: Place, [array, index]: [Value; 2], stride: i64) -> Value {
+        let lanes = i64::from(ty.lanes());
+        let mut part = |offset: i64| {
+            let index = if offset == 0 { index } else { self.at(load).binary_with(Binary::Add, index, offset) };
+            if stride == 4 {
+                self.strided(load, ty, place, [array, index], 2)
+            } else {
+                self.load_run(load, ty, place, [array, index])
+            }
+        };
+        let (first, last) = (part(0), part((lanes - 1) * if stride == 2 { 1 } else { 2 }));
+        if stride != 3 {
+            return self.at(load).inst(Op::Vector(Vector::EvensOdds), ty, &[first, last]);
+        }
+        let middle = part(lanes);
+        let most = self.at(load).inst(Op::Vector(Vector::Thirds), ty, &[first, middle]);
+        self.at(load).inst(Op::Vector(Vector::LastThirds), ty, &[most, last])
+    }
+
     fn gather(&mut self, load: Value, ty: Type, first: u32) -> Outcome<Value> {
         let (place, element) = self.place(load)?;
         let mut vector = None;
         for lane in 0..ty.lanes() {
             let address = self.address(load, first + lane)?;
+            let scalar = self.at(load).load(element, place, &address);
+            self.witness.originals.insert(scalar, Original::Single(load, When::In(self.iteration(first + lane))));
             let mut builder = self.at(load);
-            let scalar = builder.load(element, place, &address);
             let scalar = builder.convert(ty.lane(), scalar);
             vector = Some(match vector {
                 None => builder.inst(Op::Vector(Vector::Splat), ty, &[scalar]),
@@ -111,8 +136,14 @@ impl Writer<'_, '_, '_> {
                 iterations.map(one).collect::<Outcome<_>>()?
             }
         };
-        for (address, value) in runs {
-            self.at(store).store(place, &address, value);
+        for (([array, index], value), iteration) in runs.into_iter().zip(0..) {
+            let original = match pair {
+                Some(pair) => Original::Run(pair.into()),
+                None if self.draft[value].ty.is_vector() => Original::Run(vec![store]),
+                None => Original::Single(store, When::In(iteration)),
+            };
+            let copy = self.at(store).inst(Op::Store(place), Type::Void, &[array, index, value]);
+            self.witness.originals.insert(copy, original);
         }
         Ok(())
     }
@@ -127,24 +158,4 @@ impl Writer<'_, '_, '_> {
             parts
         })
     }
-}
-
-/// Loads every second, third or fourth element. The last load starts early, so as to end at the last lane's element.
-fn strided(builder: &mut Builder<Draft>, ty: Type, place: Place, [array, index]: [Value; 2], stride: i64) -> Value {
-    let lanes = i64::from(ty.lanes());
-    let part = |builder: &mut Builder<Draft>, offset: i64| {
-        let index = if offset == 0 { index } else { builder.binary_with(Binary::Add, index, offset) };
-        if stride == 4 {
-            strided(builder, ty, place, [array, index], 2)
-        } else {
-            builder.load(ty, place, &[array, index])
-        }
-    };
-    let (first, last) = (part(builder, 0), part(builder, (lanes - 1) * if stride == 2 { 1 } else { 2 }));
-    if stride != 3 {
-        return builder.inst(Op::Vector(Vector::EvensOdds), ty, &[first, last]);
-    }
-    let middle = part(builder, lanes);
-    let most = builder.inst(Op::Vector(Vector::Thirds), ty, &[first, middle]);
-    builder.inst(Op::Vector(Vector::LastThirds), ty, &[most, last])
 }

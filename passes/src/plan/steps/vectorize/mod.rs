@@ -54,7 +54,7 @@ impl Layout<'_, '_> {
     pub fn fits(&self, function: &Function, value: Value, ty: Type) -> bool {
         let (low, high) = self.counted.term(function, value).bounds;
         let (least, greatest) = if ty == Type::I16x8 { (i16::MIN.into(), i16::MAX.into()) } else { ty.lane().range() };
-        low >= least && high <= greatest
+        self.counted.nest.requires(low >= least && high <= greatest, "a value may not fit its lane").is_ok()
     }
 }
 
@@ -74,6 +74,6 @@ impl<'s, 'a> Vectorize<'s, 'a> {
         }
         layout.counted.close(draft, &mut entry, &self.span, layout.lanes, written.ends);
         draft[entry.block].terminator = Terminator::Jump(first);
-        Ok(Emitted::new(Witness::Lanes(Default::default()), Role::Settled, written.blocks))
+        Ok(Emitted::new(Witness::Lanes(written.witness), Role::Settled, written.blocks))
     }
 }

@@ -13,6 +13,7 @@ use super::convert::{lane_of, splat};
 use crate::plan::emit::lockstep::Ends;
 use crate::plan::emit::terms::Emitter;
 use crate::prove::Draft;
+use crate::prove::lanes::{Lanes, Original, Spread, When};
 use crate::symbolic::site::Site;
 
 pub type Outcome<T> = Result<T, &'static str>;
@@ -22,6 +23,7 @@ pub struct Written {
     pub blocks: Vec<Block>,
     pub initial: Args,
     pub ends: Ends,
+    pub witness: Lanes,
 }
 
 pub struct Writer<'w, 's, 'a> {
@@ -37,6 +39,7 @@ pub struct Writer<'w, 's, 'a> {
     pub vectors: FxHashMap<(Value, Type), Vec<Value>>,
     /// Once the loop is written, the block after it, where all further code goes.
     after: Option<Block>,
+    pub witness: Lanes,
 }
 
 pub fn write<'s, 'a>(
@@ -47,7 +50,10 @@ pub fn write<'s, 'a>(
     has_rounding: bool,
 ) -> Outcome<Written> {
     let (blocks, homes, scalars, vectors) = Default::default();
-    let mut writer = Writer { draft, layout, has_rounding, entry, blocks, homes, scalars, vectors, after: None };
+    let reductions = layout.reductions.iter().map(|reduction| reduction.param).collect();
+    let witness = Lanes { count: layout.lanes, reductions, ..Lanes::default() };
+    let mut writer =
+        Writer { draft, layout, has_rounding, entry, blocks, homes, scalars, vectors, after: None, witness };
     for &block in site.blocks() {
         writer.add_block(block, block == site.header);
     }
@@ -76,6 +82,26 @@ impl Writer<'_, '_, '_> {
         if self.layout.is_flipped { self.layout.lanes - 1 - lane } else { lane }
     }
 
+    /// Takes these vectors for an old value.
+    pub fn set_vectors(&mut self, value: Value, ty: Type, parts: Vec<Value>) {
+        for (&part, first) in parts.iter().zip((0..self.layout.lanes).step_by(ty.lanes() as usize)) {
+            let spread = match self.layout.is_flipped {
+                _ if !self.layout.varying.contains(&value) => Spread::Level(When::Always),
+                true => Spread::Falling(self.iteration(first)),
+                false => Spread::Rising(first),
+            };
+            self.witness.meanings.insert(part, (value, spread));
+        }
+        self.vectors.insert((value, ty), parts);
+    }
+
+    /// Takes this scalar for an old value in one iteration, or in all if the value is uniform.
+    fn set_scalar(&mut self, value: Value, iteration: u32, scalar: Value) {
+        let when = if self.layout.varying.contains(&value) { When::In(iteration) } else { When::Always };
+        self.witness.meanings.insert(scalar, (value, Spread::Level(when)));
+        self.scalars.insert((value, iteration), scalar);
+    }
+
     fn add_block(&mut self, old: Block, is_header: bool) {
         let new = self.draft.add_block(self.draft[old].pos);
         self.draft[new].role = if is_header { Role::Plain } else { self.draft[old].role };
@@ -85,10 +111,13 @@ impl Writer<'_, '_, '_> {
             if let Some(ty) = self.carried_type(param) {
                 let is_delay = self.layout.delays.iter().any(|delay| delay.param == param);
                 let count = if is_delay { 1 } else { self.layout.lanes / ty.lanes() };
-                let parts = (0..count).map(|_| self.draft.add_param(new, ty)).collect();
-                self.vectors.insert((param, ty), parts);
+                let parts: Vec<Value> = (0..count).map(|_| self.draft.add_param(new, ty)).collect();
+                let first = parts[0];
+                self.set_vectors(param, ty, parts);
+                self.witness.meanings.extend(is_delay.then_some((first, (param, Spread::Last))));
             } else {
-                self.scalars.insert((param, 0), self.draft.add_param_like(new, param));
+                let scalar = self.draft.add_param_like(new, param);
+                self.set_scalar(param, 0, scalar);
             }
         }
     }
@@ -102,7 +131,9 @@ impl Writer<'_, '_, '_> {
         let inst = self.draft[value].clone();
         if !self.layout.varying.contains(&value) {
             let args = inst.args.iter().map(|&arg| self.scalar(arg, 0)).collect::<Outcome<_>>()?;
-            self.scalars.insert((value, 0), self.draft.append(self.homes[&value], Inst { args, ..inst }));
+            let copy = self.draft.append(self.homes[&value], Inst { args, ..inst });
+            self.witness.originals.extend(inst.op.place().map(|_| (copy, Original::Single(value, When::Always))));
+            self.set_scalar(value, 0, copy);
         } else if let Some(&ty) = self.layout.types.get(&value) {
             let parts = match inst.op {
                 Op::Store(_) => return self.store(value, ty),
@@ -116,7 +147,7 @@ impl Writer<'_, '_, '_> {
                     None => self.operation(value, &inst, ty)?,
                 },
             };
-            self.vectors.insert((value, ty), parts);
+            self.set_vectors(value, ty, parts);
         }
         Ok(())
     }
@@ -210,7 +241,7 @@ impl Writer<'_, '_, '_> {
         } else {
             self.extract(value, iteration, value)?
         };
-        self.scalars.insert((value, iteration), scalar);
+        self.set_scalar(value, iteration, scalar);
         Ok(scalar)
     }
 
@@ -302,7 +333,8 @@ impl Writer<'_, '_, '_> {
         let doubted: Vec<Value> = doubted.filter_map(|reduction| totals.get(&reduction.next).copied()).collect();
         let [rest, exit] =
             [rest, exit].map(|edge| doubted.iter().fold(edge, |edge, &total| self.unless_zero(site, total, edge)));
-        Ok(Written { blocks, initial, ends: Ends { latch, counter, back, after, rest, exit } })
+        let witness = Lanes { blocks: self.blocks, ..self.witness };
+        Ok(Written { blocks, initial, ends: Ends { latch, counter, back, after, rest, exit }, witness })
     }
 
     /// An edge that goes on to `edge`, or to the start of the original loop if `total` is zero.
