@@ -5,6 +5,7 @@ use std::sync::Arc;
 use mxc_mir::{Declarations, Function, Module, Pos};
 
 use crate::analysis::Projection;
+use crate::analysis::flow::{FlowCache, FlowCaches};
 use crate::prove::{Auditor, Rewrite};
 use crate::symbolic::summary::Summaries;
 use crate::target::{Arch, Machine};
@@ -58,6 +59,8 @@ pub(crate) struct Context<'a> {
     pub settings: &'a Settings,
     /// Empty for the passes of level 1.
     pub summaries: &'a Summaries,
+    /// The function's graph, dominators and loops.
+    pub flow: &'a FlowCache,
     /// Whether the function is the program's entry, which runs once.
     pub is_entry: bool,
     pub remarks: Remarks,
@@ -69,6 +72,8 @@ pub(crate) struct Context<'a> {
 
 pub(crate) struct ModuleContext<'a> {
     pub settings: &'a Settings,
+    /// There is one for each function that the module had as the pass began.
+    pub flows: &'a FlowCaches,
     pub remarks: Remarks,
 }
 

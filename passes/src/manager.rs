@@ -7,6 +7,7 @@ use mxc_mir::{Function, Module, verify, views};
 use rayon::prelude::*;
 
 use crate::analysis::effects::summarize;
+use crate::analysis::flow::{FlowCache, FlowCaches};
 use crate::context::{Context, ModuleContext, Proofs, Remark, Remarks, Settings};
 use crate::prove::Rewrite;
 use crate::symbolic::summary::Summaries;
@@ -56,13 +57,18 @@ pub fn optimize(
     let mut settled: Vec<Vec<&'static str>> = vec![Vec::new(); module.functions.len()];
     // A pass on one function adds no effect, so these stay true until a pass changes the whole module.
     let (mut summaries, mut outline) = (None, None);
+    // A pass may number the functions anew. A cache then finds that it has another function's graphs, and drops them.
+    let mut flows = FlowCaches::new();
     for pass in select(options)? {
         let start = Instant::now();
+        while flows.len() < module.functions.len() {
+            flows.push(FlowCache::default());
+        }
         match pass.run {
             Run::Module(_) if module.functions.values().any(Function::is_lowered) => continue,
             Run::Module(run) => {
                 let settings = &options.settings;
-                let mut context = ModuleContext { settings, remarks: Remarks::new(pass.name, settings) };
+                let mut context = ModuleContext { settings, flows: &flows, remarks: Remarks::new(pass.name, settings) };
                 contain(pass, None, || run(module, &mut context))?;
                 outcome.remarks.append(&mut context.remarks.list);
                 settled = vec![Vec::new(); module.functions.len()];
@@ -74,7 +80,7 @@ pub fn optimize(
                     outline = options.settings.rewrites.then(|| module.clone());
                 }
                 let none = Summaries::new();
-                let shared = (&options.settings, summaries.as_ref().unwrap_or(&none), outline.as_ref());
+                let shared = (&options.settings, summaries.as_ref().unwrap_or(&none), outline.as_ref(), &flows);
                 for Outcome { remarks, proofs, rewrites, .. } in
                     run_on_functions(pass, run, module, shared, &mut settled)?
                 {
@@ -120,7 +126,7 @@ fn run_on_functions(
     pass: &Pass,
     run: fn(&mut Function, &mut Context) -> bool,
     module: &mut Module,
-    (settings, summaries, outline): (&Settings, &Summaries, Option<&Module>),
+    (settings, summaries, outline, flows): (&Settings, &Summaries, Option<&Module>, &FlowCaches),
     settled: &mut [Vec<&'static str>],
 ) -> Result<Vec<Outcome>, Failure> {
     let (decls, entry) = (&module.decls, module.entry);
@@ -129,11 +135,12 @@ fn run_on_functions(
     let results: Vec<Result<_, Failure>> = work
         .into_par_iter()
         .map(|((id, function), settled)| {
-            let is_entry = entry == Some(id);
+            let (flow, is_entry) = (&flows[id], entry == Some(id));
             let remarks = Remarks::new(pass.name, settings);
             let (proofs, rewrites) = Default::default();
             let outline = outline.filter(|_| !function.library);
-            let mut context = Context { decls, settings, summaries, is_entry, remarks, proofs, outline, rewrites };
+            let mut context =
+                Context { decls, settings, summaries, flow, is_entry, remarks, proofs, outline, rewrites };
             let name = function.name.clone();
             if contain(pass, Some(name), || run(function, &mut context))? {
                 settled.clear();

@@ -99,6 +99,12 @@ impl LatchTest {
     }
 }
 
+/// The header parameters to which this edge adds a constant.
+pub fn counters(function: &Function, back: &Edge) -> impl Iterator<Item = Value> {
+    let moves = |stride: Stride| stride.step().is_some_and(|step| step != 0);
+    strides(function, back, |_| true).filter_map(move |(_, counter, stride)| moves(stride).then_some(counter))
+}
+
 /// The parameters that have a stride along the edge, with their positions, among those whose next value is `wanted`.
 fn strides(
     function: &Function,

@@ -10,6 +10,7 @@ use cranelift_entity::SecondaryMap;
 use mxc_mir::{Func, Module};
 use rustc_hash::FxHashMap;
 
+use super::flow::FlowCaches;
 use super::shape::Shape;
 use super::{Cell, Domain, Points, Projection, Results, Valuation, skeleton};
 
@@ -30,6 +31,7 @@ pub struct Fixpoint<'m, V: Valuation> {
     pub valuation: &'m V,
     pub projection: &'m Projection,
     pub points: SecondaryMap<Func, Points<V::Value>>,
+    flows: &'m FlowCaches,
     shapes: SecondaryMap<Func, Option<Rc<Shape>>>,
     entries: Vec<Entry<V::Value>>,
     graphs: SecondaryMap<Func, Entries>,
@@ -61,12 +63,18 @@ struct Unknown<D> {
     readers: Vec<EntryId>,
 }
 
-pub fn solve<V: Valuation>(module: &Module, valuation: &V, projection: &Projection) -> Results<V::Value> {
+pub fn solve<V: Valuation>(
+    module: &Module,
+    valuation: &V,
+    projection: &Projection,
+    flows: &FlowCaches,
+) -> Results<V::Value> {
     let mut fixpoint = Fixpoint {
         module,
         valuation,
         projection,
         points: SecondaryMap::new(),
+        flows,
         shapes: SecondaryMap::new(),
         entries: Vec::new(),
         graphs: SecondaryMap::new(),
@@ -190,7 +198,9 @@ impl<V: Valuation> Fixpoint<'_, V> {
         }
         (entry.is_stale, entry.is_running, entry.runs) = (false, true, entry.runs + 1);
         let (func, args): (_, Vec<_>) = (entry.func, entry.args.iter().map(|arg| arg.value.clone()).collect());
-        let shape = self.shapes[func].get_or_insert_with(|| Rc::new(Shape::new(&self.module.functions[func]))).clone();
+        let shape = self.shapes[func]
+            .get_or_insert_with(|| Rc::new(Shape::new(&self.module.functions[func], &self.flows[func])))
+            .clone();
         self.nesting += 1;
         let result = skeleton::evaluate(self, (id, func), &shape, args);
         self.nesting -= 1;

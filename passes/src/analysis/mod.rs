@@ -11,6 +11,7 @@ pub(crate) mod deps;
 pub mod domain;
 pub(crate) mod effects;
 mod fixpoint;
+pub(crate) mod flow;
 pub(crate) mod live;
 mod projection;
 pub mod ranges;
@@ -24,11 +25,22 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub use domain::Domain;
+use flow::{FlowCache, FlowCaches};
 pub use projection::Projection;
 
 /// Runs an analysis from the module's roots.
 pub fn analyze<V: Valuation>(module: &Module, valuation: &V, projection: &Projection) -> Results<V::Value> {
-    fixpoint::solve(module, valuation, projection)
+    analyze_with(module, valuation, projection, &module.functions.keys().map(|_| FlowCache::default()).collect())
+}
+
+/// Like [`analyze`], with the graphs that the passes have.
+pub(crate) fn analyze_with<V: Valuation>(
+    module: &Module,
+    valuation: &V,
+    projection: &Projection,
+    flows: &FlowCaches,
+) -> Results<V::Value> {
+    fixpoint::solve(module, valuation, projection, flows)
 }
 
 /// The meaning of MIR in one domain. Bottom is "no value": code that is not reached, or a call that does not return.

@@ -1,17 +1,21 @@
 //! The order in which the skeleton walks a function: loops as units, each in reverse postorder.
 
+use std::sync::Arc;
+
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Block, Function, Value};
 
+use super::flow::FlowCache;
+
 /// Loops deeper than this are not iterated, which bounds the recursion and the time.
 const MAX_DEPTH: u32 = 12;
 
 pub struct Shape {
-    pub cfg: Cfg,
-    pub loops: Loops,
+    pub cfg: Arc<Cfg>,
+    pub loops: Arc<Loops>,
     pub homes: SecondaryMap<Value, PackedOption<Block>>,
     /// What is in no loop.
     pub top: Vec<Item>,
@@ -28,9 +32,8 @@ pub enum Item {
 }
 
 impl Shape {
-    pub fn new(function: &Function) -> Shape {
-        let cfg = Cfg::new(function);
-        let loops = Loops::new(&cfg);
+    pub fn new(function: &Function, flow: &FlowCache) -> Shape {
+        let (cfg, loops) = flow.loops(function);
         let (mut top, mut bodies, mut tangled) = (Vec::new(), SecondaryMap::<Loop, Vec<Item>>::new(), EntitySet::new());
         for &block in &cfg.order {
             let around =

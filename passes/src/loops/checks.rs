@@ -2,8 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::Loops;
 use mxc_mir::{Check, Function, Op, Pos, Role};
 
 use crate::context::{Context, count};
@@ -12,8 +10,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     if !context.settings.remarks {
         return false;
     }
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
+    let (cfg, loops) = context.flow.loops(function);
     // The copies of one loop, such as a kernel and its remainder, share a place and so count once.
     let mut left = BTreeMap::<Pos, BTreeSet<(Pos, &str)>>::new();
     for &block in &cfg.order {

@@ -9,9 +9,10 @@
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Binary, Function, Op, Terminator, eval};
+use mxc_mir::{Binary, Function, Terminator, eval};
 
 use super::is_hot;
+use crate::analysis::counter::{LatchTest, Stride};
 use crate::context::Context;
 use crate::nest::Nest;
 use crate::nest::is_tractable;
@@ -28,8 +29,7 @@ const MAX_SIZE: usize = 200;
 const BUDGET: usize = 800;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
+    let (cfg, loops) = context.flow.loops(function);
     let mut budget = BUDGET;
     // Loops are named by their places, which their copies share.
     let mut chosen = Vec::new();
@@ -69,29 +69,21 @@ fn unrolled_size(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Opt
 /// How often the latch is reached if no other exit is taken, found by running the counter.
 fn trips(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<usize> {
     let (header, &[latch]) = (loops[id].header, &loops[id].latches[..]) else { return None };
-    let Terminator::Branch(test, edges) = &function[latch].terminator else { return None };
-    let stays = edges[0].block == header;
-    let (back, exit) = (&edges[usize::from(!stays)], &edges[usize::from(stays)]);
-    let (Op::Compare(compare), &[x, y], false) =
-        (function[*test].op, &function[*test].args[..], loops.contains(id, exit.block))
+    let Terminator::Branch(_, edges) = &function[latch].terminator else { return None };
+    let leaves = edges.iter().any(|edge| !loops.contains(id, edge.block));
+    let test = LatchTest::find(function, header, latch).next().filter(|_| leaves)?;
+    let (bound, ty) = (function.as_constant(test.limit())?, function[test.counter].ty);
+    let Stride { op: op @ (Binary::Add | Binary::Mul | Binary::Shl | Binary::Shr | Binary::UShr), by } = test.stride
     else {
         return None;
     };
-    let (next, bound) = [(x, y), (y, x)].into_iter().find_map(|(x, y)| Some((x, function.as_constant(y)?)))?;
-    let (index, ty) = (back.args.iter().position(|&arg| arg == next)?, function[next].ty);
-    let (Op::Binary(op @ (Binary::Add | Binary::Mul | Binary::Shl | Binary::Shr | Binary::UShr)), &[counter, step]) =
-        (function[next].op, &function[next].args[..])
-    else {
-        return None;
-    };
-    let step = function.as_constant(step).filter(|_| counter == function[header].params[index] && ty.is_int())?;
     let outside = cfg.preds(header).iter().filter(|&&pred| pred != latch);
     let mut entries = outside.flat_map(|&pred| function[pred].terminator.edges()).filter(|edge| edge.block == header);
-    let mut value = function.as_constant(entries.next().filter(|_| entries.next().is_none())?.args[index])?;
+    let mut value = function.as_constant(entries.next().filter(|_| entries.next().is_none())?.args[test.index])?;
     for trips in 1..=MAX_TRIPS {
-        value = eval::binary(op, ty, value, step)?;
-        let (x, y) = if next == x { (value, bound) } else { (bound, value) };
-        if eval::compare(compare, ty, x, y) != stays {
+        value = eval::binary(op, ty, value, by)?;
+        let (x, y) = if test.side == 0 { (value, bound) } else { (bound, value) };
+        if !eval::compare(test.comparison.op, ty, x, y) {
             return Some(trips);
         }
     }

@@ -73,7 +73,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         function[block].terminator = terminator;
     }
     ssa::retain_params(function, &blocks, |param| !records.contains_key(&param));
-    ssa::promote(function);
+    ssa::promote_in(function, &context.flow.cfg(function));
     true
 }
 

@@ -8,8 +8,6 @@
 //! stores there again before anything can read it. A fault in between does not count: nothing sees the heap after one.
 
 use bumpalo::Bump;
-use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::Loops;
 use mxc_mir::{Block, Function, Op, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -25,14 +23,14 @@ use crate::symbolic::term::Term;
 const MAX_PENDING: usize = 64;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let cfg = Cfg::new(function);
+    let (cfg, loops) = context.flow.loops(function);
     let ops = cfg.order.iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
     if ops.filter(|op| op.place().is_some() || op.is_allocation() || matches!(op, Op::Call(_))).nth(1).is_none()
         || !function.has_only_whole_arrays()
     {
         return false;
     }
-    let (arena, loops) = (Bump::new(), Loops::new(&cfg));
+    let arena = Bump::new();
     let scope = Scope::new(&arena, context.summaries);
     let args = Values::default().list(&scope, function, function.params());
     let entry = Arrival { block: function.entry, args, state: scope.initial(Facts::default(), []) };

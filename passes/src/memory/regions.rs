@@ -8,8 +8,6 @@
 //! ```
 
 use mxc_mir::bulk::{Bulk, SOURCE};
-use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::Loops;
 use mxc_mir::{Function, Inst, Module, Op, Place, Region, Type, Value};
 use rustc_hash::FxHashMap;
 
@@ -39,8 +37,7 @@ pub fn run(module: &mut Module, context: &mut ModuleContext) {
         })
     };
     for (func, function) in module.functions.iter_mut() {
-        let cfg = Cfg::new(function);
-        let loops = Loops::new(&cfg);
+        let (cfg, loops) = context.flows[func].loops(function);
         for &block in &cfg.order {
             for value in std::mem::take(&mut function[block].insts) {
                 if let Some(place) = function[value].op.place().filter(|place| place.arity() > 0) {

@@ -8,21 +8,12 @@ use mxc_mir::{Block, Edge, Function, Inst, Op, Role, Terminator, Type, Value, Va
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::is_tractable;
+use crate::analysis::flow::FlowCache;
 use crate::symbolic::site::Site;
 
-pub fn analyse(function: &Function) -> (Cfg, Loops) {
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
-    (cfg, loops)
-}
-
-/// Prepares the loops whose role is at most `role`. Takes the function's graph and loops, and gives its new ones.
-pub fn prepare(function: &mut Function, role: Role, cfg: Cfg, loops: Loops) -> (Cfg, Loops) {
-    // The graph changes only by gaining blocks.
-    let mut blocks = function.blocks.len();
-    let mut refresh = |function: &Function, old| {
-        if std::mem::replace(&mut blocks, function.blocks.len()) == blocks { old } else { analyse(function) }
-    };
+/// Prepares the loops whose role is at most `role`.
+pub fn prepare(function: &mut Function, role: Role, flow: &FlowCache) {
+    let (cfg, loops) = flow.loops(function);
     let candidates = |function: &Function, loops: &Loops| -> FxHashSet<Loop> {
         let is_plain = |id: Loop| function[loops[id].header].role <= role;
         loops.iter().filter(|&id| is_plain(id) && is_tractable(function, loops, id)).collect()
@@ -31,7 +22,7 @@ pub fn prepare(function: &mut Function, role: Role, cfg: Cfg, loops: Loops) -> (
     for id in loops.iter().filter(|id| open.contains(id)) {
         separate_exits(function, &cfg, &loops, id);
     }
-    let (cfg, loops) = refresh(function, (cfg, loops));
+    let (cfg, loops) = flow.loops(function);
     for id in loops.iter() {
         let header = loops[id].header;
         if function[header].role > role {
@@ -46,9 +37,8 @@ pub fn prepare(function: &mut Function, role: Role, cfg: Cfg, loops: Loops) -> (
             funnel(function, header, &latches);
         }
     }
-    let (cfg, loops) = refresh(function, (cfg, loops));
+    let (cfg, loops) = flow.loops(function);
     close(function, &cfg, &loops, &candidates(function, &loops));
-    (cfg, loops)
 }
 
 /// Puts a new block on an edge.
@@ -157,5 +147,5 @@ fn close(function: &mut Function, cfg: &Cfg, loops: &Loops, open: &FxHashSet<Loo
     for (block, opening) in openings.iter_mut().filter(|(_, opening)| !opening.is_empty()) {
         function[block].insts.splice(0..0, opening.drain(..));
     }
-    ssa::promote(function);
+    ssa::promote_in(function, cfg);
 }

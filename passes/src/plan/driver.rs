@@ -67,13 +67,13 @@ impl<'r> Round<'r> {
         }
         let mut barred = Vec::new();
         loop {
-            let (cfg, loops) = form::analyse(function);
+            let (cfg, loops) = context.flow.loops(function);
             if !loops.iter().any(|id| self.offers(function, &cfg, &loops, id)) {
                 return false;
             }
             let (untouched, mark) = (function.clone(), context.mark());
             let mut attempt = Attempt { round: self, propose: &mut propose, barred: &barred, promises: Vec::new() };
-            if !attempt.run(function, context, cfg, loops) {
+            if !attempt.run(function, context) {
                 // Going back costs far less than cleaning up after the loop form.
                 *function = untouched;
                 return false;
@@ -101,8 +101,8 @@ impl<'r> Round<'r> {
             let (mut trial, mark) = (function.clone(), context.mark());
             simplify::run(&mut trial, context);
             context.go_back(mark);
-            let (cfg, loops) = form::analyse(&trial);
-            let (cfg, loops) = form::prepare(&mut trial, Role::Plain, cfg, loops);
+            form::prepare(&mut trial, Role::Plain, context.flow);
+            let (cfg, loops) = context.flow.loops(&trial);
             for site in loops.iter().filter_map(|id| plain_site(&trial, &cfg, &loops, id, Role::Plain)) {
                 if promises.iter().any(|&[_, at]| at == site.pos) && speedup_of(rival, &trial, site, context).is_some()
                 {
@@ -119,9 +119,10 @@ where
     P: for<'s, 'a> FnMut(&Function, &'s Nest<'s, 'a>, &Context) -> Proposed<'s, 'a>,
 {
     /// Says whether anything was installed.
-    fn run(&mut self, function: &mut Function, context: &mut Context, cfg: Cfg, loops: Loops) -> bool {
+    fn run(&mut self, function: &mut Function, context: &mut Context) -> bool {
         let Round { role, .. } = self.round;
-        let (mut cfg, mut loops) = form::prepare(function, role, cfg, loops);
+        form::prepare(function, role, context.flow);
+        let (mut cfg, mut loops) = context.flow.loops(function);
         let (mut done, mut arena, mut has_installed) = (FxHashSet::<Block>::default(), Bump::new(), false);
         loop {
             let is_open =
@@ -158,11 +159,12 @@ where
             }
             if is_changed {
                 has_installed = true;
-                (cfg, loops) = form::analyse(function);
+                (cfg, loops) = context.flow.loops(function);
             }
             let is_left = |id: Loop| !done.contains(&loops[id].header) && self.round.offers(function, &cfg, &loops, id);
             if is_unclosed && loops.iter().any(is_left) {
-                (cfg, loops) = form::prepare(function, role, cfg, loops);
+                form::prepare(function, role, context.flow);
+                (cfg, loops) = context.flow.loops(function);
             }
         }
     }

@@ -15,11 +15,11 @@ use rayon::prelude::*;
 
 use super::calls;
 use crate::analysis::values::{Possible, ValueSets};
-use crate::analysis::{Domain, Points, analyze};
+use crate::analysis::{Domain, Points, analyze_with};
 use crate::context::ModuleContext;
 
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
-    let results = analyze(module, &ValueSets, &context.settings.projection);
+    let results = analyze_with(module, &ValueSets, &context.settings.projection, context.flows);
     let functions: Vec<_> = module.functions.iter_mut().collect();
     functions.into_par_iter().for_each(|(func, function)| fold(function, &results.functions[func]));
     calls::drop_unreachable(module);

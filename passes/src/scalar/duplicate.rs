@@ -6,6 +6,7 @@ use mxc_mir::{Block, Function, Inst, Op, Type, Value, Variable, ssa};
 use rustc_hash::FxHashMap;
 
 use super::graph::escaping;
+use crate::analysis::flow::FlowCache;
 use crate::edit::copy_blocks;
 
 pub(super) struct Twins {
@@ -42,7 +43,7 @@ impl Twins {
     }
 
     /// Makes each use of a copied value see the definition that reaches it.
-    pub fn repair(self, function: &mut Function) {
+    pub fn repair(self, function: &mut Function, flow: &FlowCache) {
         if self.variables.is_empty() {
             return;
         }
@@ -66,6 +67,6 @@ impl Twins {
         for (block, variable, value) in self.sets {
             function.append(block, Inst::new(Op::Set(variable), Type::Void, &[value], function[block].pos));
         }
-        ssa::promote(function);
+        ssa::promote_in(function, &flow.cfg(function));
     }
 }

@@ -8,12 +8,13 @@
 //! ```
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use mxc_mir::cfg::{Cfg, reverse_postorder};
+use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Func, Function, Global, Inst, Module, Op, Place, Type, Value, Variable, ssa};
 use rayon::prelude::*;
 
 use super::calls;
 use super::simplify::{GlobalFacts, simplify};
+use crate::analysis::flow::FlowCache;
 use crate::context::ModuleContext;
 use crate::symbolic::interval::Range;
 
@@ -38,21 +39,22 @@ enum Fate {
     Local(Variable),
 }
 
-pub(crate) fn run(module: &mut Module, _: &mut ModuleContext) {
+pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     // Any other root could run before the entry, or after it.
     let Some(entry) = module.entry.filter(|_| module.roots().count() == 1) else { return };
     let mut old_facts = GlobalFacts::new();
     for _ in 0..MAX_ROUNDS {
-        let (fates, facts) = decide(module, entry);
+        let (fates, facts) = decide(module, entry, &context.flows[entry]);
         let news = |global: Global| fates[global] != Fate::Kept || facts[global] != old_facts[global];
         if !module.decls.globals.keys().any(news) {
             break;
         }
         let decls = &module.decls;
-        module.functions.values_mut().into_slice().par_iter_mut().for_each(|function| {
+        let functions = module.functions.values_mut().into_slice().par_iter_mut();
+        functions.zip(context.flows.values().as_slice()).for_each(|(function, flow)| {
             if calls::ops(function).filter_map(accessed).any(news) {
-                rewrite(function, &fates);
-                simplify(function, decls, &facts);
+                rewrite(function, flow, &fates);
+                simplify(function, flow, decls, &facts);
             }
         });
         old_facts = facts;
@@ -68,9 +70,9 @@ fn accessed(op: Op) -> Option<Global> {
 }
 
 /// Also starts the entry by setting each new local variable.
-fn decide(module: &mut Module, entry: Func) -> (SecondaryMap<Global, Fate>, GlobalFacts) {
+fn decide(module: &mut Module, entry: Func, flow: &FlowCache) -> (SecondaryMap<Global, Fate>, GlobalFacts) {
     let usages = usages(module, entry);
-    let first_values = stored_before_loads(module, entry);
+    let first_values = stored_before_loads(module, entry, flow);
     let function = &mut module.functions[entry];
     let (mut fates, mut facts, mut sets) = (SecondaryMap::new(), GlobalFacts::new(), Vec::new());
     for (global, data) in module.decls.globals.iter() {
@@ -115,9 +117,9 @@ fn usages(module: &Module, entry: Func) -> SecondaryMap<Global, Usage> {
 }
 
 /// For each global, a value that the entry stores to it before any load of it can run.
-fn stored_before_loads(module: &Module, entry: Func) -> SecondaryMap<Global, Option<Value>> {
+fn stored_before_loads(module: &Module, entry: Func, flow: &FlowCache) -> SecondaryMap<Global, Option<Value>> {
     let function = &module.functions[entry];
-    let cfg = Cfg::new(function);
+    let cfg = flow.cfg(function);
     let mut values = SecondaryMap::new();
     let mut loaded = SecondaryMap::<Global, bool>::new();
     let mut called = SecondaryMap::<Func, bool>::new();
@@ -148,7 +150,7 @@ fn stored_before_loads(module: &Module, entry: Func) -> SecondaryMap<Global, Opt
     values
 }
 
-fn rewrite(function: &mut Function, fates: &SecondaryMap<Global, Fate>) {
+fn rewrite(function: &mut Function, flow: &FlowCache, fates: &SecondaryMap<Global, Fate>) {
     let mut has_locals = false;
     for block in reverse_postorder(function) {
         let mut insts = std::mem::take(&mut function[block].insts);
@@ -173,7 +175,7 @@ fn rewrite(function: &mut Function, fates: &SecondaryMap<Global, Fate>) {
         function[block].insts = insts;
     }
     if has_locals {
-        ssa::promote(function);
+        ssa::promote_in(function, &flow.cfg(function));
     }
 }
 

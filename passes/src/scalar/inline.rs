@@ -12,8 +12,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::loops::Loop;
 use mxc_mir::{
     Block, BlockData, Edge, Func, Function, Inlined, InlinedCall, Inst, Module, Op, Pos, Terminator, Type, Value,
     Variable,
@@ -25,6 +24,7 @@ use super::calls;
 use super::simplify::{GlobalFacts, simplify};
 use crate::analysis::calls::{Callees, components};
 use crate::analysis::cost::constant_trips;
+use crate::analysis::flow::FlowCache;
 use crate::context::{ModuleContext, Remarks};
 
 /// Sizes count instructions and blocks. A callee this small costs no more than calling it.
@@ -70,7 +70,8 @@ struct CallSite {
 
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     calls::drop_unreachable(module);
-    let sites: Vec<Vec<CallSite>> = module.functions.values().as_slice().par_iter().map(call_sites).collect();
+    let functions = module.functions.values().as_slice().par_iter().zip(context.flows.values().as_slice());
+    let sites: Vec<Vec<CallSite>> = functions.map(|(function, flow)| call_sites(function, flow)).collect();
     let (mut summaries, levels) = plan(module, &sites);
     for level in levels {
         let take = |id| (id, std::mem::replace(&mut module.functions[id], Function::new("", &[], Type::Void)));
@@ -81,7 +82,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
             let nesting = chosen.iter().map(|site| summaries[site.callee].nesting + 1).max().unwrap_or(0);
             expand(&mut function, &chosen.iter().map(|site| site.call).collect(), |callee| &module.functions[callee]);
             function.library &= chosen.iter().all(|site| module.functions[site.callee].library);
-            simplify(&mut function, &module.decls, &GlobalFacts::new());
+            simplify(&mut function, &context.flows[id], &module.decls, &GlobalFacts::new());
             function.compact();
             let summary = Profile { size: size(&function), nesting, plain: is_plain(&function), ..summaries[id] };
             (id, function, summary, remarks.list)
@@ -96,12 +97,11 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
 }
 
 /// The calls of a function, those in the deepest loops first.
-fn call_sites(function: &Function) -> Vec<CallSite> {
+fn call_sites(function: &Function, flow: &FlowCache) -> Vec<CallSite> {
     if !function.values.values().any(|inst| matches!(inst.op, Op::Call(_))) {
         return Vec::new();
     }
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
+    let (cfg, loops) = flow.loops(function);
     let mut trips = SecondaryMap::<Loop, Option<u64>>::new();
     let mut depth = |block: Block| {
         let mut runs = 1u64;

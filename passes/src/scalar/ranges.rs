@@ -12,11 +12,11 @@ use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Binary, Builder, Function, Module, Op, Terminator, Type, Value};
 
 use crate::analysis::ranges::{Bounds, Ranges};
-use crate::analysis::{Points, analyze};
+use crate::analysis::{Points, analyze_with};
 use crate::context::{ModuleContext, Remarks};
 
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
-    let results = analyze(module, &Ranges, &context.settings.projection);
+    let results = analyze_with(module, &Ranges, &context.settings.projection, context.flows);
     for (func, function) in module.functions.iter_mut() {
         rewrite(function, &results.functions[func], &mut context.remarks);
     }

@@ -5,8 +5,6 @@
 //! for i { a[i] / d }      =>   r = 1 / d; for i { a[i] * r }
 //! ```
 
-use mxc_mir::cfg::Cfg;
-use mxc_mir::loops::Loops;
 use mxc_mir::{Binary, Builder, Function, Op, eval};
 
 use crate::context::Context;
@@ -15,8 +13,7 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
     if !context.settings.fast_math {
         return false;
     }
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
+    let (cfg, loops) = context.flow.loops(function);
     let homes = function.homes(&cfg.order);
     let mut changed = false;
     for &block in &cfg.order {

@@ -7,7 +7,6 @@
 //! The old header stays as the first test. Its twin takes all the back edges, and so is the loop's only latch.
 
 use cranelift_entity::SecondaryMap;
-use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Args, Binary, Block, Edge, Function, Inst, Op, Role, Terminator};
 
@@ -19,8 +18,7 @@ use crate::edit::Copies;
 const MAX_HEADER: usize = 24;
 
 pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
-    let cfg = Cfg::new(function);
-    let loops = Loops::new(&cfg);
+    let (cfg, loops) = context.flow.loops(function);
     let mut headers = Vec::new();
     for (id, inward) in loops.iter().filter_map(|id| Some((id, inward_edge(function, &loops, id)?))).collect::<Vec<_>>()
     {
@@ -55,7 +53,7 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
             edge.block = latches[edge.block].filter(|_| cfg.dominates(edge.block, origin)).unwrap_or(edge.block);
         }
     }
-    twins.repair(function);
+    twins.repair(function, context.flow);
     true
 }
 

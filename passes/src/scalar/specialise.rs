@@ -8,11 +8,11 @@
 //! passes it on unchanged.
 
 use cranelift_entity::SecondaryMap;
-use mxc_mir::cfg::{Cfg, reverse_postorder};
-use mxc_mir::loops::Loops;
+use mxc_mir::cfg::reverse_postorder;
 use mxc_mir::{Func, Function, Module, Op, Value};
 use rustc_hash::FxHashMap;
 
+use crate::analysis::flow::FlowCache;
 use crate::context::ModuleContext;
 
 /// The most instructions in a function that is copied. The module may grow by this and an eighth of its size.
@@ -35,7 +35,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     }
     let mut budget = MAX_SIZE + sizes.values().sum::<usize>() / 8;
     for (callee, sites) in sites.iter().filter(|(callee, sites)| sites.len() > 1 && sizes[*callee] <= MAX_SIZE) {
-        let useful = useful_params(&module.functions[callee], callee);
+        let useful = useful_params(&module.functions[callee], callee, &context.flows[callee]);
         let choose = |&(caller, call): &(Func, Value)| -> Choice {
             let function = &module.functions[caller];
             useful
@@ -66,9 +66,9 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     }
 }
 
-fn useful_params(function: &Function, func: Func) -> Vec<usize> {
-    let cfg = Cfg::new(function);
-    let (loops, is_recursive) = (Loops::new(&cfg), function.callees().any(|callee| callee == func));
+fn useful_params(function: &Function, func: Func, flow: &FlowCache) -> Vec<usize> {
+    let (cfg, loops) = flow.loops(function);
+    let is_recursive = function.callees().any(|callee| callee == func);
     let (mut wanted, mut recursions) = (Vec::new(), Vec::new());
     for &block in cfg.order.iter().filter(|&&block| is_recursive || loops.innermost(block).is_some()) {
         for inst in function[block].insts.iter().map(|&value| &function[value]) {

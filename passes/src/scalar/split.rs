@@ -41,7 +41,7 @@ pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
             continue;
         }
         normalize(function);
-        let shape = Shape::new(function);
+        let shape = Shape::new(function, &context.flows[func]);
         let mut stretches = Vec::new();
         choose(function, &shape, &shape.top, &mut stretches);
         let results = results(function, &shape, &stretches);

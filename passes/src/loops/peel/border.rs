@@ -6,6 +6,7 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Compare, Function, Inst, Op, Type, Value};
 use rustc_hash::FxHashMap;
 
+use crate::analysis::counter;
 use crate::nest::counted::Counted;
 use crate::plan::steps::peel::Form;
 use crate::scalar::graph::operands;
@@ -43,12 +44,7 @@ pub fn candidates(function: &Function, loops: &Loops, id: Loop) -> Vec<Value> {
     let (header, blocks) = (loops[id].header, &loops[id].blocks);
     let latches = loops[id].latches.iter().map(|&latch| &function[latch].terminator);
     let backs = latches.clone().flat_map(|latch| latch.edges()).filter(|edge| edge.block == header);
-    let is_step = |(&next, param): (&Value, &Value)| match (function[next].op, &*function[next].args) {
-        (Op::Binary(Binary::Add), &[x, step]) if x == *param => function.as_constant(step).map(|_| x),
-        _ => None,
-    };
-    let counters: Vec<Value> =
-        backs.flat_map(|edge| edge.args.iter().zip(&function[header].params)).filter_map(is_step).collect();
+    let counters: Vec<Value> = backs.flat_map(|back| counter::counters(function, back)).collect();
     let only_ends = |value: Value| {
         latches.clone().any(|latch| latch.operand() == Some(value))
             && blocks.iter().flat_map(|&block| operands(function, block)).filter(|&used| used == value).count() == 1

@@ -11,6 +11,7 @@ use mxc_mir::{Binary, Block, Builder, Compare, Function, Module, Op, Place, Role
 use rustc_hash::FxHashMap;
 
 use super::{Dependences, Inner, Lag, Order};
+use crate::analysis::flow::FlowCache;
 use crate::nest::counted::Counted;
 use crate::nest::{Nest, form};
 use crate::prove::conflict::{Behind, Conflicts, Contact, Separation, Standing};
@@ -226,10 +227,12 @@ fn instances_that_are_called_apart_never_meet() {
         let Generator { mut b, mut rng, .. } = generator;
         b.ret(None);
         b.finish();
-        let (cfg, loops) = form::analyse(&function);
+        let flow = FlowCache::default();
         // Half of the nests are left open, so that an access after an inner loop uses that loop's own variables.
-        let (cfg, loops) =
-            if rng.bool() { form::prepare(&mut function, Role::Plain, cfg, loops) } else { (cfg, loops) };
+        if rng.bool() {
+            form::prepare(&mut function, Role::Plain, &flow);
+        }
+        let (cfg, loops) = flow.loops(&function);
         let mut module = Module::default();
         let func = module.functions.push(function);
         let function = &module.functions[func];

@@ -14,8 +14,7 @@ use mxc_mir::{Block, Edge, Func, Function, Inst, Op, Terminator, Type};
 const MAX_SIZE: usize = 20;
 
 /// Takes a compact function, and gives one.
-pub(super) fn extract(id: Func, function: &Function) -> Option<Function> {
-    let cfg = Cfg::new(function);
+pub(super) fn extract(id: Func, function: &Function, cfg: &Cfg) -> Option<Function> {
     let mut kept = SecondaryMap::<Block, bool>::new();
     // The size of the longest path to the end of each block.
     let mut costs = SecondaryMap::<Block, usize>::new();

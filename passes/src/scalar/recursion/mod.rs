@@ -17,6 +17,7 @@ use rustc_hash::FxHashSet;
 
 use super::inline::{expand, size};
 use super::simplify::{GlobalFacts, simplify};
+use crate::analysis::flow::FlowCache;
 use crate::context::{ModuleContext, Remarks};
 
 /// Larger functions spend little of their time on calling.
@@ -30,20 +31,20 @@ const MAX_EXIT_GROWTH: usize = 120;
 pub(crate) fn run(module: &mut Module, context: &mut ModuleContext) {
     for (id, function) in module.functions.iter_mut() {
         if function.values.values().any(|inst| inst.op == Op::Call(id)) && size(function) <= MAX_FUNCTION {
-            improve(id, function, &mut module.decls, &mut context.remarks);
+            improve(id, function, &context.flows[id], &mut module.decls, &mut context.remarks);
         }
     }
 }
 
-fn improve(id: Func, function: &mut Function, decls: &mut Declarations, remarks: &mut Remarks) {
-    simplify(function, decls, &GlobalFacts::new());
+fn improve(id: Func, function: &mut Function, flow: &FlowCache, decls: &mut Declarations, remarks: &mut Remarks) {
+    simplify(function, flow, decls, &GlobalFacts::new());
     separate_returns(function);
     if !has_base_case(id, function) {
         return remarks.missed(function, function.pos, || "every path calls the function again".into());
     }
     let has_loop = function.blocks.iter().any(|(at, data)| data.terminator.edges().iter().any(|edge| edge.block <= at));
-    let exits = exits::extract(id, function);
-    tail::make_loop(id, function, decls, remarks);
+    let exits = exits::extract(id, function, &flow.cfg(function));
+    tail::make_loop(id, function, flow, decls, remarks);
     function.compact();
 
     let body = function.clone();
@@ -60,7 +61,7 @@ fn improve(id: Func, function: &mut Function, decls: &mut Declarations, remarks:
     if exits.is_some_and(|exits| replace_calls(id, function, &exits, MAX_EXIT_GROWTH)) {
         remarks.applied(function, function.pos, || "took the early exits before each recursive call".into());
     }
-    simplify(function, decls, &GlobalFacts::new());
+    simplify(function, flow, decls, &GlobalFacts::new());
     function.compact();
 }
 

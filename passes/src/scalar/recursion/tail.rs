@@ -13,6 +13,8 @@ use mxc_mir::{
     Binary, Block, Check, Compare, Declarations, Edge, Func, Function, Inst, Op, Place, Terminator, Type, Value,
 };
 
+use crate::analysis::counter::Stride;
+use crate::analysis::flow::FlowCache;
 use crate::context::Remarks;
 
 /// More calls than the stack has room for, at 16 bytes each.
@@ -27,14 +29,20 @@ struct TailCall {
 }
 
 /// Takes a compact function.
-pub(super) fn make_loop(id: Func, function: &mut Function, decls: &mut Declarations, remarks: &mut Remarks) {
+pub(super) fn make_loop(
+    id: Func,
+    function: &mut Function,
+    flow: &FlowCache,
+    decls: &mut Declarations,
+    remarks: &mut Remarks,
+) {
     let mut sites: Vec<TailCall> = function.blocks.keys().filter_map(|block| site(id, function, block)).collect();
     let operation = sites.iter().find_map(|site| site.operation);
     sites.retain(|site| site.operation.is_none() || site.operation == operation);
     if sites.is_empty() {
         return;
     }
-    let bounded = approaches_bound(function, &sites);
+    let bounded = approaches_bound(function, &flow.cfg(function), &sites);
     let (head, ty) = (function.entry, function.result);
     let entry = function.add_block(function.pos);
     let mut start: Vec<Value> =
@@ -133,7 +141,7 @@ fn identity(operation: Binary, ty: Type) -> i64 {
 }
 
 /// Whether the function starts by testing the order of two integers, and every site brings them closer.
-fn approaches_bound(function: &Function, sites: &[TailCall]) -> bool {
+fn approaches_bound(function: &Function, cfg: &Cfg, sites: &[TailCall]) -> bool {
     let Terminator::Branch(test, edges) = &function[function.entry].terminator else { return false };
     let (Op::Compare(op @ (Compare::Lt | Compare::Le)), &[left, right]) =
         (function[*test].op, &function[*test].args[..])
@@ -143,17 +151,11 @@ fn approaches_bound(function: &Function, sites: &[TailCall]) -> bool {
     if !function[left].ty.is_int() {
         return false;
     }
-    let cfg = Cfg::new(function);
     let step = |value: Value, site: &TailCall| {
         let Some(index) = function.params().iter().position(|&param| param == value) else {
             return function.as_constant(value).map(|_| 0);
         };
-        let next = function[site.call].args[index];
-        match (function[next].op, &function[next].args[..]) {
-            _ if next == value => Some(0),
-            (Op::Binary(Binary::Add), &[base, step]) if base == value => function.as_constant(step).map(i128::from),
-            _ => None,
-        }
+        Stride::between(function, value, function[site.call].args[index])?.step().map(i128::from)
     };
     let (least, greatest) = function[left].ty.range();
     let closes = |edge: &Edge, direction: i128| {

@@ -22,6 +22,7 @@ pub(super) use conditions::extremum;
 
 use super::dce;
 use super::graph::Graph;
+use crate::analysis::flow::FlowCache;
 use crate::context::Context;
 use crate::symbolic::interval::Range;
 
@@ -38,22 +39,27 @@ struct Progress {
 }
 
 pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
-    simplify(function, context.decls, &GlobalFacts::new())
+    simplify(function, context.flow, context.decls, &GlobalFacts::new())
 }
 
 /// Says whether the function changed.
-pub(super) fn simplify(function: &mut Function, decls: &Declarations, globals: &GlobalFacts) -> bool {
+pub(super) fn simplify(
+    function: &mut Function,
+    cache: &FlowCache,
+    decls: &Declarations,
+    globals: &GlobalFacts,
+) -> bool {
     let mut progress = Progress::default();
     let mut graph = flow::straighten(function, Graph::new(function), &mut progress);
     for _ in 0..MAX_ROUNDS {
         progress.again = false;
         progress.changed |= params::merge(function, &graph);
-        if sweep::run(function, decls, globals, &mut progress) {
+        if sweep::run(function, &cache.cfg(function), decls, globals, &mut progress) {
             graph = Graph::new(function);
         }
         progress.changed |= dce::remove_dead(function, &graph);
         graph = flow::straighten(function, graph, &mut progress);
-        if empty_loops::remove(function, &graph) || thread::run(function, &mut graph) {
+        if empty_loops::remove(function, &graph) || thread::run(function, cache, &mut graph) {
             progress = Progress { changed: true, again: true };
             graph = flow::straighten(function, Graph::new(function), &mut progress);
         }

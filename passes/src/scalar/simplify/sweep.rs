@@ -25,13 +25,13 @@ struct Sweep<'a> {
 /// Says whether any edge changed. The parameters it replaces stay, unused.
 pub(super) fn run(
     function: &mut Function,
+    cfg: &Cfg,
     decls: &Declarations,
     globals: &GlobalFacts,
     progress: &mut Progress,
 ) -> bool {
-    let cfg = Cfg::new(function);
     let blocks = function.blocks.len();
-    let r = Rewriter::new(function, decls, &cfg);
+    let r = Rewriter::new(function, decls, cfg);
     let mut sweep = Sweep { r, globals, progress, replaced: SecondaryMap::new(), edges_changed: false };
     sweep.replaced.resize(sweep.r.function.values.len());
     let mut arrivals = SecondaryMap::<Block, EdgeIds>::new();
@@ -56,7 +56,7 @@ pub(super) fn run(
         sweep.r.stretch += 1;
         sweep.enter(if tangled { &[] } else { &arrivals[block] }, latches);
         if sweep.instructions() {
-            sweep.terminator(&cfg);
+            sweep.terminator(cfg);
         }
         EdgeId::leaving(sweep.r.function, block).for_each(|(source, target)| arrivals[target].push(source));
     }

@@ -8,6 +8,7 @@
 
 use mxc_mir::{Block, Compare, Function, Op, Terminator, Value, eval};
 
+use crate::analysis::flow::FlowCache;
 use crate::scalar::duplicate::Twins;
 use crate::scalar::graph::{EdgeId, EdgeIds, Graph};
 
@@ -15,7 +16,7 @@ use crate::scalar::graph::{EdgeId, EdgeIds, Graph};
 const MAX_INSTS: usize = 4;
 
 /// If it changes the function, `graph` is no longer true of it.
-pub(super) fn run(function: &mut Function, graph: &mut Graph) -> bool {
+pub(super) fn run(function: &mut Function, flow: &FlowCache, graph: &mut Graph) -> bool {
     let mut twins = None;
     for &block in &graph.order {
         let Terminator::Branch(condition, _) = function[block].terminator else { continue };
@@ -37,7 +38,7 @@ pub(super) fn run(function: &mut Function, graph: &mut Graph) -> bool {
             sources.iter().for_each(|source| source.edge_mut(function).block = twin);
         }
     }
-    twins.map(|twins| twins.repair(function)).is_some()
+    twins.map(|twins| twins.repair(function, flow)).is_some()
 }
 
 /// The value that the condition of `block` has when control comes from `source`.
