@@ -14,6 +14,7 @@
 pub mod cost;
 pub mod driver;
 pub mod emit;
+pub mod pace;
 pub mod steps;
 
 use mxc_mir::Pos;

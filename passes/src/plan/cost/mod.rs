@@ -6,12 +6,12 @@
 //!
 //! The figures are rough, and only ever affect speed. A proposer also has limits of its own, on the size of the code.
 
-pub mod pace;
 mod versions;
 
 use mxc_mir::{Block, Function, Op, Terminator, Value};
 
 use super::Sequel;
+use super::pace::{self, Pace};
 use super::steps::jam::Jam;
 use super::steps::permute::{Level, Permute};
 use super::steps::vectorize::Layout;
@@ -19,7 +19,6 @@ use super::steps::{Next, Step};
 use crate::nest::Nest;
 use crate::symbolic::site::Site;
 use crate::target::Machine;
-pub use pace::Pace;
 pub use versions::{CALL_COST, best_version};
 
 /// The work of a block's branch, with the test or the step that goes with it.

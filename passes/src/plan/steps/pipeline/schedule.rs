@@ -4,7 +4,7 @@
 //! one before it, and so on.
 
 use crate::nest::graph::Node;
-use crate::plan::cost::pace::{critical_path, earliest};
+use crate::plan::pace::{critical_path, earliest};
 use crate::target::{Machine, UNITS};
 
 /// How often the nodes are placed anew because a recurrence pushed one of them later.

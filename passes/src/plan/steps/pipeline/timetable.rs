@@ -4,7 +4,7 @@ use mxc_mir::{Function, Module, Op, Type, Value};
 
 use super::{Design, Pipeline};
 use crate::nest::graph::Node;
-use crate::plan::cost::pace::{recurrence_bound, resource_bound};
+use crate::plan::pace::{recurrence_bound, resource_bound};
 use crate::prove::{Operation, Timetable};
 use crate::symbolic::heap::Location;
 use crate::symbolic::site::Site;
