@@ -4,6 +4,9 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bulk;
 mod damage;
+mod flat;
 mod lanes;
 mod lanes_at_random;
+mod subject;

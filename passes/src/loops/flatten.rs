@@ -15,6 +15,7 @@ use rustc_hash::FxHashSet;
 
 use super::vectorize;
 use crate::context::{Context, count};
+use crate::edit::hammock::Hammock;
 use crate::memory::forward;
 use crate::nest::counted::Counted;
 use crate::nest::{Nest, size};
@@ -22,11 +23,13 @@ use crate::plan::driver::Round;
 use crate::plan::steps::Step;
 use crate::plan::steps::flatten::Flatten;
 use crate::plan::{Plan, Proposed};
+use crate::prove::flat::MAX_PATHS;
 use crate::scalar::graph::operands;
-use crate::symbolic::body::Passage;
+use crate::symbolic::body::{Body, Passage};
 use crate::symbolic::heap::Location;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Visit;
+use crate::symbolic::term::{Head, Term};
 
 const MAX_SIZE: usize = 64;
 
@@ -50,6 +53,10 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
     }
     let counted = Counted::new(function, nest)?;
     let (terms, body) = (&scope.terms, counted.body);
+    let hammocks = hammocks(function, site, body);
+    if hammocks.iter().any(|hammock| hammock.paths(function) > MAX_PATHS) {
+        return Err("one of its branches holds too many others".into());
+    }
     let (mut planner, _) = counted.planner(1)?;
     planner.solver.is_bold = true;
     let is_sure = |needed| {
@@ -71,9 +78,15 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
         let deciding = if matches!(visit.op, Op::Binary(_)) { &locating[1..] } else { locating };
         let is_reliable = !deciding.iter().any(|operand| unreliable.contains(operand));
         nest.requires(is_reliable, "a branch computes an address or a divisor from memory that the loop writes")?;
-        let written = visit.location().filter(|location| visit.is_store() && context.decls.may_be_lent(location.place));
+        let written = visit.location().filter(|_| visit.is_store());
+        let is_constant = |array: Term| matches!(array.head, Head::Op(Op::Data(_)));
         nest.requires(
-            written.is_none_or(|location| is_always_accessed(function, site, &counted, location)),
+            !written.and_then(|location| location.object).is_some_and(is_constant),
+            "it writes constant data",
+        )?;
+        let lent = written.filter(|location| context.decls.may_be_lent(location.place));
+        nest.requires(
+            lent.is_none_or(|location| is_always_accessed(function, site, &counted, location)),
             "it would write elements of C's array that the loop leaves alone, and another thread may use them",
         )?;
         let needed = visit.precondition(terms).filter(|&needed| !site.always_runs(passage.block) && !is_sure(needed));
@@ -84,7 +97,23 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
     }
     let branches = body.passages.iter().filter(|passage| passage.condition.is_some()).count() - 1;
     let what = count(branches, "condition").map_or("joined its blocks".into(), |all| format!("made selects of {all}"));
-    Ok(Plan::new(Step::Flatten(Flatten { counted }), planner.guard.conditions(), what).then_lanes(site.pos, 1.0))
+    Ok(Plan::new(Step::Flatten(Flatten { hammocks }), planner.guard.conditions(), what).then_lanes(site.pos, 1.0))
+}
+
+/// The body, cut at the blocks that every iteration passes. The last hammock ends at the latch.
+fn hammocks(function: &Function, site: &Site, body: &Body) -> Vec<Hammock> {
+    let location = |store: Value| body.visits.iter().find(|visit| visit.value == store).and_then(Visit::location);
+    let (mut hammocks, mut fork, mut inner) = (Vec::new(), site.header, Vec::new());
+    for &block in &site.blocks()[1..] {
+        if site.always_runs(block) {
+            let inner = std::mem::take(&mut inner);
+            hammocks.push(Hammock::new(function, fork, inner, block, |x, y| location(x) == location(y)));
+            fork = block;
+        } else {
+            inner.push(block);
+        }
+    }
+    hammocks
 }
 
 /// The values that may differ from their terms where their branch is not taken. A load there sees the stores of the other

@@ -13,32 +13,43 @@
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{
-    Binary, Block, Check, Compare, Declarations, Edge, Function, Inst, Op, Place, Role, Terminator, Type, Value,
-};
+use mxc_mir::{Binary, Block, Check, Compare, Declarations, Function, Inst, Op, Place, Role, Type, Value};
 
 use crate::context::Context;
+use crate::edit::hammock::Diamond;
 use crate::nest::is_tractable;
 use crate::plan::driver::Round;
 use crate::plan::steps::Step;
-use crate::plan::steps::predicate::{Arm, Predicate};
+use crate::plan::steps::predicate::Predicate;
 use crate::plan::{Declined, Plan};
-use crate::scalar::select::speculation_cost;
+use crate::target::Machine;
 
 /// The most that both arms, their selects and the guard may cost, in simple instructions.
 const BUDGET: usize = 24;
 
+/// What a store costs that needs a load and a select to write back what was there.
+const WRITE_BACK_COST: usize = 4;
+
+/// What the choice of a branch depends on, beside the code.
+#[derive(Clone, Copy)]
+struct Rules<'r> {
+    decls: &'r Declarations,
+    machine: &'r Machine,
+    /// Whether every legality test is to pass. Only tests of the prover ask for that.
+    is_unchecked: bool,
+}
+
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let decls = context.decls;
-    let wants = |function: &Function, cfg: &Cfg, loops: &Loops, id| find(function, decls, cfg, loops, id).is_some();
+    let rules = Rules { decls: context.decls, machine: context.machine(), is_unchecked: context.is_unchecked() };
+    let wants = |function: &Function, cfg: &Cfg, loops: &Loops, id| find(function, rules, cfg, loops, id).is_some();
     Round::new(&wants).run(function, context, |function, nest, _| {
-        let step = find(function, decls, nest.site.cfg, nest.site.loops, nest.site.id).ok_or(Declined::Passed)?;
+        let step = find(function, rules, nest.site.cfg, nest.site.loops, nest.site.id).ok_or(Declined::Passed)?;
         Ok(Plan::new(Step::Predicate(step), Vec::new(), "ran both arms of a branch on data"))
     })
 }
 
 /// The first such branch among the loop's own blocks.
-fn find(function: &Function, decls: &Declarations, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<Predicate> {
+fn find(function: &Function, rules: Rules, cfg: &Cfg, loops: &Loops, id: Loop) -> Option<Predicate> {
     if !is_tractable(function, loops, id)
         || loops.ancestors(id).any(|id| function[loops[id].header].role != Role::Plain)
     {
@@ -49,14 +60,12 @@ fn find(function: &Function, decls: &Declarations, cfg: &Cfg, loops: &Loops, id:
         !blocks.iter().any(|&block| function[block].insts.contains(&value) || function[block].params.contains(&value))
     };
     let is_own = |&&block: &&Block| loops.innermost(block) == Some(id) && function[block].role != Role::Fallback;
-    blocks.iter().filter(is_own).find_map(|&block| {
-        let Terminator::Branch(condition, edges) = &function[block].terminator else { return None };
-        let arms = edges.each_ref().map(|edge| arm(function, cfg, edge));
-        let join = arms[0].exit.block;
-        let is_diamond = join == arms[1].exit.block && loops.contains(id, join);
-        (is_diamond && moves_cursor(function, &arms) && follows_data(function, *condition, is_fixed))
-            .then(|| plan(function, decls, block, *condition, arms))?
-    })
+    let may_be_arm = |arm: Block| cfg.preds(arm).len() == 1 && function[arm].insts.len() <= BUDGET;
+    let diamonds = blocks.iter().filter(is_own).filter_map(|&block| Diamond::at(function, block, may_be_arm));
+    diamonds
+        .filter(|diamond| loops.contains(id, diamond.hammock.join) && moves_cursor(function, diamond))
+        .filter(|diamond| follows_data(function, diamond.condition, is_fixed))
+        .find_map(|diamond| plan(function, rules, diamond))
 }
 
 fn follows_data(function: &Function, condition: Value, is_fixed: impl Fn(Value) -> bool) -> bool {
@@ -72,25 +81,13 @@ fn follows_data(function: &Function, condition: Value, is_fixed: impl Fn(Value) 
     (is_data(x) && is_pivot(y)) || (is_data(y) && is_pivot(x))
 }
 
-fn arm(function: &Function, cfg: &Cfg, edge: &Edge) -> Arm {
-    let data = &function[edge.block];
-    match &data.terminator {
-        Terminator::Jump(exit)
-            if cfg.preds(edge.block).len() == 1 && data.params.is_empty() && data.insts.len() <= BUDGET =>
-        {
-            Arm { insts: data.insts.clone(), exit: exit.clone() }
-        }
-        _ => Arm { insts: Vec::new(), exit: edge.clone() },
-    }
-}
-
 /// Whether one arm steps a variable that the other leaves alone.
-fn moves_cursor(function: &Function, [first, second]: &[Arm; 2]) -> bool {
+fn moves_cursor(function: &Function, diamond: &Diamond) -> bool {
     let steps = |from: Value, to: Value| {
         let inst = &function[to];
         inst.op == Op::Binary(Binary::Add) && inst.args[0] == from && function.as_constant(inst.args[1]).is_some()
     };
-    first.exit.args.iter().zip(&second.exit.args).any(|(&x, &y)| steps(x, y) || steps(y, x))
+    diamond.differences().any(|[x, y]| steps(x, y) || steps(y, x))
 }
 
 /// The array and index of an access or of its check.
@@ -99,47 +96,46 @@ fn element(inst: &Inst) -> Option<[Value; 2]> {
         .then(|| [inst.args[0], inst.args[1]])
 }
 
-fn plan(
-    function: &Function,
-    decls: &Declarations,
-    block: Block,
-    condition: Value,
-    arms: [Arm; 2],
-) -> Option<Predicate> {
-    let last_store = |arm: &Arm| {
-        let last = arm.insts.iter().copied().rfind(|&value| !function[value].op.is_pure());
-        last.filter(|&value| matches!(function[value].op, Op::Store(Place::Element(..))))
-    };
-    let pair = last_store(&arms[0]).zip(last_store(&arms[1])).map(<[Value; 2]>::from);
-    let pair =
-        pair.filter(|&[x, y]| function[x].op == function[y].op && element(&function[x]) == element(&function[y]));
-    let choices = arms[0].exit.args.iter().zip(&arms[1].exit.args).filter(|(x, y)| x != y);
-    let mut cost: usize = choices.map(|(&x, _)| (!function[x].ty.is_vector()).then_some(1)).sum::<Option<_>>()?;
+/// Sorts the arms' instructions into those before the guard and those after it, and finds what the guard must test.
+fn plan(function: &Function, rules: Rules, diamond: Diamond) -> Option<Predicate> {
+    let has_vectors = |value: Value| function[value].args.iter().chain([&value]).any(|&x| function[x].ty.is_vector());
+    if diamond.insts(function).any(has_vectors) || diamond.differences().any(|[x, _]| function[x].ty.is_vector()) {
+        return None;
+    }
+    let before = || function[diamond.hammock.fork].insts.iter().map(|&value| &function[value]);
+    let merged = diamond.merged_stores(function);
+    let mut cost = diamond.differences().count();
     let (mut early, mut late, mut tests) = (Vec::new(), Vec::new(), Vec::new());
-    for &value in arms.iter().flat_map(|arm| &arm.insts) {
+    let mut is_legal = true;
+    for value in diamond.insts(function) {
         let inst = &function[value];
-        let Some(element) = element(inst) else {
-            cost += speculation_cost(function, value)?;
-            if inst.args.iter().any(|arg| late.contains(arg)) { &mut late } else { &mut early }.push(value);
+        let Some(element @ [_, index]) = element(inst) else {
+            cost += rules.machine.speculation_cost(function, value)?;
+            is_legal &= function.can_speculate(value);
+            let is_late = !function.can_speculate(value) || inst.args.iter().any(|arg| late.contains(arg));
+            if is_late { &mut late } else { &mut early }.push(value);
             continue;
         };
-        let is_paired = pair.is_some_and(|pair| pair.contains(&value));
-        // An element of C's that this thread has not read cannot be written back: another may be writing it.
-        let is_read =
-            |&other: &Value| function[other].op.place().is_some() && self::element(&function[other]) == Some(element);
-        let is_foreign = matches!(inst.op, Op::Store(place) if decls.may_be_lent(place))
-            && !is_paired
-            && !function[block].insts.iter().any(is_read);
-        let is_vector = inst.args.iter().chain([&value]).any(|&value| function[value].ty.is_vector());
-        if is_foreign || is_vector || element.iter().any(|x| late.contains(x)) || function[element[1]].ty != Type::I32 {
-            return None;
-        }
-        late.push(value);
-        cost += if matches!(inst.op, Op::Store(_)) && !is_paired { 4 } else { 1 };
-        let is_known = || function[block].insts.iter().any(|&other| self::element(&function[other]) == Some(element));
-        if !is_paired && !tests.contains(&element) && !is_known() {
+        let is_merged = merged.is_some_and(|stores| stores.contains(&value));
+        let is_written_back = matches!(inst.op, Op::Store(_)) && !is_merged;
+        let is_testable = function[index].ty == Type::I32 && !element.iter().any(|operand| late.contains(operand));
+        let is_known = is_merged || before().any(|other| self::element(other) == Some(element));
+        if is_testable && !is_known && !tests.contains(&element) {
             tests.push(element);
         }
+        is_legal &= is_testable && may_write(function, rules.decls, &diamond, inst, is_merged);
+        cost += if is_written_back { WRITE_BACK_COST } else { 1 };
+        late.push(value);
     }
-    (cost + tests.len() <= BUDGET).then_some(Predicate { block, condition, arms, pair, early, tests })
+    ((is_legal || rules.is_unchecked) && cost + tests.len() <= BUDGET).then_some(Predicate { diamond, early, tests })
+}
+
+/// Whether an instruction of an arm may write its element, if it does, whichever way the branch goes. An element of C's
+/// that this thread would not have accessed cannot be written back: another thread may be writing it.
+fn may_write(function: &Function, decls: &Declarations, diamond: &Diamond, inst: &Inst, is_merged: bool) -> bool {
+    let Op::Store(place) = inst.op else { return true };
+    let mut before = function[diamond.hammock.fork].insts.iter().map(|&value| &function[value]);
+    let is_accessed =
+        is_merged || before.any(|other| other.op.place() == Some(place) && element(other) == element(inst));
+    (is_accessed || !decls.may_be_lent(place)) && !matches!(function[inst.args[0]].op, Op::Data(_))
 }

@@ -5,6 +5,7 @@
 //! Theorem 2 (`shift`) or Theorem 3 (`invariant`) under the conditions that the new code really tests. It also checks
 //! that every new access and division meets its precondition.
 
+mod approach;
 pub mod bulk;
 #[allow(dead_code)]
 pub mod conflict;
@@ -56,8 +57,8 @@ pub struct Case<'c, 'a> {
 
 /// What an emitter claims of its code. It only guides the prover: a wrong witness leads to a refusal.
 pub enum Witness<'a> {
-    Bulk(bulk::Bulk),
-    Flat(flat::Flat),
+    Bulk(bulk::BulkBlock),
+    Flat(flat::FlatBlock),
     Invariant(Invariant<'a>),
     Lanes(lanes::Lanes),
     Reorder(reorder::Reorder),

@@ -1,5 +1,7 @@
 //! Machine models: what the cost of a plan and a schedule need to know of a core. They are data, and only ever affect speed.
 
+mod speculation;
+
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Op, Type, Unary};
 

@@ -77,7 +77,7 @@ pub fn speedup(function: &Function, nest: &Nest, step: &Step, machine: &Machine)
             both_arms(function, values, whole(), (forks.count() - 1) as f64 * MISSES, machine)
         }
         Step::Predicate(step) => {
-            let values = step.arms.iter().flat_map(|arm| &arm.insts).copied();
+            let values = step.diamond.insts(function);
             both_arms(function, values, whole(), MISSES_ON_DATA, machine)
         }
         Step::Permute(step) => permuted(step, whole(), machine),

@@ -1,14 +1,15 @@
 //! One fill or move in place of a loop.
 
+use mxc_mir::bulk::Bulk;
 use mxc_mir::{Code, Edge, Op, Role, Terminator, Type};
 
 use super::Emitted;
 use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::bulk::BulkBlock;
 use crate::prove::{Draft, Witness};
 use crate::symbolic::term::Term;
-use mxc_mir::bulk::Bulk;
 
 pub struct Idiom<'s, 'a> {
     pub counted: Counted<'s, 'a>,
@@ -41,6 +42,6 @@ impl<'s, 'a> Idiom<'s, 'a> {
         }
         builder.jump(self.counted.exit.block, &results);
         let old_role = if self.is_tested { Role::Plain } else { Role::Settled };
-        Emitted::new(Witness::Bulk(Default::default()), old_role, Vec::new())
+        Emitted::new(Witness::Bulk(BulkBlock { block: entry.block }), old_role, Vec::new())
     }
 }

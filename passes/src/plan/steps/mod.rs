@@ -28,7 +28,7 @@ pub enum Step<'s, 'a> {
     Address(address::Address<'a>),
     Bulk(bulk::Idiom<'s, 'a>),
     Distribute(distribute::Distribute),
-    Flatten(flatten::Flatten<'s, 'a>),
+    Flatten(flatten::Flatten),
     Hoist(hoist::Hoist<'a>),
     Jam(jam::Jam<'s, 'a>),
     Peel(peel::Peel<'s, 'a>),
@@ -98,7 +98,7 @@ impl<'s, 'a> Step<'s, 'a> {
     /// The old block that is to jump to the new code, and the place of the remark.
     pub fn anchor(&self, function: &Function, site: &Site) -> (Block, Pos) {
         match self {
-            Step::Predicate(step) => (step.block, function[step.condition].pos),
+            Step::Predicate(step) => (step.diamond.hammock.fork, function[step.diamond.condition].pos),
             _ => (site.preheader, site.pos),
         }
     }

@@ -3,10 +3,11 @@
 //! In canonical form a comparison of an integer with a constant is strict, and an equality has its constant on the right.
 
 use mxc_mir::Compare::{self, *};
-use mxc_mir::{Binary, Function, Op, Type, Unary, Value, eval};
+use mxc_mir::{Binary, Op, Type, Unary, Value, eval};
 
 use super::facts::is_ranged;
 use super::rewriter::Rewriter;
+use crate::edit::straighten::extremum;
 
 pub(super) fn compare(r: &mut Rewriter, op: Compare, x: Value, y: Value) -> Option<Value> {
     let ty = r.ty(x);
@@ -131,26 +132,4 @@ fn arithmetic(r: &mut Rewriter, condition: Value, truth: bool, x: Value, y: Valu
     let chosen = if truth { condition } else { r.unary(Unary::Not, condition) };
     let chosen = r.convert(ty, chosen);
     Some(r.binary(op, if op == Binary::And { x } else { y }, chosen))
-}
-
-/// The minimum or maximum, and its operands, that means just what `condition ? x : y` does.
-pub(in crate::scalar) fn extremum(
-    function: &Function,
-    condition: Value,
-    x: Value,
-    y: Value,
-) -> Option<(Binary, Value, Value)> {
-    let (Op::Compare(op), &[a, b]) = (function[condition].op, &function[condition].args[..]) else { return None };
-    let is_int = function[x].ty.is_int();
-    if function[a].ty != function[x].ty || !(op == Lt || (op == Le && is_int)) {
-        return None;
-    }
-    // `v < c + 1` is the canonical form of `v <= c`, and `c - 1 < v` that of `c <= v`.
-    let stands_for = |bound: Value, arm: Value, offset: i64| {
-        let adjusted = function.as_constant(arm).and_then(|bits| bits.checked_add(offset));
-        bound == arm || (is_int && op == Lt && adjusted.is_some() && adjusted == function.as_constant(bound))
-    };
-    let compares =
-        |lesser, greater| (a == lesser && stands_for(b, greater, 1)) || (b == greater && stands_for(a, lesser, -1));
-    if compares(x, y) { Some((Binary::Min, y, x)) } else { compares(y, x).then_some((Binary::Max, y, x)) }
 }

@@ -18,8 +18,6 @@ mod thread;
 use cranelift_entity::SecondaryMap;
 use mxc_mir::{Declarations, Function, Global};
 
-pub(super) use conditions::extremum;
-
 use super::dce;
 use super::graph::Graph;
 use crate::analysis::flow::FlowCache;

@@ -1,4 +1,7 @@
-//! Edits that several passes share: copying a region of blocks, and replacing values.
+//! Edits that several passes share: copying a region of blocks, replacing values, and if-conversion.
+
+pub(crate) mod hammock;
+pub(crate) mod straighten;
 
 use mxc_mir::{Block, Code, Function, Value};
 use rustc_hash::FxHashMap;
