@@ -1,13 +1,13 @@
 //! SSA construction: turns [`Op::Get`] and [`Op::Set`] into values and block parameters.
 //!
-//! Front ends use it through the builder. Passes use it to repair SSA after copying code: set a variable at each
-//! definition, get it at each use, and promote once for the whole function.
+//! Front ends use it through the builder. Passes use it to repair SSA after copying code, as [`merge_copies`] does: set a
+//! variable at each definition, get it at each use, and promote once for the whole function.
 
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 
 use crate::cfg::Cfg;
-use crate::{Block, Function, Op, Terminator, Value, Variable};
+use crate::{Block, Function, Inst, Op, Terminator, Type, Value, Variable};
 
 type Lists<K, V> = SecondaryMap<K, Vec<V>>;
 
@@ -30,6 +30,56 @@ pub fn promote_in(function: &mut Function, cfg: &Cfg) {
     if joins.values().any(|variables| !variables.is_empty()) {
         remove_unread_params(function, cfg, |param| param >= first_new);
     }
+}
+
+/// Repairs SSA after copies of some values have been put into other blocks. A pair has the original first. A use of it
+/// outside its own block then sees whichever ran last before that block, the original or one of its copies.
+pub fn merge_copies(function: &mut Function, cfg: &Cfg, copies: &[(Value, Value)]) {
+    let homes = function.homes(&cfg.order);
+    let is_foreign = |value: Value, block: Block| homes[value] != block.into();
+    let mut escapes = SecondaryMap::<Value, bool>::with_capacity(function.values.len());
+    for &block in &cfg.order {
+        let operands = function[block].insts.iter().flat_map(|&value| function[value].args.iter().copied());
+        operands.chain(function[block].terminator.uses()).for_each(|value| escapes[value] |= is_foreign(value, block));
+    }
+
+    let mut variables = SecondaryMap::<Value, PackedOption<Variable>>::new();
+    let mut sets = Vec::new();
+    for &(original, copy) in copies.iter().filter(|pair| escapes[pair.0]) {
+        let variable = variables[original].expand().unwrap_or_else(|| {
+            let name = function.name_of(original).unwrap_or_default().to_owned();
+            let variable = function.add_variable(name, function[original].ty);
+            sets.push((variable, original));
+            variable
+        });
+        variables[original] = variable.into();
+        sets.push((variable, copy));
+    }
+    if sets.is_empty() {
+        return;
+    }
+
+    for &block in &cfg.order {
+        let (first, mut read) = (function.values.len(), Vec::new());
+        function.map_uses(block, |value| match variables[value].expand().filter(|_| is_foreign(value, block)) {
+            Some(variable) => {
+                read.push(variable);
+                Value::from_u32((first + read.len() - 1) as u32)
+            }
+            None => value,
+        });
+        let pos = function[block].pos;
+        let get =
+            |variable| function.values.push(Inst::new(Op::Get(variable), function.variables[variable].ty, &[], pos));
+        let gets: Vec<Value> = read.into_iter().map(get).collect();
+        function[block].insts.splice(..0, gets);
+    }
+    for (variable, value) in sets {
+        if let Some(block) = homes[value].expand() {
+            function.append(block, Inst::new(Op::Set(variable), Type::Void, &[value], function[block].pos));
+        }
+    }
+    promote_in(function, cfg);
 }
 
 /// Appends a parameter for each variable to the blocks of its iterated dominance frontier, and lists them by block.

@@ -7,6 +7,8 @@ mod support;
 mod bulk;
 mod damage;
 mod flat;
+mod form;
 mod lanes;
 mod lanes_at_random;
+mod stepwise;
 mod subject;

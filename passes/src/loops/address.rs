@@ -5,8 +5,8 @@
 //!   =>   p = a + i * n; q = b[k] + j; do { … p[k] … q[0] …; q += row } while (++k < n)
 //! ```
 //!
-//! An index is computed in 32 bits and wraps, and an address in 64. They agree for an access that every iteration makes,
-//! since two indices that are both in bounds cannot differ by a wrap. This is the last loop pass: it makes views.
+//! An index is computed in 32 bits and wraps, and an address in 64. The prover can show that they agree only for an access
+//! that every iteration makes (`prove/stepwise/views.rs`). This is the last loop pass: it makes views.
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
@@ -24,9 +24,10 @@ use crate::symbolic::cycle::{Induction, cycles};
 use crate::symbolic::term::Term;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let is_unchecked = context.is_unchecked();
     let wants = |function: &Function, _: &Cfg, loops: &Loops, id: Loop| {
         let ops = || loops[id].blocks.iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
-        loops[id].children.is_empty() && ops().any(is_access) && !ops().any(views::ends_views)
+        loops[id].children.is_empty() && ops().any(is_access) && (is_unchecked || !ops().any(views::ends_views))
     };
     Round { role: Role::Settled, ..Round::new(&wants) }.run(function, context, propose)
 }

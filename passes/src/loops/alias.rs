@@ -104,7 +104,7 @@ fn settle<'s, 'a>(
         let body = Body::walk(scope, site.extent(function), entry, &assumed, &mut |_, _, _| None);
         let planner = nest.planner(facts, may_guard);
         let mut plan = Holding { planner, body, held: vec![], refused: vec![], recurring: vec![], saving: 0 };
-        plan.choose(function, decls, site, scope);
+        plan.choose(function, decls, nest);
         round += 1;
         if plan.held == assumed {
             return plan;
@@ -128,7 +128,8 @@ struct Candidate<'a> {
 }
 
 impl<'a> Holding<'_, 'a> {
-    fn choose(&mut self, function: &Function, decls: &Declarations, site: &Site, scope: &Scope<'a>) {
+    fn choose(&mut self, function: &Function, decls: &Declarations, nest: &Nest<'_, 'a>) {
+        let (site, scope) = (&nest.site, nest.scope);
         let straight = self
             .body
             .passages
@@ -152,7 +153,8 @@ impl<'a> Holding<'_, 'a> {
             let location = candidate.held.location;
             let is_own = || self.body.visits[..straight].iter().any(|visit| visit.location() == Some(location));
             let may_sink = location.index.is_none()
-                || (candidate.is_always_stored && (!decls.may_be_lent(location.place) || is_own()));
+                || (candidate.is_always_stored
+                    && (!decls.may_be_lent(location.place) || is_own() || nest.is_unchecked()));
             let modes: &[Mode] = match (candidate.loads, candidate.stores) {
                 (_, 0) => &[Mode::Constant],
                 (0, _) => &[Mode::Sunk][..usize::from(may_sink)],

@@ -7,7 +7,7 @@
 //! In each part the element is constant until the last iteration, so a guard can let both run in lockstep. The parts
 //! are two rounds of a new outer loop, which costs no second copy of the body.
 
-use mxc_mir::{Compare, Function, Role, Terminator, Value};
+use mxc_mir::{Compare, Function, Op, Role, Terminator, Value};
 
 use crate::nest::counted::Counted;
 use crate::plan::Plan;
@@ -30,18 +30,14 @@ pub fn propose<'s, 'a>(
     let turn = terms.add(terms.sub(fixed, terms.sub(moving, limit.counter.symbol)), limit.counter.step);
     let Terminator::Branch(test, edges) = function[counted.latch].terminator.clone() else { return None };
     let position = limit.counter.param;
-    let is_plain =
-        counted.step == 1 && function[test].op == mxc_mir::Op::Compare(Compare::Lt) && edges[0] == counted.back;
-    if !is_plain
-        || function[test].args[0] != counted.back.args[position]
-        || !counted.nest.planner(counted.context, false).admit(counted.context, turn)
-    {
-        return None;
-    }
-    let bound = function[test].args[1];
-    if counted.body.values.0.contains_key(&bound) {
-        return None;
-    }
+    let (Op::Compare(compare), &[next, bound]) = (function[test].op, &function[test].args[..]) else { return None };
+    let is_plain = counted.step == 1
+        && compare == Compare::Lt
+        && edges[0] == counted.back
+        && next == counted.back.args[position]
+        && !counted.body.values.0.contains_key(&bound);
+    counted.nest.requires(is_plain, "it does not count up by one to a bound from before it").ok()?;
+    counted.nest.planner(counted.context, false).admit(counted.context, turn).then_some(())?;
     let what = format!("split after the iteration whose store at line {} the others read", function[store].pos.line);
     let step = Split { counted: counted.clone(), position, turn, bound };
     Some(Plan::new(Step::Split(step), Vec::new(), what).then_lanes(counted.nest.site.pos, 1.0))

@@ -83,6 +83,11 @@ impl<'s, 'a> Counted<'s, 'a> {
         fits.iter().all(|room| room.as_ref().is_some_and(|room| planner.secure_inequality(room)))
     }
 
+    /// The counter's position among the header's parameters.
+    pub fn position(&self, function: &Function) -> usize {
+        function[self.back.block].params.iter().take_while(|&&param| param != self.counter).count()
+    }
+
     pub fn term(&self, function: &Function, value: Value) -> Term<'a> {
         self.body.values.get(self.scope, function, value)
     }

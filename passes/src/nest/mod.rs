@@ -75,6 +75,11 @@ impl<'s, 'a> Nest<'s, 'a> {
         Planner::new(self.scope, context, may_guard, self.is_unchecked)
     }
 
+    /// Whether legality tests are to be left out.
+    pub fn is_unchecked(&self) -> bool {
+        self.is_unchecked
+    }
+
     /// A legality test that needs no guard.
     pub fn requires(&self, holds: bool, reason: &'static str) -> Result<(), &'static str> {
         if holds || self.is_unchecked { Ok(()) } else { Err(reason) }

@@ -8,7 +8,7 @@ use std::ops::{Deref, Index, IndexMut};
 
 use mxc_mir::{Block, BlockData, Code, Declarations, Edge, Function, Inst, Op, Pos, Role, Terminator, Type, Value};
 
-use super::{Case, PENDING, Proposal, Refusal, Transcript, Witness};
+use super::{Case, PENDING, Proposal, Refusal, Rotation, Transcript, Witness, rotation};
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Scope;
 
@@ -55,6 +55,13 @@ pub struct Proved<'f> {
     pub is_pending: bool,
 }
 
+/// Rotations that the prover has accepted.
+pub struct ProvedRotations<'f> {
+    function: &'f mut Function,
+    proposal: Proposal,
+    rotations: &'f [Rotation],
+}
+
 /// Lets `emit` add code to a function.
 pub fn draft<T>(function: &mut Function, emit: impl FnOnce(&mut Draft) -> T) -> (Candidate<'_>, T) {
     let proposal = Proposal { entry: function.blocks.next_key(), first_value: function.values.next_key() };
@@ -90,6 +97,29 @@ impl<'f> Candidate<'f> {
         let old_headers =
             site.blocks().iter().copied().filter(|&block| site.loops.headed_by(block).is_some()).collect();
         Ok(Proved { function, entry: proposal.entry, from, old_blocks: site.blocks(), old_headers, is_pending })
+    }
+
+    /// Like [`prove`](Self::prove), for the rotation of loops that have no preheader yet.
+    pub fn prove_rotations(
+        self,
+        rotations: &'f [Rotation],
+        auditor: Option<&dyn Auditor>,
+    ) -> Result<ProvedRotations<'f>, Refusal> {
+        let Candidate { function, proposal } = self;
+        let prove = |function: &Function| rotation::prove(function, proposal, rotations);
+        match auditor {
+            Some(auditor) => auditor.audit(function, proposal.entry, Box::new(prove)),
+            None => prove(function),
+        }?;
+        Ok(ProvedRotations { function, proposal, rotations })
+    }
+}
+
+impl ProvedRotations<'_> {
+    /// Sends an edge to a header's twin if `goes_back` says so of the old block that the edge leaves and of the header.
+    /// Any answer is right.
+    pub fn install(self, goes_back: impl Fn(Block, Block) -> bool) {
+        rotation::install(self.function, self.proposal, self.rotations, goes_back);
     }
 }
 

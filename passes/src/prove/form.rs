@@ -22,7 +22,6 @@ pub struct DraftGraph {
     cfg: Cfg,
 }
 
-#[expect(dead_code)]
 impl DraftGraph {
     /// Every edge must lead to a block that exists.
     fn new(function: &Function, proposal: Proposal) -> DraftGraph {

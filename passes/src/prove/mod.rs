@@ -17,6 +17,7 @@ mod invariant;
 pub mod lanes;
 mod record;
 pub mod reorder;
+mod rotation;
 mod shift;
 pub mod stepwise;
 mod transcript;
@@ -27,6 +28,7 @@ use mxc_mir::{Block, Declarations, Function, Terminator, Value};
 pub use draft::{Auditor, Draft, Proof, Question, draft};
 pub use invariant::Invariant;
 pub use record::{Equation, Operation, Rewrite, Timetable};
+pub use rotation::Rotation;
 pub use shift::Shift;
 pub use transcript::{Claim, Part, Transcript};
 
@@ -63,7 +65,7 @@ pub enum Witness<'a> {
     Lanes(lanes::Lanes),
     Reorder(reorder::Reorder),
     Shift(Shift),
-    Stepwise(stepwise::Stepwise),
+    Stepwise(stepwise::Stepwise<'a>),
 }
 
 /// The code that an emitter has added: `entry` and all blocks after it, `first_value` and all values after it.
@@ -75,7 +77,7 @@ pub struct Proposal {
 
 impl<'a> Witness<'a> {
     fn check(&self, case: &Case<'_, 'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
-        form::check(case)?;
+        let graph = form::check(case)?;
         match self {
             Witness::Bulk(witness) => bulk::prove(case, witness, transcript),
             Witness::Flat(witness) => flat::prove(case, witness, transcript),
@@ -83,7 +85,7 @@ impl<'a> Witness<'a> {
             Witness::Lanes(witness) => lanes::prove(case, witness, transcript),
             Witness::Reorder(witness) => reorder::prove(case, witness, transcript),
             Witness::Shift(witness) => shift::prove(case, witness, transcript),
-            Witness::Stepwise(witness) => stepwise::prove(case, witness, transcript),
+            Witness::Stepwise(witness) => stepwise::prove(case, &graph, witness, transcript),
         }
     }
 }

@@ -16,5 +16,4 @@ pub(crate) mod simplify;
 pub(crate) mod specialise;
 pub(crate) mod split;
 
-mod duplicate;
 pub(crate) mod graph;

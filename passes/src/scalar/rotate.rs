@@ -6,78 +6,72 @@
 //!
 //! The old header stays as the first test. Its twin takes all the back edges, and so is the loop's only latch.
 
-use cranelift_entity::SecondaryMap;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Args, Binary, Block, Edge, Function, Inst, Op, Role, Terminator};
+use mxc_mir::{Args, Binary, Block, Code, Edge, Function, Inst, Op, Role, Terminator, Value};
 
-use super::duplicate::Twins;
 use crate::context::Context;
-use crate::edit::Copies;
+use crate::edit::{Copies, copy_blocks};
+use crate::prove::{self, Draft, Rotation};
 
 /// The most instructions that a header may have and be copied.
 const MAX_HEADER: usize = 24;
 
 pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
     let (cfg, loops) = context.flow.loops(function);
-    let mut headers = Vec::new();
-    for (id, inward) in loops.iter().filter_map(|id| Some((id, inward_edge(function, &loops, id)?))).collect::<Vec<_>>()
-    {
+    let mut chosen = Vec::new();
+    for (id, inward) in loops.iter().filter_map(|id| Some((id, inward_edge(function, &loops, id)?))) {
         let header = loops[id].header;
-        let pos = function[header].pos;
         if function[header].insts.len() > MAX_HEADER {
-            context.remarks.missed(function, pos, || "the loop's test is too long to copy".into());
-            continue;
+            context.remarks.missed(function, function[header].pos, || "the loop's test is too long to copy".into());
+        } else {
+            chosen.push((header, inward));
         }
-        context.remarks.applied(function, pos, || "moved the loop's test to its bottom".into());
-        // A new header, since the first block of the body may head an inner loop.
-        let top = function.add_block(pos);
-        let edge = std::mem::replace(&mut function[header].terminator.edges_mut()[inward], Edge::new(top, &[]));
-        function[top].terminator = Terminator::Jump(edge);
-        repeat_sums(function, &loops[id].blocks, header, top);
-        headers.push((header, top));
     }
-    if headers.is_empty() {
+    if chosen.is_empty() {
         return false;
     }
-    let mut twins = Twins::new(function);
-    let mut latches = SecondaryMap::<Block, Option<Block>>::new();
-    // Each block, with the block whose place it has in `cfg`.
-    let mut blocks: Vec<(Block, Block)> = cfg.order.iter().map(|&block| (block, block)).collect();
-    for (header, top) in headers {
-        let latch = twins.add(function, header);
-        latches[header] = Some(latch);
-        blocks.extend([(top, header), (latch, header)]);
-    }
-    for (block, origin) in blocks {
-        for edge in function[block].terminator.edges_mut() {
-            edge.block = latches[edge.block].filter(|_| cfg.dominates(edge.block, origin)).unwrap_or(edge.block);
+    let emit_all = |draft: &mut Draft| chosen.iter().map(|&(header, inward)| emit(draft, header, inward)).collect();
+    let (candidate, rotations): (_, Vec<Rotation>) = prove::draft(function, emit_all);
+    let proved = candidate.prove_rotations(&rotations, context.settings.auditor.as_deref());
+    let verdict = proved.map(|proved| proved.install(|source, header| cfg.dominates(header, source)));
+
+    context.proofs.proposed += chosen.len();
+    context.proofs.proved += if verdict.is_ok() { chosen.len() } else { 0 };
+    for pos in chosen.iter().map(|&(header, _)| function[header].pos) {
+        match verdict {
+            Ok(()) => context.remarks.rewrote(function, pos, true, || "moved the loop's test to its bottom".into()),
+            Err(why) => context.remarks.missed(function, pos, || format!("the prover refused the rewrite ({why})")),
         }
     }
-    twins.repair(function, context.flow);
-    true
+    verdict.is_ok()
 }
 
-/// Gives the body its own copy of the header's sums, such as the `i + 1` of `i + 1 < n`. One that the test handed over
-/// would become a variable of the loop, and hide that it is the counter plus one.
-fn repeat_sums(function: &mut Function, blocks: &[Block], header: Block, top: Block) {
-    let (insts, mut copies) = (function[header].insts.clone(), Copies::default());
+fn emit(draft: &mut Draft, header: Block, inward: usize) -> Rotation {
+    // A new header, since the first block of the body may head an inner loop.
+    let top = draft.add_block(draft[header].pos);
+    draft[top].terminator = Terminator::Jump(draft[header].terminator.edges()[inward].clone());
+    let repeated = repeat_sums(draft, header, top);
+    Rotation { header, twin: copy_blocks(draft, &[header]).block(header), top, inward, repeated }
+}
+
+/// Gives the body its own copy of the header's sums, such as the `i + 1` of `i + 1 < n`, and lists them. One that the test
+/// handed over would become a variable of the loop, and hide that it is the counter plus one.
+fn repeat_sums(draft: &mut Draft, header: Block, top: Block) -> Vec<Value> {
+    let (insts, mut copies, mut repeated) = (draft[header].insts.clone(), Copies::default(), Vec::new());
     for &value in &insts {
-        let inst = &function[value];
+        let inst = &draft[value];
         let is_linear = match inst.op {
             Op::Binary(Binary::Add | Binary::Sub) => true,
-            Op::Binary(Binary::Mul) => inst.args.iter().any(|&arg| function.as_constant(arg).is_some()),
+            Op::Binary(Binary::Mul) => inst.args.iter().any(|&arg| draft.as_constant(arg).is_some()),
             _ => false,
         };
         let args: Args = inst.args.iter().map(|&arg| copies.value(arg)).collect();
         if is_linear && inst.ty.is_int() && !args.iter().any(|arg| insts.contains(arg)) {
-            copies.values.insert(value, function.append(top, Inst { args, ..*inst }));
+            copies.values.insert(value, draft.append(top, Inst { args, ..*inst }));
+            repeated.push(value);
         }
     }
-    if !copies.values.is_empty() {
-        for &block in blocks.iter().filter(|&&block| block != header) {
-            function.map_uses(block, |value| copies.value(value));
-        }
-    }
+    repeated
 }
 
 /// If the loop is tested at its top and not at its bottom: the index of the header's edge that stays in the loop.

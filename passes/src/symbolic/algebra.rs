@@ -214,6 +214,11 @@ impl<'a> Terms<'a> {
 
     /// `constant + Σ coefficient × term`, unless that has too many addends.
     pub fn linear(&self, ty: Type, constant: i64, parts: &[(Term<'a>, i64)]) -> Option<Term<'a>> {
+        self.linear_up_to(MAX_ADDENDS, ty, constant, parts)
+    }
+
+    /// Likewise, with at most `limit` addends.
+    pub fn linear_up_to(&self, limit: usize, ty: Type, constant: i64, parts: &[(Term<'a>, i64)]) -> Option<Term<'a>> {
         let mut sum = Linear::constant(Wrapping(constant));
         for &(part, scale) in parts {
             let (offset, inner) = part.addends();
@@ -228,7 +233,7 @@ impl<'a> Terms<'a> {
         match (constant, &*args, &*coefficients) {
             (_, [], _) => Some(self.constant(ty, constant)),
             (0, &[term], [1]) => Some(term),
-            _ => (args.len() <= MAX_ADDENDS).then(|| self.intern(Head::Sum(constant), ty, &args, &coefficients)),
+            _ => (args.len() <= limit).then(|| self.intern(Head::Sum(constant), ty, &args, &coefficients)),
         }
     }
 

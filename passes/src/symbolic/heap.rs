@@ -1,6 +1,6 @@
 //! Symbolic memory: for each alias class, a chain of writes over unknown contents. It is the store part of σ.
 
-use mxc_mir::{Compare, Op, Place, Type};
+use mxc_mir::{Binary, Compare, Op, Place, Type};
 use smallvec::SmallVec;
 
 use super::term::{Head, Term, Terms};
@@ -136,6 +136,14 @@ impl<'a> Location<'a> {
         let args: SmallVec<[_; 4]> = std::iter::once(memory).chain(self.operands()).chain([value]).collect();
         terms.node(Head::Write(self.place), Type::Void, &args)
     }
+}
+
+/// The elements from one row of a matrix to the next: [`mxc_mir::row_stride`] as a term.
+pub fn row_pitch<'a>(terms: &Terms<'a>, row: Term<'a>, element: Type) -> Term<'a> {
+    let per_line = mxc_mir::row_stride(0, element) / i64::from(element.size());
+    let length = terms.convert(Type::I64, terms.length(row));
+    let rounded = terms.binary(Binary::Or, length, terms.constant(Type::I64, per_line - 1));
+    terms.add(rounded, terms.constant(Type::I64, 1))
 }
 
 fn ask<'a>(condition: Term<'a>, oracle: Oracle<'_, 'a>) -> Option<bool> {

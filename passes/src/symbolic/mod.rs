@@ -5,6 +5,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `term`, `algebra` | Hash-consed terms, and their normal form |
+//! | `varying`, `outcome` | A stronger normal form for proofs; the results that inequalities decide |
 //! | `heap`, `facts` | The two halves of a case: the store σ and the conditions C |
 //! | `step` | What one instruction does to them |
 //! | `case`, `trace`, `congruence` | Exact transfer functions as sets of cases; composition; `loops` and `terminals` |
@@ -26,6 +27,7 @@ pub mod heap;
 pub mod interval;
 pub mod linear;
 pub mod minimal;
+pub mod outcome;
 pub mod poly;
 pub mod show;
 pub mod site;
@@ -37,3 +39,4 @@ pub mod term;
 #[cfg(test)]
 mod tests;
 pub mod trace;
+mod varying;

@@ -3,41 +3,17 @@
 //! Each has it while some inequalities hold, of which one side is invariant and the other moves by one.
 
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Binary, Compare, Function, Inst, Op, Type, Value};
+use mxc_mir::{Binary, Compare, Function, Op, Type, Value};
 use rustc_hash::FxHashMap;
 
 use crate::analysis::counter;
 use crate::nest::counted::Counted;
-use crate::plan::steps::peel::Form;
 use crate::scalar::graph::operands;
+use crate::symbolic::outcome::{Expression, SimpleCase, rules};
 use crate::symbolic::term::Term;
 
 /// The most iterations at one end in which an inequality may fail.
 const MAX_BORDER: i64 = 8;
-
-/// A result, and the inequalities under which an operation has it.
-type Rule = (Form, &'static [(Form, Compare, Form)]);
-
-fn rules(function: &Function, inst: &Inst) -> &'static [Rule] {
-    use Compare::{Eq, Le, Lt, Ne};
-    use Form::{Constant, Difference, X, Y};
-    const ZERO: Form = Constant(0);
-    const ONE: Form = Constant(1);
-    match inst.op {
-        _ if inst.args.first().is_none_or(|&x| function[x].ty != Type::I32) => &[],
-        Op::Compare(Lt) => &[(ONE, &[(X, Lt, Y)]), (ZERO, &[(Y, Le, X)])],
-        Op::Compare(Le) => &[(ONE, &[(X, Le, Y)]), (ZERO, &[(Y, Lt, X)])],
-        Op::Compare(Eq) => &[(ZERO, &[(X, Lt, Y)]), (ZERO, &[(Y, Lt, X)])],
-        Op::Compare(Ne) => &[(ONE, &[(X, Lt, Y)]), (ONE, &[(Y, Lt, X)])],
-        Op::Binary(Binary::Min) => &[(X, &[(X, Le, Y)]), (Y, &[(Y, Le, X)])],
-        Op::Binary(Binary::Max) => &[(X, &[(Y, Le, X)]), (Y, &[(X, Le, Y)])],
-        Op::Binary(Binary::Rem | Binary::URem) => &[
-            (X, &[(ZERO, Le, X), (X, Lt, Y)]),
-            (Difference, &[(Y, Le, X), (ZERO, Le, Difference), (Difference, Lt, Y)]),
-        ],
-        _ => &[],
-    }
-}
 
 /// The loop's operations on a counter that have rules, but for a test that serves only to end it. This needs no terms.
 pub fn candidates(function: &Function, loops: &Loops, id: Loop) -> Vec<Value> {
@@ -50,7 +26,7 @@ pub fn candidates(function: &Function, loops: &Loops, id: Loop) -> Vec<Value> {
             && blocks.iter().flat_map(|&block| operands(function, block)).filter(|&used| used == value).count() == 1
     };
     let is_candidate = |&value: &Value| {
-        !rules(function, &function[value]).is_empty()
+        function[value].args.first().is_some_and(|&x| !rules(function[value].op, function[x].ty).is_empty())
             && function[value].args.iter().any(|&arg| follows(function, arg, &counters, 4))
             && !only_ends(value)
     };
@@ -69,8 +45,8 @@ pub struct Inequality<'a> {
     op: Compare,
     /// The side that moves, and whether it grows.
     moving: (Term<'a>, bool),
-    /// In how many of the first and of the last iterations it fails.
-    pub border: [i64; 2],
+    /// The end of the loop at which the sides are nearest: 0 for the first iteration, and 1 for the last.
+    pub nearest: usize,
 }
 
 pub struct Iterations<'c, 's, 'a> {
@@ -81,8 +57,8 @@ pub struct Iterations<'c, 's, 'a> {
 }
 
 impl<'a> Iterations<'_, '_, 'a> {
-    /// The results of those candidates that have a simple one, and the inequalities that they need.
-    pub fn decide(&self, function: &Function, candidates: &[Value]) -> (Vec<(Value, Form)>, Vec<Inequality<'a>>) {
+    /// The candidates that have a simple result, each with its rule, and the inequalities that those rules need.
+    pub fn decide(&self, function: &Function, candidates: &[Value]) -> (Vec<(Value, usize)>, Vec<Inequality<'a>>) {
         let terms = &self.counted.scope.terms;
         let (mut results, mut needs, mut simpler) = (Vec::new(), Vec::new(), FxHashMap::default());
         for &value in candidates {
@@ -92,19 +68,18 @@ impl<'a> Iterations<'_, '_, 'a> {
                     simpler.get(&part).copied().or((part.is_invariant() || part.ty == Type::Void).then_some(part))
                 })
             };
-            let [x, y] = [0, 1].map(|arg| simple(term(inst.args[arg])));
-            let form = |form, ty| match form {
-                Form::X => x,
-                Form::Y => y,
-                Form::Difference => terms.sub(x, y),
-                Form::Constant(bits) => terms.constant(ty, bits),
+            let operands = [0, 1].map(|arg| simple(term(inst.args[arg])));
+            let inequality = |&(left, op, right): &(Expression, Compare, Expression)| {
+                let inequality =
+                    self.inequality([left, right].map(|side| side.term(terms, Type::I32, operands)), op)?;
+                self.failures(&inequality).is_some_and(|failures| failures <= MAX_BORDER).then_some(inequality)
             };
-            let inequality = |&(left, op, right)| self.inequality([left, right].map(|side| form(side, Type::I32)), op);
-            let applies =
-                |&(result, all): &Rule| Some((result, all.iter().map(inequality).collect::<Option<Vec<_>>>()?));
-            if let Some((result, inequalities)) = rules(function, inst).iter().find_map(applies) {
-                simpler.insert(term(value), form(result, inst.ty));
-                results.push((value, result));
+            let applies = |(rule, &(result, all)): (usize, &SimpleCase)| {
+                Some((rule, result, all.iter().map(inequality).collect::<Option<Vec<_>>>()?))
+            };
+            if let Some((rule, result, inequalities)) = rules(inst.op, Type::I32).iter().enumerate().find_map(applies) {
+                simpler.insert(term(value), result.term(terms, inst.ty, operands));
+                results.push((value, rule));
                 needs.extend(inequalities);
             }
         }
@@ -118,27 +93,26 @@ impl<'a> Iterations<'_, '_, 'a> {
         (stride.unsigned_abs() == 1).then_some((side, stride > 0))
     }
 
-    fn inequality(&self, sides: [Term<'a>; 2], op: Compare) -> Option<Inequality<'a>> {
-        let (terms, (side, grows)) = (&self.counted.scope.terms, self.motion(sides)?);
-        // The end at which the sides are nearest.
-        let end = usize::from(grows == (side == 0));
-        let room = self.at(terms.sub(sides[1], sides[0]), end, 0).as_constant()? - i64::from(op == Compare::Lt);
-        let mut border = [0; 2];
-        border[end] = 0.max(-room);
-        (border[end] <= MAX_BORDER).then_some(Inequality { sides, op, moving: (sides[side], grows), border })
+    pub fn inequality(&self, sides: [Term<'a>; 2], op: Compare) -> Option<Inequality<'a>> {
+        let (side, grows) = self.motion(sides)?;
+        Some(Inequality { sides, op, moving: (sides[side], grows), nearest: usize::from(grows == (side == 0)) })
     }
 
-    /// What shows an inequality for all iterations within `border`: it holds in the first and the last of them, and its
-    /// moving side does not wrap in between.
-    pub fn tests(&self, inequality: &Inequality<'a>, border: [i64; 2]) -> [Term<'a>; 3] {
-        let (terms, &Inequality { sides, op, moving: (moving, grows), .. }) = (&self.counted.scope.terms, inequality);
-        let holds = |end| terms.compare(op, self.at(sides[0], end, border[end]), self.at(sides[1], end, border[end]));
-        [holds(0), holds(1), self.never_wraps(moving, grows, border)]
+    /// In how many iterations at its nearest end an inequality fails, if that is a constant.
+    pub fn failures(&self, &Inequality { sides, op, nearest, .. }: &Inequality<'a>) -> Option<i64> {
+        let room = self.at(self.counted.scope.terms.sub(sides[1], sides[0]), self.ends[nearest]).as_constant()?;
+        Some(0.max(i64::from(op == Compare::Lt) - room))
     }
 
-    /// A term that moves by one has wrapped just if it ends behind its start.
-    pub fn never_wraps(&self, moving: Term<'a>, grows: bool, border: [i64; 2]) -> Term<'a> {
-        let [first, last] = [0, 1].map(|end| self.at(moving, end, border[end]));
+    /// An inequality in the iteration with this counter.
+    pub fn holds_at(&self, &Inequality { sides, op, .. }: &Inequality<'a>, counter: Term<'a>) -> Term<'a> {
+        self.counted.scope.terms.compare(op, self.at(sides[0], counter), self.at(sides[1], counter))
+    }
+
+    /// That the moving side does not wrap between two values of the counter. It has wrapped just if it ends behind its start.
+    pub fn never_wraps(&self, inequality: &Inequality<'a>, ends: [Term<'a>; 2]) -> Term<'a> {
+        let (moving, grows) = inequality.moving;
+        let [first, last] = ends.map(|end| self.at(moving, end));
         let (low, high) = if grows { (first, last) } else { (last, first) };
         self.counted.scope.terms.compare(Compare::Le, low, high)
     }
@@ -149,10 +123,10 @@ impl<'a> Iterations<'_, '_, 'a> {
         terms.add(self.ends[end], terms.constant(Type::I32, [inward, -inward][end] * self.counted.step))
     }
 
-    /// An affine term in that iteration.
-    pub fn at(&self, term: Term<'a>, end: usize, inward: i64) -> Term<'a> {
+    /// An affine term in the iteration with this counter.
+    pub fn at(&self, term: Term<'a>, counter: Term<'a>) -> Term<'a> {
         let (terms, cycle) = (&self.counted.scope.terms, &self.counted.cycles[0]);
-        let distance = terms.sub(self.counter(end, inward), self.ends[0]);
+        let distance = terms.sub(counter, self.ends[0]);
         let iterations = terms.mul(distance, terms.constant(Type::I32, self.counted.step));
         cycle.at_first(terms, cycle.advance_by(terms, term, iterations))
     }

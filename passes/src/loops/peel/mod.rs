@@ -20,7 +20,7 @@ use crate::nest::counted::Counted;
 use crate::nest::{Nest, size};
 use crate::plan::driver::Round;
 use crate::plan::steps::Step;
-use crate::plan::steps::peel::Peel;
+use crate::plan::steps::peel::{Peel, Subrange};
 use crate::plan::{Declined, Plan};
 use crate::scalar::simplify;
 use border::Iterations;
@@ -49,21 +49,33 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>) -> Option<Plan<'
     let iterations = Iterations { counted: &counted, ends };
     let candidates = border::candidates(function, site.loops, site.id);
     let (results, needs) = iterations.decide(function, &candidates);
-    let border = [0, 1].map(|end| needs.iter().map(|need| need.border[end]).max().unwrap_or(0));
+    let border = [0, 1].map(|end| {
+        let here = needs.iter().filter(|need| need.nearest == end);
+        here.filter_map(|need| iterations.failures(need)).max().unwrap_or(0)
+    });
     let peeled = border[0] + border[1];
     if peeled == 0 {
         return turn::split(function, site, (&iterations, planner), &candidates);
     }
-    // The last value of the counter in the first loop, and in the middle one.
-    let lasts = [iterations.counter(0, border[0] - 1), iterations.counter(1, border[1])];
-    let mut tests = needs.iter().flat_map(|need| iterations.tests(need, border));
+    let head = Subrange { ends: [ends[0], iterations.counter(0, border[0] - 1)], decided: Vec::new() };
+    let middle = [0, 1].map(|end| iterations.counter(end, border[end]));
+    // An inequality holds throughout the middle if it does at both ends, and its moving side does not wrap in between.
+    let mut tests = needs.iter().flat_map(|need| {
+        let [first, last] = middle.map(|end| iterations.holds_at(need, end));
+        [first, last, iterations.never_wraps(need, middle)]
+    });
     let is_planned = spare.as_constant().is_none_or(|spare| spare >= MIN_SHARE * peeled)
-        && planner.secure_inequality(&spare.offset(-peeled)?)
+        && (nest.is_unchecked() || planner.secure_inequality(&spare.offset(-peeled)?))
         && tests.all(|test| test.is_invariant() && planner.assume(counted.context, test))
-        && lasts.iter().all(|&last| planner.admit(counted.context, last));
+        && [head.ends[1], middle[1]].iter().all(|&last| planner.admit(counted.context, last));
     let decided = count(results.len(), "operation").filter(|_| is_planned)?;
 
     let what =
         format!("decided {decided} in all but the first {} and the last {} of its iterations", border[0], border[1]);
-    Some(Plan::new(Step::Peel(Peel { counted, border, lasts, results }), planner.guard.conditions(), what))
+    let (head, middle) = ((border[0] > 0).then_some(head), Subrange { ends: middle, decided: results });
+    Some(Plan::new(
+        Step::Peel(Peel { counted, head, middle, has_tail: border[1] > 0 }),
+        planner.guard.conditions(),
+        what,
+    ))
 }

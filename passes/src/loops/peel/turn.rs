@@ -4,7 +4,7 @@
 //! for j in 0..n { if j >= w { … } else { … } }     =>     for j in 0..w { … }; for j in w..n { … }
 //! ```
 //!
-//! The guard shows that the moving side does not wrap, so the condition changes at most once. Either part may be empty.
+//! The turn is found as if the moving side did not wrap. Each part's guard then tests the operation at the part's ends.
 
 use mxc_mir::{Binary, Block, Compare, Function, Op, Terminator, Type, Value};
 
@@ -12,22 +12,21 @@ use super::border::Iterations;
 use crate::nest::guard::Planner;
 use crate::plan::Plan;
 use crate::plan::steps::Step;
-use crate::plan::steps::peel::{Form, Turn};
+use crate::plan::steps::peel::{Subrange, Turn};
+use crate::symbolic::outcome::rules;
 use crate::symbolic::site::Site;
 use crate::symbolic::term::Term;
 
 /// A loop that is known to be shorter gains too little.
 const MIN_TRIPS: i64 = 32;
 
+/// An operation that follows its first rule while `x < y` or `x <= y`, and its second rule otherwise.
 struct Turning<'a> {
     value: Value,
-    /// The condition is `x < y`, or `x <= y`.
+    op: Op,
     sides: [Term<'a>; 2],
-    is_strict: bool,
+    /// Whether the first rule is for the earlier iterations.
     holds_first: bool,
-    /// What the value is in each part, and what the guard must test for that.
-    results: [Form; 2],
-    tests: Vec<Term<'a>>,
 }
 
 fn find<'a>(
@@ -39,28 +38,17 @@ fn find<'a>(
     let (counted, inst) = (iterations.counted, &function[value]);
     let (terms, sides) = (&counted.scope.terms, [0, 1].map(|arg| counted.term(function, inst.args[arg])));
     let (side, grows) = iterations.motion(sides)?;
-    let holds_first = grows == (side == 0);
-    let mut tests = vec![iterations.never_wraps(sides[side], grows, [0, 0])];
     let decides = |&block: &Block| matches!(function[block].terminator, Terminator::Branch(test, _) if test == value);
-    let results = match inst.op {
-        Op::Compare(Compare::Lt | Compare::Le)
-            if site.blocks().iter().filter(|&&b| b != counted.latch).any(decides) =>
-        {
-            [holds_first, !holds_first].map(|holds| Form::Constant(holds.into()))
-        }
+    let turns = match inst.op {
+        Op::Compare(Compare::Lt | Compare::Le) => site.blocks().iter().filter(|&&b| b != counted.latch).any(decides),
         // An index goes round at most once if the divisor is about the number of iterations.
         Op::Binary(Binary::Rem | Binary::URem) if side == 0 && grows => {
-            let ([first, last], divisor) = ([0, 1].map(|end| iterations.at(sides[0], end, 0)), sides[1]);
-            terms.sub(divisor, terms.sub(last, first)).as_constant().filter(|&spare| spare > 0)?;
-            let zero = terms.constant(Type::I32, 0);
-            let bounds = [(zero, divisor), (terms.sub(last, divisor), divisor)];
-            tests.extend(bounds.map(|(x, y)| terms.compare(Compare::Lt, x, y)));
-            tests.push(terms.compare(Compare::Le, zero, first));
-            [Form::X, Form::Difference]
+            let [first, last] = iterations.ends.map(|end| iterations.at(sides[0], end));
+            terms.sub(sides[1], terms.sub(last, first)).as_constant().is_some_and(|spare| spare > 0)
         }
-        _ => return None,
+        _ => false,
     };
-    Some(Turning { value, sides, is_strict: inst.op != Op::Compare(Compare::Le), holds_first, results, tests })
+    turns.then_some(Turning { value, op: inst.op, sides, holds_first: grows == (side == 0) })
 }
 
 /// Leaves a loop with several turns alone: those are the ends of a short window.
@@ -70,17 +58,65 @@ pub fn split<'s, 'a>(
     (iterations, mut planner): (&Iterations<'_, 's, 'a>, Planner<'s, 'a>),
     candidates: &[Value],
 ) -> Option<Plan<'s, 'a>> {
-    let counted = iterations.counted;
+    let (counted, [first, last]) = (iterations.counted, iterations.ends);
+    let terms = &counted.scope.terms;
     let turns: Vec<Turning> = candidates.iter().filter_map(|&value| find(function, site, iterations, value)).collect();
-    let [turn] = &turns[..] else { return None };
-    let ([x, y], [first, last]) = (turn.sides.map(|side| iterations.at(side, 0, 0)), iterations.ends);
-    let is_planned = counted.scope.terms.sub(last, first).as_constant().is_none_or(|span| span.abs() >= MIN_TRIPS)
-        && turn.tests.iter().all(|&test| test.is_invariant() && planner.assume(counted.context, test))
-        && [x, y, first, last].iter().all(|&term| planner.admit(counted.context, term));
-    is_planned.then_some(())?;
+    let [turning] = &turns[..] else { return None };
+    terms.sub(last, first).as_constant().is_none_or(|span| span.abs() >= MIN_TRIPS).then_some(())?;
 
-    let Turning { value, is_strict, holds_first, results, .. } = *turn;
-    let step = Turn { counted: counted.clone(), value, terms: [x, y, first, last], is_strict, holds_first, results };
-    let what = format!("split in two, where the operation at line {} turns", function[value].pos.line);
-    Some(Plan::new(Step::Turn(step), planner.guard.conditions(), what))
+    let turn = turning.counter_after(iterations);
+    let before_turn = terms.sub(turn, terms.constant(Type::I32, counted.step));
+    let rule = usize::from(!turning.holds_first);
+    let parts = [([first, before_turn], rule), ([turn, last], 1 - rule)];
+    let mut guards = [Vec::new(), Vec::new()];
+    if !counted.nest.is_unchecked() {
+        guards = [turning.tests(iterations, parts[0])?, turning.tests(iterations, parts[1])?];
+        let (low, high) = if counted.step > 0 { (before_turn, last) } else { (last, before_turn) };
+        guards[0].insert(0, terms.compare(Compare::Le, low, high));
+    }
+    let mut computed = [first, turn, last].into_iter().chain(guards.iter().flatten().copied());
+    computed.all(|term| planner.admit(counted.context, term)).then_some(())?;
+
+    let parts = parts.map(|(ends, rule)| Subrange { ends, decided: vec![(turning.value, rule)] });
+    let what = format!("split in two, where the operation at line {} turns", function[turning.value].pos.line);
+    Some(Plan::new(Step::Turn(Turn { counted: counted.clone(), parts, guards }), planner.guard.conditions(), what))
+}
+
+impl<'a> Turning<'a> {
+    /// The counter in the first iteration after the turn. It lies from the loop's first value to one past its last.
+    fn counter_after(&self, iterations: &Iterations<'_, '_, 'a>) -> Term<'a> {
+        let (terms, step) = (&iterations.counted.scope.terms, iterations.counted.step);
+        let (wide, long) = (|term| terms.convert(Type::I64, term), |bits| terms.constant(Type::I64, bits));
+        let [x, y] = self.sides.map(|side| wide(iterations.at(side, iterations.ends[0])));
+        let [first, last] = iterations.ends.map(wide);
+        // The first rule applies while this is positive, and each iteration changes it by one.
+        let room = terms.add(terms.sub(y, x), long((self.op == Op::Compare(Compare::Le)).into()));
+        let before = if self.holds_first { room } else { terms.sub(long(1), room) };
+        let all = terms.add(terms.mul(terms.sub(last, first), long(step)), long(1));
+        let before = terms.binary(Binary::Max, terms.binary(Binary::Min, before, all), long(0));
+        terms.convert(Type::I32, terms.add(first, terms.mul(before, long(step))))
+    }
+
+    /// What shows that a rule applies while the counter is between these ends.
+    fn tests(
+        &self,
+        iterations: &Iterations<'_, '_, 'a>,
+        (ends, rule): ([Term<'a>; 2], usize),
+    ) -> Option<Vec<Term<'a>>> {
+        let terms = &iterations.counted.scope.terms;
+        let (low, high) = if iterations.counted.step > 0 { (ends[0], ends[1]) } else { (ends[1], ends[0]) };
+        let is_not_empty = terms.compare(Compare::Le, low, high);
+        let mut tests = Vec::new();
+        for &(left, op, right) in rules(self.op, Type::I32)[rule].1 {
+            let inequality =
+                iterations.inequality([left, right].map(|side| side.term(terms, Type::I32, self.sides)), op)?;
+            let nearest = iterations.holds_at(&inequality, ends[inequality.nearest]);
+            for test in [nearest, iterations.never_wraps(&inequality, ends)] {
+                if test != is_not_empty && test.as_bool() != Some(true) && !tests.contains(&test) {
+                    tests.push(test);
+                }
+            }
+        }
+        Some(tests)
+    }
 }

@@ -61,7 +61,7 @@ pub fn speedup(function: &Function, nest: &Nest, step: &Step, machine: &Machine)
     let [before, after] = match step {
         Step::Hoist(step) => less(step.saving as f64),
         Step::Unswitch(_) | Step::Unroll(_) | Step::Turn(_) => less(BRANCH),
-        Step::Peel(step) => less(step.results.len() as f64),
+        Step::Peel(step) => less(step.middle.decided.len() as f64),
         Step::Address(step) => less(step.accesses.len() as f64),
         Step::Rename(step) => less((step.period - 1) as f64),
         Step::Repeat(step) => less(BRANCH * (1.0 - 1.0 / f64::from(step.times))),

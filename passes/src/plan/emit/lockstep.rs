@@ -33,7 +33,7 @@ impl<'s, 'a> Counted<'s, 'a> {
     }
 
     /// The counter's last value from which `lanes` iterations remain.
-    fn last_start(&self, span: &Span<'a>, lanes: u32) -> Term<'a> {
+    pub fn last_start(&self, span: &Span<'a>, lanes: u32) -> Term<'a> {
         let terms = &self.scope.terms;
         terms.sub(span.far.to_term(terms, Type::I32), terms.constant(Type::I32, self.step * i64::from(lanes - 1)))
     }

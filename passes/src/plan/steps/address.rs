@@ -7,9 +7,11 @@ use super::Emitted;
 use crate::edit::{Replacements, copy_blocks};
 use crate::nest::Nest;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::stepwise::{Relation, Stepwise, Tie};
 use crate::prove::{Draft, Witness};
 use crate::symbolic::cycle::{Cycle, Induction};
-use crate::symbolic::term::{Term, Terms};
+use crate::symbolic::heap::row_pitch;
+use crate::symbolic::term::Term;
 
 /// A constant in an index stays a displacement up to this size.
 pub const MAX_DISPLACEMENT: u64 = 1 << 16;
@@ -52,6 +54,8 @@ struct Lowering<'l, 's, 'a> {
     wide: Option<Value>,
     /// For each stream: its view, the constant of the access that the view was made for, and the index to add.
     views: FxHashMap<Stream<'a>, (Value, i64, Option<Value>)>,
+    /// What the header's parameters are, for the prover.
+    ties: Vec<(usize, Tie<'a>)>,
 }
 
 impl<'a> Address<'a> {
@@ -62,12 +66,16 @@ impl<'a> Address<'a> {
         let (header, latch) = (blocks[0], copies.block(site.loops[site.id].latches[0]));
         before.enter(draft, nest, header);
         let (cycle, counter, views) = (&self.cycle, self.counter, FxHashMap::default());
-        let mut lowering = Lowering { draft, blocks, latch, cycle, before, counter, wide: None, views };
+        let mut lowering =
+            Lowering { draft, blocks, latch, cycle, before, counter, wide: None, views, ties: Vec::new() };
         for &Access { block, value, stream, constant } in &self.accesses {
             lowering.rewrite(copies.block(block), copies.value(value), stream, constant);
         }
         lowering.narrow_counter();
-        Emitted::new(Witness::Stepwise(Default::default()), Role::Plain, vec![header])
+        let mut witness = Stepwise::default();
+        witness.add_copies(&copies.blocks);
+        witness.relations.insert(header, Relation { range: None, ties: lowering.ties });
+        Emitted::new(Witness::Stepwise(witness), Role::Plain, vec![header])
     }
 }
 
@@ -117,6 +125,7 @@ impl<'a> Lowering<'_, '_, 'a> {
             return (view, constant - fixed, Some(self.wide_counter(counter)));
         }
         let step = self.before.value(self.draft, step);
+        self.ties.push((self.draft[self.blocks[0]].params.len(), Tie::Views(stream.element)));
         let cursor =
             self.carry(view, |builder, cursor| builder.inst(Op::Offset(stream.element), Type::Array, &[cursor, step]));
         (cursor, constant - fixed, None)
@@ -155,6 +164,7 @@ impl<'a> Lowering<'_, '_, 'a> {
         else {
             return;
         };
+        self.ties.push((counter.param, Tie::Narrows(position)));
         let (now, next) = (narrow(self.draft, wide), narrow(self.draft, back[position]));
         self.draft[header].insts.insert(0, now);
         self.draft[latch].insts.push(next);
@@ -175,12 +185,4 @@ impl<'a> Lowering<'_, '_, 'a> {
         replacements.insert(self.draft[header].params[counter.param], now);
         replacements.apply(self.draft, &self.blocks);
     }
-}
-
-/// The elements from one row of a matrix to the next: [`mxc_mir::row_stride`] as a term.
-fn row_pitch<'a>(terms: &Terms<'a>, row: Term<'a>, element: Type) -> Term<'a> {
-    let per_line = mxc_mir::row_stride(0, element) / i64::from(element.size());
-    let length = terms.convert(Type::I64, terms.length(row));
-    let rounded = terms.binary(Binary::Or, length, terms.constant(Type::I64, per_line - 1));
-    terms.add(rounded, terms.constant(Type::I64, 1))
 }

@@ -1,6 +1,6 @@
 //! Copies of a one-block body in one round of a new loop, with the steps of linear recurrences composed.
 
-use mxc_mir::{Args, Binary, Block, Builder, Code, Edge, Inst, Role, Value};
+use mxc_mir::{Args, Binary, Block, Builder, Code, Edge, Inst, Role, Type, Value};
 
 use super::Emitted;
 use crate::edit::Copies;
@@ -8,6 +8,7 @@ use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::plan::emit::lockstep::Ends;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::stepwise::{CopyOf, CounterRange, Stepwise};
 use crate::prove::{Draft, Witness};
 use crate::symbolic::cycle::Span;
 use crate::symbolic::term::Term;
@@ -24,7 +25,7 @@ pub struct Recurrence {
     /// Its position among the parameters.
     pub index: usize,
     pub factor: i64,
-    /// The inpub structions that are linear in `x`, in order, up to its next value.
+    /// The instructions that are linear in `x`, in order, up to its next value.
     pub chain: Vec<Value>,
     /// Whether `rest` is a constant, so that every copy can start from the same `x` at no cost.
     pub is_closed: bool,
@@ -63,9 +64,10 @@ impl<'s, 'a> Repeat<'s, 'a> {
             }
             args = counted.back.args.iter().map(|&arg| copies.value(arg)).collect();
         }
+        let position = counted.position(draft);
         let ends = Ends {
             latch: header,
-            counter: args[params.iter().position(|&param| param == counted.counter).unwrap_or(0)],
+            counter: args[position],
             back: Edge::new(header, &args),
             after: draft.add_block(site.pos),
             rest: Edge::new(site.header, &args),
@@ -76,7 +78,12 @@ impl<'s, 'a> Repeat<'s, 'a> {
         };
         counted.close(draft, &mut entry, span, times, ends);
         entry.enter(draft, nest, header);
-        Emitted::new(Witness::Stepwise(Default::default()), Role::Settled, vec![header])
+
+        let mut witness = Stepwise::default();
+        witness.copies.insert(header, CopyOf { block: site.header, times });
+        let starts = [span.first.to_term(&nest.scope.terms, Type::I32), counted.last_start(span, times)];
+        witness.relations.entry(header).or_default().range = Some(CounterRange::new(position, starts, counted.step));
+        Emitted::new(Witness::Stepwise(witness), Role::Settled, vec![header])
     }
 }
 

@@ -8,6 +8,7 @@ use crate::edit::copy_blocks;
 use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::stepwise::Stepwise;
 use crate::prove::{Draft, Witness};
 use crate::symbolic::term::Term;
 
@@ -35,8 +36,8 @@ impl<'s, 'a> Split<'s, 'a> {
         let params: Vec<Value> = variables.iter().map(|&param| draft.add_param_like(round, param)).collect();
         let mut builder = Builder::at(draft, round);
         let is_ahead = builder.compare(Compare::Lt, params[position], turn);
-        let nearer = builder.binary(Binary::Min, turn, bound);
-        let end = builder.select(is_ahead, nearer, bound);
+        let goal = builder.select(is_ahead, turn, bound);
+        let end = builder.binary(Binary::Min, goal, bound);
         builder.jump(copies.block(site.header), &params);
 
         let copy = |edge: &Edge| Edge {
@@ -50,6 +51,8 @@ impl<'s, 'a> Split<'s, 'a> {
         let mut builder = Builder::at(draft, between);
         let remains = builder.compare(Compare::Lt, back.args[position], bound);
         builder.terminate(Terminator::Branch(remains, [Edge { block: round, ..back }, exit]));
-        Emitted { witness: Witness::Stepwise(Default::default()), old_role: Role::Plain, next: Next::Again }
+        let mut witness = Stepwise::default();
+        witness.add_copies(&copies.blocks);
+        Emitted { witness: Witness::Stepwise(witness), old_role: Role::Plain, next: Next::Again }
     }
 }

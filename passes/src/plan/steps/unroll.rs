@@ -5,6 +5,7 @@ use mxc_mir::{Code, Edge, Role, Terminator};
 use super::Emitted;
 use crate::edit::copy_blocks;
 use crate::nest::Nest;
+use crate::prove::stepwise::Stepwise;
 use crate::prove::{Draft, Witness};
 
 pub struct Unroll {
@@ -18,8 +19,10 @@ impl Unroll {
         let latch = site.loops[site.id].latches[0];
         let mut last = draft.add_block(site.pos);
         let mut onward = site.entry_edge(draft);
+        let mut witness = Stepwise::default();
         for trip in 1..=trips {
             let copies = copy_blocks(draft, site.blocks());
+            witness.add_copies(&copies.blocks);
             let header = copies.block(site.header);
             draft[last].terminator = Terminator::Jump(Edge { block: header, ..onward });
             last = copies.block(latch);
@@ -27,6 +30,6 @@ impl Unroll {
             onward = edges[usize::from((edges[0].block == header) == (trip == trips))].clone();
         }
         draft[last].terminator = Terminator::Jump(onward);
-        Emitted::new(Witness::Stepwise(Default::default()), Role::Plain, Vec::new())
+        Emitted::new(Witness::Stepwise(witness), Role::Plain, Vec::new())
     }
 }

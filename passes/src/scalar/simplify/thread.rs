@@ -6,10 +6,10 @@
 //!
 //! Loop headers are left alone, since a copy of one would be a second way into its loop.
 
-use mxc_mir::{Block, Compare, Function, Op, Terminator, Value, eval};
+use mxc_mir::{Block, Compare, Function, Op, Terminator, Value, eval, ssa};
 
 use crate::analysis::flow::FlowCache;
-use crate::scalar::duplicate::Twins;
+use crate::edit::copy_blocks;
 use crate::scalar::graph::{EdgeId, EdgeIds, Graph};
 
 /// The most instructions that a block may have and be copied.
@@ -17,7 +17,7 @@ const MAX_INSTS: usize = 4;
 
 /// If it changes the function, `graph` is no longer true of it.
 pub(super) fn run(function: &mut Function, flow: &FlowCache, graph: &mut Graph) -> bool {
-    let mut twins = None;
+    let (mut copies, mut has_threaded) = (Vec::new(), false);
     for &block in &graph.order {
         let Terminator::Branch(condition, _) = function[block].terminator else { continue };
         if graph.incoming[block].len() < 2 || graph.is_header(block) || function[block].insts.len() > MAX_INSTS {
@@ -31,14 +31,19 @@ pub(super) fn run(function: &mut Function, flow: &FlowCache, graph: &mut Graph) 
             if sources.is_empty() {
                 continue;
             }
-            let twin = twins.get_or_insert_with(|| Twins::new(function)).add(function, block);
+            let twin = copy_blocks(function, &[block]).block(block);
+            copies.extend(function[block].values().zip(function[twin].values()));
+            has_threaded = true;
             let edge = function[twin].terminator.edges()[index].clone();
             graph.incoming[edge.block].push(EdgeId { block: twin, index: 0 });
             function[twin].terminator = Terminator::Jump(edge);
             sources.iter().for_each(|source| source.edge_mut(function).block = twin);
         }
     }
-    twins.map(|twins| twins.repair(function, flow)).is_some()
+    if !copies.is_empty() {
+        ssa::merge_copies(function, &flow.cfg(function), &copies);
+    }
+    has_threaded
 }
 
 /// The value that the condition of `block` has when control comes from `source`.

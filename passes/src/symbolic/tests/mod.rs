@@ -2,6 +2,7 @@
 //! hold all three to real runs.
 
 mod cases;
+mod outcomes;
 mod solver;
 mod validity;
 mod world;

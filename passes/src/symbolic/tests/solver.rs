@@ -59,10 +59,12 @@ impl<'a> Worlds<'a> {
     fn apply(&self, op: Op, ty: Type, args: &[Sample<'a>]) -> Sample<'a> {
         let operands: Vec<Term> = args.iter().map(|arg| arg.term).collect();
         let term = self.terms.apply(op, ty, &operands);
+        let stronger = self.terms.apply_varying(op, ty, &operands);
         let value = |world: usize| {
             let bits: Vec<i64> = args.iter().map(|arg| arg.values[world]).collect();
             let value = eval::fold(op, ty, operands[0].ty, &bits).unwrap();
             assert_eq!(self.evaluate(term, world), value, "{op:?} of {operands:?} at {bits:?} is not {term:?}");
+            assert_eq!(self.evaluate(stronger, world), value, "{op:?} of {operands:?} at {bits:?} is not {stronger:?}");
             assert!(term.bounds.0 <= value && value <= term.bounds.1, "{term:?} is {value}, not in {:?}", term.bounds);
             value
         };
@@ -210,4 +212,22 @@ fn the_least_coefficient_does_not_overflow() {
     let bit = terms.and(variables[4].term, one);
     let facts = Facts::default().with(&terms, terms.compare(Compare::Le, zero, terms.mul(bit, least)), Source::Given);
     assert_ne!(Solver::new(&terms).decide(facts, terms.compare(Compare::Le, bit, zero)), Some(false));
+}
+
+#[test]
+fn a_long_sum_keeps_its_value_and_forgets_its_order() {
+    let arena = Bump::new();
+    let mut worlds = Worlds::new(&arena, 0);
+    let int = |bits| worlds.constant(Type::I32, bits);
+    let quotient = |by| worlds.apply(Op::Binary(Binary::Div), Type::I32, &[worlds.variables[0].clone(), int(by)]);
+    let (mut addends, [zero, three, eight]) = ((2..30).map(quotient).collect::<Vec<_>>(), [0, 3, 8].map(int));
+    let totals = [(Binary::Shl, three), (Binary::Mul, eight)].map(|scaling| {
+        worlds.rng.shuffle(&mut addends);
+        let steps = addends.iter().map(|addend| (Binary::Sub, addend.clone())).chain([scaling]);
+        steps.fold(zero.clone(), |total, (op, operand)| {
+            let term = worlds.terms.apply_varying(Op::Binary(op), Type::I32, &[total.term, operand.term]);
+            Sample { term, ..worlds.apply(Op::Binary(op), Type::I32, &[total, operand]) }
+        })
+    });
+    assert_eq!(totals[0].term, totals[1].term);
 }
