@@ -4,6 +4,7 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 
 pub use crate::function::reverse_postorder;
+use crate::function::reverse_postorder_from;
 use crate::{Block, Function};
 
 pub struct Cfg {
@@ -29,11 +30,18 @@ struct Node {
 
 impl Cfg {
     pub fn new(function: &Function) -> Cfg {
-        let order = reverse_postorder(function);
+        Cfg::of_region(function, function.entry, |_| true)
+    }
+
+    /// The graph of the blocks that `entry` reaches without leaving a region. All others count as unreachable.
+    pub fn of_region(function: &Function, entry: Block, is_inside: impl Fn(Block) -> bool + Copy) -> Cfg {
+        let order = reverse_postorder_from(function, entry, is_inside);
         let mut nodes = SecondaryMap::<Block, Node>::new();
         nodes.resize(function.blocks.len());
         // Each block's predecessors are counted, given their room, and then filled in.
-        let targets = |block: Block| function[block].terminator.edges().iter().map(|edge| edge.block);
+        let targets = |block: Block| {
+            function[block].terminator.edges().iter().map(|edge| edge.block).filter(move |&it| is_inside(it))
+        };
         for &block in &order {
             targets(block).for_each(|target| nodes[target].preds_end += 1);
         }

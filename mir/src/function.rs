@@ -363,19 +363,28 @@ impl Function {
 /// The reachable blocks, each before its successors but for back edges. Of a branch's two targets the first comes first
 /// where it can.
 pub fn reverse_postorder(function: &Function) -> Vec<Block> {
+    reverse_postorder_from(function, function.entry, |_| true)
+}
+
+/// Likewise for the blocks that `entry` reaches without leaving a region.
+pub(crate) fn reverse_postorder_from(
+    function: &Function,
+    entry: Block,
+    is_inside: impl Fn(Block) -> bool,
+) -> Vec<Block> {
     let mut seen = SecondaryMap::<Block, bool>::new();
     seen.resize(function.blocks.len());
     let mut order = Vec::with_capacity(function.blocks.len());
     let mut stack = Vec::with_capacity(function.blocks.len());
-    stack.push((function.entry, function[function.entry].terminator.edges()));
-    seen[function.entry] = true;
+    stack.push((entry, function[entry].terminator.edges()));
+    seen[entry] = true;
     while let Some((block, edges)) = stack.last_mut() {
         let Some(edge) = edges.split_off_last() else {
             order.push(*block);
             stack.pop();
             continue;
         };
-        if !std::mem::replace(&mut seen[edge.block], true) {
+        if is_inside(edge.block) && !std::mem::replace(&mut seen[edge.block], true) {
             stack.push((edge.block, function[edge.block].terminator.edges()));
         }
     }

@@ -6,9 +6,11 @@ mod support;
 
 mod bulk;
 mod damage;
+mod faulty;
 mod flat;
 mod form;
 mod lanes;
 mod lanes_at_random;
+mod reorder;
 mod stepwise;
 mod subject;

@@ -27,6 +27,9 @@ use crate::plan::{Declined, Plan, Proposed};
 use crate::symbolic::cycle::Cycle;
 use crate::symbolic::site::Site;
 
+const NOT_BY_ONE: &str = "its counters do not go up by one";
+const NOT_RECTANGULAR: &str = "it is not rectangular";
+
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let is_chain = |_: &Function, _: &Cfg, loops: &Loops, id: Loop| match *loops[id].children {
         [inner] => {
@@ -48,21 +51,19 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
     };
     let Some(levels) = better_order(&counted) else { return Err(Declined::Passed) };
     let sums = perfect_nest(function, site, &counted, inner, context).ok_or("it is not a perfect nest")?;
-    counted.varying(function, site, |_| false)?;
+    counted.varying(function, site, |_| false).map(drop).or_else(|reason| nest.requires(false, reason))?;
     let (mut planner, spans) = counted.planner(2)?;
     let is_unit =
         |cycle: &Cycle| cycle.limit.is_some_and(|limit| limit.counter.step.as_constant() == Some(1) && !limit.closing);
-    let (Some(outer_span), Some(inner_span), true) = (&spans[0], &spans[1], counted.cycles[..2].iter().all(is_unit))
-    else {
-        return Err("its counters do not go up by one".into());
-    };
+    let (Some(outer_span), Some(inner_span)) = (&spans[0], &spans[1]) else { return Err(NOT_BY_ONE.into()) };
+    nest.requires(counted.cycles[..2].iter().all(is_unit), NOT_BY_ONE)?;
     let is_latch_test = counted.cycles[1]
         .limit
         .is_some_and(|limit| Counted::is_latch_test(counted.body, scope, inner.latches[0], limit.test));
-    let is_exact = is_latch_test && counted.secure_exact(&mut planner, inner_span, TILE);
+    nest.requires(is_latch_test && counted.secure_exact(&mut planner, inner_span, TILE), NOT_RECTANGULAR)?;
     let terms = [&inner_span.first, &inner_span.far].map(|end| end.to_term(&scope.terms, Type::I32));
-    if !is_exact || !terms.into_iter().all(|term| planner.admit(counted.context, term)) {
-        return Err("it is not rectangular".into());
+    if !terms.into_iter().all(|term| planner.admit(counted.context, term)) {
+        return Err(NOT_RECTANGULAR.into());
     }
     let overtaking = Overtaking { function, site, counted: &counted, spans: &spans, turns: Turns::InnerIteration };
     overtaking.secure(&mut planner).map_err(|_| "a later iteration may depend on an earlier one's inner loop")?;
@@ -104,12 +105,9 @@ fn perfect_nest(
     let is_straight = body.passages.iter().all(|passage| {
         passage.condition.is_none() || passage.block == counted.latch || inner.blocks.contains(&passage.block)
     });
-    if !is_straight
-        || outside.any(|(_, visit)| visit.op.place().is_some() && is_stored(visit.op))
-        || body.visits.iter().any(|visit| visit.is_event())
-    {
-        return None;
-    }
+    let requires = |holds: bool| counted.nest.requires(holds, "").ok();
+    requires(is_straight && !outside.any(|(_, visit)| visit.op.place().is_some() && is_stored(visit.op)))?;
+    requires(!body.visits.iter().any(|visit| visit.is_event()))?;
     let term = |value: Value| counted.term(function, value);
     let leaves =
         |block: &&Block| function[**block].terminator.edges().iter().any(|edge| !inner.blocks.contains(&edge.block));
@@ -125,7 +123,8 @@ fn perfect_nest(
     let mut sums = Vec::new();
     for index in (0..params.len()).filter(|&index| index != counter) {
         let outer = function[site.header].params.iter().position(|&param| is_single && param == entry.args[index])?;
-        let reduction = accumulation(function, inner, (back, exit), params[index], back.args[index])?;
+        let next = back.args[index];
+        requires(accumulation(function, inner, (back, exit), params[index], next).is_some())?;
         let (is_float, outer_param) = (function[params[index]].ty.is_float(), function[site.header].params[outer]);
         let uses = site
             .blocks()
@@ -133,15 +132,12 @@ fn perfect_nest(
             .flat_map(|&block| function[block].insts.iter().flat_map(|&value| function[value].args.iter().copied()));
         let is_private = !uses.into_iter().any(|used| used == outer_param)
             && entry.args.iter().filter(|&&arg| arg == outer_param).count() == 1;
-        if term(counted.back.args[outer]) != term(reduction.next)
-            || !is_private
-            || counted.nest.requires(!is_float || context.settings.fast_math, "it adds floats").is_err()
-        {
-            return None;
-        }
-        sums.push(Sum { outer, inner: params[index], next: reduction.next });
+        requires(term(counted.back.args[outer]) == term(next) && is_private)?;
+        requires(!is_float || context.settings.fast_math)?;
+        sums.push(Sum { outer, inner: params[index], next });
     }
     let is_result =
         |&arg: &Value| !body.values.0.contains_key(&arg) || sums.iter().any(|sum| term(sum.next) == term(arg));
-    (function[site.header].params.len() == sums.len() + 1 && counted.exit.args.iter().all(is_result)).then_some(sums)
+    requires(function[site.header].params.len() == sums.len() + 1 && counted.exit.args.iter().all(is_result))?;
+    Some(sums)
 }

@@ -63,7 +63,7 @@ pub enum Witness<'a> {
     Flat(flat::FlatBlock),
     Invariant(Invariant<'a>),
     Lanes(lanes::Lanes),
-    Reorder(reorder::Reorder),
+    Reorder(reorder::Counterparts),
     Shift(Shift),
     Stepwise(stepwise::Stepwise<'a>),
 }

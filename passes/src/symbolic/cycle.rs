@@ -74,25 +74,29 @@ pub fn cycles<'a>(terms: &Terms<'a>, body: &Body<'a>) -> Vec<Cycle<'a>> {
 impl<'a> Cycle<'a> {
     fn new(terms: &Terms<'a>, header: &Passage<'a>, entry: &Arrival<'a>, back: &Arrival<'a>) -> Self {
         let level = header.level;
-        let symbols = header.start.args.iter().copied().enumerate().filter(|(_, symbol)| symbol.ty.is_int());
-        let inductions = symbols
-            .map(|(param, symbol)| Induction {
-                param,
-                symbol,
-                initial: entry.args[param],
-                step: terms.sub(back.args[param], symbol),
-            })
-            .filter(|induction| induction.step.level < level)
-            .collect();
-        let point = header.start.state.last_effect;
-        let mut cycle =
-            Cycle { header: header.block, level, point, entry_facts: entry.state.facts, inductions, limit: None };
-        let tests = back
-            .state
-            .facts
-            .iter()
+        let variables = (0..header.start.args.len()).map(|at| [&header.start, entry, back].map(|it| it.args[at]));
+        let tests = (back.state.facts.iter())
             .filter(|fact| matches!(fact.source, Source::Branch | Source::Guard) && fact.condition.level == level);
-        cycle.limit = tests.map(|fact| fact.condition).find_map(|test| cycle.limit_from(terms, test));
+        let place = (header.block, header.start.state.last_effect);
+        Cycle::of(terms, place, entry.state.facts, variables, tests.map(|fact| fact.condition))
+    }
+
+    /// The loop whose symbols are taken at `point`. Each of its `variables` is a symbol, an initial value and a next
+    /// value, and it goes round only if all of `tests` hold.
+    pub fn of(
+        terms: &Terms<'a>,
+        (header, point): (Block, Term<'a>),
+        entry_facts: Facts<'a>,
+        variables: impl IntoIterator<Item = [Term<'a>; 3]>,
+        tests: impl IntoIterator<Item = Term<'a>>,
+    ) -> Self {
+        let integers = variables.into_iter().enumerate().filter(|(_, [symbol, ..])| symbol.ty.is_int());
+        let inductions = integers
+            .map(|(param, [symbol, initial, next])| Induction { param, symbol, initial, step: terms.sub(next, symbol) })
+            .filter(|induction| induction.step.level < point.level)
+            .collect();
+        let mut cycle = Cycle { header, level: point.level, point, entry_facts, inductions, limit: None };
+        cycle.limit = tests.into_iter().find_map(|test| cycle.limit_from(terms, test));
         cycle
     }
 

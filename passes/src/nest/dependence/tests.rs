@@ -260,7 +260,7 @@ fn instances_that_are_called_apart_never_meet() {
             }
         }
 
-        let dependences = Dependences { cycles: &counted.cycles, spans: &spans };
+        let dependences = Dependences { cycles: counted.cycles, spans: &spans };
         let (guard, mut others) = (planner.guard.conditions(), Vec::new());
         let accesses = || counted.body.placed_visits().filter(|(_, visit)| visit.op == Op::Load(ACCESSED));
         for ((from, early), (to, late)) in accesses().flat_map(|early| accesses().map(move |late| (early, late))) {

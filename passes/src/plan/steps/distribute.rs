@@ -7,6 +7,7 @@ use super::Emitted;
 use crate::edit::copy_blocks;
 use crate::nest::Nest;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::reorder::{Counterparts, Course};
 use crate::prove::{Draft, Witness};
 use crate::symbolic::term::Term;
 
@@ -34,7 +35,12 @@ impl Distribute {
         for &store in &self.stores {
             read_back(draft, tail, late.value(store));
         }
-        Emitted::new(Witness::Reorder(Default::default()), Role::Fallback, Vec::new())
+        let kept = early.values.iter().filter(|(old, _)| self.first.contains(old));
+        let witness = Counterparts {
+            loops: [head, tail].into_iter().map(|header| (header, Course::Whole(site.header))).collect(),
+            values: kept.chain(&late.values).map(|(&old, &new)| (new, old)).collect(),
+        };
+        Emitted::new(Witness::Reorder(witness), Role::Fallback, Vec::new())
     }
 }
 

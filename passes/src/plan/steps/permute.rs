@@ -7,6 +7,7 @@ use crate::edit::{Copies, copy_blocks};
 use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::plan::emit::terms::Emitter;
+use crate::prove::reorder::{Counterparts, Course};
 use crate::prove::{Draft, Witness};
 use crate::symbolic::term::Term;
 
@@ -31,6 +32,18 @@ pub enum Level {
     WithinTile,
 }
 
+impl Level {
+    /// What it runs over, given the headers of the old loops.
+    fn course(self, [outer, inner]: [Block; 2]) -> Course {
+        match self {
+            Level::Outer => Course::Whole(outer),
+            Level::Inner => Course::Whole(inner),
+            Level::Tiles => Course::Tiles(inner),
+            Level::WithinTile => Course::InTile(inner),
+        }
+    }
+}
+
 /// An accumulator that passes through both loops: its parameter in each, and its value after the inner body.
 pub struct Sum {
     pub outer: usize,
@@ -47,7 +60,7 @@ impl<'s, 'a> Permute<'s, 'a> {
         let inner_counter =
             counted.cycles[1].limit.map_or(counted.counter, |limit| draft[inner.header].params[limit.counter.param]);
         let mut totals: Args = sums.iter().map(|sum| site.entry_edge(draft).args[sum.outer]).collect();
-        let mut copies = Copies::default();
+        let (mut copies, mut witness) = (Copies::default(), Counterparts::default());
         let mut builder = entry.builder(draft);
         // For each level, its header, counter and last value.
         let mut opened: Vec<(Block, Value, Value)> = Vec::new();
@@ -66,6 +79,8 @@ impl<'s, 'a> Permute<'s, 'a> {
             let counter = builder.function.add_param_like(header, old);
             totals = sums.iter().map(|sum| builder.function.add_param_like(header, sum.inner)).collect();
             copies.values.insert(old, counter);
+            witness.values.insert(counter, old);
+            witness.loops.insert(header, level.course([site.header, inner.header]));
             opened.push((header, counter, far));
         }
         copies.values.extend(sums.iter().map(|sum| sum.inner).zip(totals));
@@ -94,6 +109,14 @@ impl<'s, 'a> Permute<'s, 'a> {
         for &block in &inner.blocks {
             builder.function.map_uses(body.block(block), |value| copies.value(value));
         }
+        for &block in &inner.blocks {
+            // The prover reads the old guard as a branch, so no later pass may make its copy stricter.
+            if let Terminator::Guard(condition, edges) = builder.function[body.block(block)].terminator.clone() {
+                builder.function[body.block(block)].terminator = Terminator::Branch(condition, edges);
+            }
+            witness.loops.extend((block != inner.header).then(|| (body.block(block), Course::Whole(block))));
+        }
+        witness.values.extend(body.values.iter().map(|(&old, &new)| (new, old)));
         builder.block = body.block(inner.latches[0]);
         let totals: Args = sums.iter().map(|sum| body.value(sum.next)).collect();
         for (&(header, counter, far), &level) in opened.iter().zip(*levels).rev() {
@@ -110,6 +133,6 @@ impl<'s, 'a> Permute<'s, 'a> {
         builder.jump(counted.exit.block, &results);
         let headers =
             opened.into_iter().map(|level| level.0).chain(inner.blocks.iter().map(|&block| body.block(block)));
-        Emitted::new(Witness::Reorder(Default::default()), Role::Fallback, headers.collect())
+        Emitted::new(Witness::Reorder(witness), Role::Fallback, headers.collect())
     }
 }

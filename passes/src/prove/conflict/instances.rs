@@ -46,7 +46,7 @@ pub struct FreeCount<'a> {
 
 pub struct Instances<'i, 'a> {
     terms: Terms<'a>,
-    header: Block,
+    header: Option<Block>,
     cycles: &'i [(Cycle<'a>, Option<Span<'a>>)],
     separation: Separation<'i>,
     /// By the index of the cycle.
@@ -60,7 +60,7 @@ pub struct Instances<'i, 'a> {
 impl<'i, 'a> Instances<'i, 'a> {
     pub fn new(
         terms: &Terms<'a>,
-        header: Block,
+        header: Option<Block>,
         cycles: &'i [(Cycle<'a>, Option<Span<'a>>)],
         separation: Separation<'i>,
     ) -> Self {
@@ -130,7 +130,7 @@ impl<'i, 'a> Instances<'i, 'a> {
         let unit = |value: Poly<'a>| Extreme { scale: 1, value };
         let mut free = FreeCount { atom, lows: smallvec![unit(Poly::constant(0))], highs: self.last(side, index) };
         let mut count = Poly::atom(atom);
-        if side == Side::Early && cycle.header == self.header {
+        if side == Side::Early && Some(cycle.header) == self.header {
             let late = self.count(Side::Late, index)?;
             match self.separation.behind {
                 Behind::Exactly(distance) => count = late.offset(-i64::from(distance))?,

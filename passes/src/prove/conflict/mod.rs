@@ -36,8 +36,8 @@ const MAX_LISTED_DISTANCES: u32 = 4;
 pub struct Conflicts<'a> {
     /// It knows the ranges of the nest's counters.
     pub solver: Solver<'a>,
-    /// The header of the loop under study.
-    header: Block,
+    /// The header of the loop under study, which [`Behind`] speaks of. With none, only inner loops are related.
+    pub header: Option<Block>,
     /// Outer ones first, each with the values of its counter if the facts show that it does not wrap.
     pub cycles: Vec<(Cycle<'a>, Option<Span<'a>>)>,
 }
@@ -92,13 +92,18 @@ impl From<Behind> for Separation<'_> {
 impl<'a> Conflicts<'a> {
     /// `body` is that of a loop, walked from the facts that hold after the emitted guard.
     pub fn new(terms: &Terms<'a>, body: &Body<'a>) -> Self {
+        Conflicts { header: Some(body.entry.block), ..Conflicts::among(terms, cycles(terms, body)) }
+    }
+
+    /// For accesses in these loops, of which outer ones come first.
+    pub fn among(terms: &Terms<'a>, cycles: Vec<Cycle<'a>>) -> Self {
         let mut solver = Solver::new(terms);
         let with_span = |cycle: Cycle<'a>| {
             let span = cycle.teach(&mut solver, None).or_else(|| solver.thoroughly(|solver| cycle.teach(solver, None)));
             (cycle, span)
         };
-        let cycles = cycles(terms, body).into_iter().map(with_span).collect();
-        Conflicts { solver, header: body.entry.block, cycles }
+        let cycles = cycles.into_iter().map(with_span).collect();
+        Conflicts { solver, header: None, cycles }
     }
 
     /// Whether no two instances of the accesses that stand so share a location.
