@@ -256,3 +256,28 @@ int main() {
         assert_eq!(report[key], json!([site]), "{key}");
     }
 }
+
+#[test]
+fn nests_in_another_order_are_proved_under_just_the_conditions_that_they_need() {
+    let source = include_str!("analysis/nests.mx");
+    let lines: Vec<&str> = source.lines().collect();
+    let pairs = lines.windows(2).filter_map(|pair| {
+        let (status, expected) = pair[0].strip_prefix("// ")?.split_at(1);
+        Some((pair[1].split([' ', '(']).nth(1)?, status.parse::<i32>().ok()?, expected.trim()))
+    });
+    assert!(pairs.clone().count() > 25);
+    for (variant, status, expected) in pairs {
+        let ending = prove(source, variant.split_once('_').unwrap().0, variant);
+        let (text, mut parts) = (&ending.stdout, expected.split(" | "));
+        let first = parts.next().unwrap();
+        let (verdict, first) = match status {
+            0 => ("proved:", format!("by {first}:")),
+            3 => ("conditionally proved:", format!("by {first}:")),
+            _ => ("not proved:", first.into()),
+        };
+        assert!(ending.status == Some(status) && text.starts_with(verdict) && text.contains(&first), "{ending:?}");
+        let conditions: Vec<&str> = text.lines().skip_while(|line| !line.contains("provided that")).skip(1).collect();
+        assert_eq!(conditions.len(), parts.clone().count(), "{text}");
+        assert!(parts.all(|part| conditions.iter().any(|condition| condition.contains(part))), "{text}");
+    }
+}

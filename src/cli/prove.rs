@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use mxc_passes::report::Equivalence;
+
 use super::analyze::{find, lower};
 use super::compile::Inputs;
 use super::output;
@@ -25,5 +27,10 @@ pub struct ProveArgs {
 pub fn run(args: &ProveArgs) -> Result<u8> {
     let module = lower(&Inputs { files: vec![args.file.clone()], no_warnings: args.no_warnings })?;
     let verdict = mxc_passes::report::prove(&module, [find(&module, &args.first)?, find(&module, &args.second)?]);
-    output::print(verdict.text).map(|()| u8::from(!verdict.proved))
+    output::print(verdict.text)?;
+    Ok(match verdict.equivalence {
+        Equivalence::Proved => 0,
+        Equivalence::NotProved => 1,
+        Equivalence::Conditional => 3,
+    })
 }

@@ -10,6 +10,7 @@ mod cost;
 mod deps;
 mod heap;
 mod live;
+mod nests;
 mod points_to;
 mod prove;
 mod ranges;
@@ -25,7 +26,7 @@ use crate::analysis::Projection;
 
 pub use crate::prove::{Equation, Operation, Rewrite, Timetable};
 pub use heap::{Compartment, Contents, HeapPicture, Object};
-pub use prove::{Judgement, prove};
+pub use prove::{Equivalence, Judgement, prove};
 pub use survey::{Segment, Start, survey};
 pub use table::Line;
 pub use warnings::warnings;

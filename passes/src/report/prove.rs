@@ -3,15 +3,26 @@
 use bumpalo::Bump;
 use mxc_mir::{Func, Function, Module};
 
+use super::nests;
 use crate::analysis::effects::summarize;
+use crate::prove::functions::nests::{Hindrance, prove_nests};
 use crate::prove::functions::{Alignment, Difference, Equation, Failure, Proof, prove_functions};
 use crate::symbolic::case::End;
 use crate::symbolic::show::{Names, type_name};
+use crate::symbolic::step::Scope;
 use crate::symbolic::trace::Tracer;
 
 pub struct Judgement {
-    pub proved: bool,
+    pub equivalence: Equivalence,
     pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Equivalence {
+    Proved,
+    /// It is proved only under the conditions that the text states.
+    Conditional,
+    NotProved,
 }
 
 /// Tries to prove that two functions have the same result, memory, input, output and fault in every state.
@@ -19,21 +30,40 @@ pub fn prove(module: &Module, funcs: [Func; 2]) -> Judgement {
     let [first, second] = funcs.map(|func| &module.functions[func]);
     let (summaries, arena) = (summarize(module), Bump::new());
     let tracer = Tracer::new(&arena, module, &summaries, &funcs);
-    let outcome = if signature(first) == signature(second) {
-        prove_functions(&tracer, funcs).map_err(|failure| refusal(&tracer, &failure))
-    } else {
-        Err(format!("  the signatures differ: {} and {}\n", signature(first), signature(second)))
+    let judgement = |equivalence, details: String| {
+        let pair = format!("{} and {}", first.name, second.name);
+        let text = match equivalence {
+            Equivalence::Proved => format!("proved: {pair} are equivalent\n{details}"),
+            Equivalence::Conditional => {
+                format!("conditionally proved: {pair} are equivalent under the conditions below\n{details}")
+            }
+            Equivalence::NotProved => format!("not proved: {pair} may differ\n{details}"),
+        };
+        Judgement { equivalence, text }
     };
-    let pair = format!("{} and {}", first.name, second.name);
-    match outcome {
+    if signature(first) != signature(second) {
+        let reason = format!("  the signatures differ: {} and {}\n", signature(first), signature(second));
+        return judgement(Equivalence::NotProved, reason);
+    }
+    let mut reason = match prove_functions(&tracer, funcs) {
         Ok(proofs) => {
             // Of a shift and its inverse, the one that runs ahead reads better.
             let texts = proofs.iter().map(|proof| account(&tracer, proof));
             let text = texts.min_by_key(|text| (text.matches("anything").count(), text.matches(" - ").count()));
-            Judgement { proved: true, text: format!("proved: {pair} are equivalent\n{}", text.unwrap_or_default()) }
+            return judgement(Equivalence::Proved, text.unwrap_or_default());
         }
-        Err(reason) => Judgement { proved: false, text: format!("not proved: {pair} may differ\n{reason}") },
+        Err(failure) => refusal(&tracer, &failure),
+    };
+    match prove_nests(&Scope::new(&arena, &summaries), [first, second]) {
+        // Where the loops are the same, the failed equation says more than a list of conditions would.
+        Ok(found) if found.is_unconditional() || !nests::steps(&found).is_empty() => {
+            let equivalence = if found.is_unconditional() { Equivalence::Proved } else { Equivalence::Conditional };
+            return judgement(equivalence, legend(module, funcs) + &nests::account(module, funcs, &found));
+        }
+        Err(Hindrance::Conflict(places)) => reason += &nests::conflict(places),
+        Ok(_) | Err(Hindrance::Unlike) => {}
     }
+    judgement(Equivalence::NotProved, reason)
 }
 
 fn signature(function: &Function) -> String {

@@ -7,6 +7,7 @@
 //! entry and is kept by every iteration, so the guessing has no bearing on soundness.
 
 pub mod guess;
+pub mod nests;
 
 use mxc_mir::{Block, Func, Type};
 use rustc_hash::FxHashSet;
