@@ -19,7 +19,7 @@ use super::{
 };
 use crate::symbolic::body::{Arrival, Body, Passage, follow};
 use crate::symbolic::cycle::cycles;
-use crate::symbolic::facts::{Facts, Source};
+use crate::symbolic::facts::Source;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::{Held, Mode, Scope, TermList, Values, Visit};
 use crate::symbolic::term::{Head, Term};
@@ -30,6 +30,9 @@ pub struct Invariant<'a> {
     pub headers: Vec<Block>,
     /// The new blocks that do the work of an old block. The others may only test, and write held locations back.
     pub working: FxHashSet<Block>,
+    /// The header of a new loop, and an old block whose copy there keeps both edges. The guard may imply its condition,
+    /// but both edges must be compared all the same: a guard's second edge has to be right even if it is never taken.
+    pub forks: FxHashSet<(Block, Block)>,
     /// Each cut point of a new loop has one more parameter for each of these that is not constant.
     pub held: Vec<Held<'a>>,
 }
@@ -58,7 +61,10 @@ pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Invariant<'a>, transcript: &mut 
         if witness.headers.contains(&arrival.block) {
             let mut entry = site.entry(scope, function, arrival.state.facts, &witness.held);
             entry.state.heap = arrival.state.heap.clone();
-            let mut decide = |_, condition: Term<'a>, _| decide_invariant(&mut solver, arrival.state.facts, condition);
+            let mut decide = |block, condition: Term<'a>, _| {
+                let may_decide = condition.is_invariant() && !witness.forks.contains(&(arrival.block, block));
+                may_decide.then(|| solver.decide(arrival.state.facts, condition)).flatten()
+            };
             let old = Body::walk(scope, site.extent(function), entry, &witness.held, &mut decide);
             require(writes_only_its_own(case, &witness.held, &old), "entry: it may write an element that is C's")?;
             let mut solver = Solver::new(&scope.terms);
@@ -149,10 +155,6 @@ impl Early<'_> {
     fn is_empty(&self) -> bool {
         self.calls.is_empty() && self.needs.is_empty()
     }
-}
-
-fn decide_invariant<'a>(solver: &mut Solver<'a>, facts: Facts<'a>, condition: Term<'a>) -> Option<bool> {
-    condition.is_invariant().then(|| solver.decide(facts, condition)).flatten()
 }
 
 /// The walk of one new loop beside the old one.

@@ -46,6 +46,7 @@ pub fn copy_loop<'a>(
         }
         copier.fill(draft, passage, block);
         witness.working.insert(block);
+        witness.forks.extend((draft[block].terminator.edges().len() == 2).then_some((header, passage.block)));
     }
     let mut edge = Edge { block: header, ..site.entry_edge(draft) };
     edge.args.extend(copier.changing(&initial));
