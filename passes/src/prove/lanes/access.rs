@@ -84,12 +84,17 @@ impl<'a> Projector<'_, 'a> {
             .any(|index| self.accesses.visits[index].needed == needed && self.relies((index, when), at))
     }
 
+    /// Whether the old loop, once it is at `now`, has been at `place` or is sure to get there.
+    fn is_passed(&self, place: Progression, now: Progression) -> bool {
+        match place.block == now.block {
+            true => place.checks <= now.checks,
+            false => self.case.site.cfg.dominates(place.block, now.block),
+        }
+    }
+
     fn relies(&mut self, (index, when): Made, at: Progression) -> bool {
+        let is_passed = self.is_passed(self.accesses.visits[index].at, at);
         let old = &mut self.accesses.visits[index];
-        let is_passed = match old.at.block == at.block {
-            true => old.at.checks <= at.checks,
-            false => self.case.site.cfg.dominates(old.at.block, at.block),
-        };
         if is_passed && matches!(when, When::In(1..)) {
             old.is_met_by_all = old.is_met_by_all || self.conflicts.solver.proves(old.visit.facts, old.needed);
             return old.is_met_by_all;
@@ -135,8 +140,8 @@ impl<'a> Projector<'_, 'a> {
     }
 
     fn loaded(&mut self, ty: Type, (index, when): Made) -> Lane<'a> {
-        let term = self.accesses.visits[index].visit.term;
-        self.uniform.extend((when == When::Always).then_some(term));
+        let (term, at) = (self.accesses.visits[index].visit.term, self.accesses.visits[index].at);
+        self.uniform.extend((when == When::Always).then_some((term, at)));
         Lane::holding(self.terms, ty, self.as_element(ty, term), when)
     }
 
@@ -207,7 +212,7 @@ impl<'a> Projector<'_, 'a> {
         let (function, visit) = (self.case.function, self.accesses.visits[index].visit);
         let old_index = visit.location()?.index.filter(|index| index.ty == Type::I32)?;
         let known = self.accesses.visits[index].stride;
-        let stride = known.unwrap_or_else(|| self.stride(old_index));
+        let stride = known.unwrap_or_else(|| self.stride(old_index, self.accesses.visits[index].at));
         self.accesses.visits[index].stride = Some(stride);
 
         let (stride, args) = (stride?, &function[value].args);
@@ -218,14 +223,16 @@ impl<'a> Projector<'_, 'a> {
         is_same_array.then_some((difference + stride * i64::from(iteration), stride))
     }
 
-    fn stride(&self, index: Term<'a>) -> Option<i64> {
-        let stride = self.terms.sub(self.in_next_iteration(index)?, index).as_constant()?;
+    fn stride(&self, index: Term<'a>, at: Progression) -> Option<i64> {
+        let stride = self.terms.sub(self.in_next_iteration(index, at)?, index).as_constant()?;
         (stride.abs() <= MAX_STRIDE).then_some(stride)
     }
 
-    /// A term that is computed from induction variables and uniform values, as it is one iteration later.
-    pub(super) fn in_next_iteration(&self, term: Term<'a>) -> Option<Term<'a>> {
-        let is_fixed = |part: Term<'a>| part.is_invariant() || self.uniform.contains(&part);
+    /// A term that is computed from induction variables and uniform values, as it is at `at` one iteration later.
+    pub(super) fn in_next_iteration(&self, term: Term<'a>, at: Progression) -> Option<Term<'a>> {
+        let is_fixed = |part: Term<'a>| {
+            part.is_invariant() || self.uniform.iter().any(|&(term, place)| term == part && self.is_passed(place, at))
+        };
         let induction = |part: Term<'a>| self.inductions.values().find(|induction| induction.symbol == part);
         let is_known = |part: Term<'a>| is_fixed(part) || induction(part).is_some();
         let is_computed = |part: Term<'a>| matches!(part.head, Head::Sum(_) | Head::Product | Head::Op(_));

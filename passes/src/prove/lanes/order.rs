@@ -13,7 +13,7 @@ use mxc_mir::{Block, Op};
 use rustc_hash::FxHashSet;
 
 use super::access::OldVisit;
-use super::round::Projector;
+use super::round::{Progression, Projector};
 use crate::prove::conflict::{Behind, Contact, Separation, Standing};
 use crate::prove::{Refusal, require};
 use crate::symbolic::heap::Location;
@@ -64,7 +64,7 @@ impl<'a> Projector<'_, 'a> {
         let is_pair = matches!((first.visit.op, last.visit.op), (Op::Load(_), Op::Store(_)))
             && (load < store && block == last.at.block)
             && times.is_some_and(|(loaded, stored)| loaded[1] < stored[0])
-            && location.operands().all(|operand| self.is_uniform(operand));
+            && location.operands().all(|operand| self.is_uniform(operand, first.at));
         is_pair
             && (0..self.accesses.visits.len()).filter(|&other| other != load && other != store).all(|other| {
                 let other = &self.accesses.visits[other];
@@ -73,8 +73,8 @@ impl<'a> Projector<'_, 'a> {
             })
     }
 
-    fn is_uniform(&self, term: Term<'a>) -> bool {
-        self.in_next_iteration(term) == Some(term)
+    fn is_uniform(&self, term: Term<'a>, at: Progression) -> bool {
+        self.in_next_iteration(term, at) == Some(term)
     }
 
     /// Whether an access never touches the object that a location of its block has in the same iteration.
@@ -99,7 +99,7 @@ impl<'a> Projector<'_, 'a> {
         let is_proved = (distances & 1 == 0 || is_apart(Behind::Exactly(0)))
             && (longest == 0 || is_apart(Behind::UpTo(longest)) || listed.all(|by| is_apart(Behind::Exactly(by))));
         is_proved
-            || (first.location.object.is_some_and(|object| self.is_uniform(object))
+            || (first.location.object.is_some_and(|object| self.is_uniform(object, self.accesses.visits[early].at))
                 && self.avoids_object(second, first.location))
     }
 

@@ -4,7 +4,7 @@
 //! against that value's term and then restated in it. So no term is ever more than a few operations away from an old one.
 
 use mxc_mir::{Block, Edge, Op, Type, Value};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::access::Accesses;
@@ -31,8 +31,8 @@ pub struct Projector<'p, 'a> {
     pub inductions: FxHashMap<Value, Induction<'a>>,
     pub accumulators: &'p [Accumulator],
     pub accesses: Accesses<'a>,
-    /// The parameters and loads that have one value in all iterations of a round.
-    pub uniform: FxHashSet<Term<'a>>,
+    /// The parameters and loads that have one value in all iterations of a round, each from its own place on.
+    pub uniform: Vec<(Term<'a>, Progression)>,
     pictures: FxHashMap<Value, Picture<'a>>,
     /// By a lane's shape and term, and an old value: the term of that value there, and the bits in which the two agree.
     agreements: FxHashMap<(Type, Term<'a>, Value), Option<(Term<'a>, u32)>>,
@@ -161,7 +161,8 @@ impl<'p, 'a> Projector<'p, 'a> {
     fn take_param(&mut self, param: Value, block: Block) {
         let term = self.old_param(param, block).map(|(at, _)| self.term(self.case.function[block].params[at]));
         let (ty, promises): (Type, SmallVec<[_; 16]>) = (self.shape(param), self.promises(param, block).collect());
-        self.uniform.extend(term.filter(|_| promises.contains(&Some(When::Always))));
+        let uniform = term.filter(|_| promises.contains(&Some(When::Always)));
+        self.uniform.extend(uniform.map(|term| (term, Progression { block, checks: 0 })));
         let lanes = promises.into_iter().map(|when| Some(Lane::holding(self.terms, ty, term?, when?)));
         self.pictures.insert(param, self.terms.arena.alloc_slice_fill_iter(lanes));
     }
@@ -255,7 +256,7 @@ impl<'p, 'a> Projector<'p, 'a> {
                 agreement(terms, ty, lane.bits.term, later)?
             }
             _ if lane.when.covers(When::In(iteration.checked_sub(1)?)) => {
-                self.agreement(ty, lane.bits.term, self.handed_on(old, block)?)?.1
+                self.agreement(ty, lane.bits.term, self.handed_on(old, when, block)?)?.1
             }
             _ => return None,
         };
@@ -269,10 +270,12 @@ impl<'p, 'a> Projector<'p, 'a> {
     }
 
     /// The old value that an iteration hands to the next as `old`: through the back edge, or through memory in this block.
-    fn handed_on(&self, old: Value, block: Option<Block>) -> Option<Value> {
+    fn handed_on(&self, old: Value, when: When, block: Option<Block>) -> Option<Value> {
         let function = self.case.function;
         if let Some(at) = function[self.case.site.header].params.iter().position(|&param| param == old) {
-            return Some(self.old.back.args[at]).filter(|_| !self.is_reduced(old));
+            // Before the round is over, a value of an inner loop may not be its last.
+            let is_final = |&source: &Value| self.term(source).level <= 1 || !self.witness.has(when);
+            return Some(self.old.back.args[at]).filter(is_final).filter(|_| !self.is_reduced(old));
         }
         let &[_, store] = self.witness.updates.iter().find(|update| update[0] == old)?;
         function[store].args.last().copied().filter(|_| block.is_some() && self.accesses.block_of(old) == block)

@@ -2,6 +2,7 @@
 //! hold all three to real runs.
 
 mod cases;
+mod endings;
 mod outcomes;
 mod solver;
 mod validity;
