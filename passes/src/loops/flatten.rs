@@ -58,7 +58,7 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
         return Err("one of its branches holds too many others".into());
     }
     let (mut planner, _) = counted.planner(1)?;
-    planner.solver.is_bold = true;
+    planner.is_bold = true;
     let is_sure = |needed| {
         body.placed_visits()
             .any(|(passage, visit)| site.always_runs(passage.block) && visit.precondition(terms) == Some(needed))

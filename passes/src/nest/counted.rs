@@ -146,7 +146,7 @@ impl<'s, 'a> Counted<'s, 'a> {
     /// iterations. Also gives the span of each cycle where that is known; this loop's is.
     pub fn planner(&self, lanes: u32) -> Result<(Planner<'s, 'a>, Vec<Option<Span<'a>>>), &'static str> {
         let mut planner = self.nest.planner(self.context, true);
-        planner.solver.is_bold = self.cycles.len() > 1;
+        planner.is_bold = self.cycles.len() > 1;
         let spans: Vec<_> = self.cycles.iter().map(|cycle| planner.count(cycle)).collect();
         let span = spans[0].as_ref().ok_or("its counter may wrap")?;
         let direction = self.step.signum();

@@ -4,10 +4,11 @@
 use mxc_mir::{Op, Type};
 use rustc_hash::FxHashSet;
 
+use super::caution::{HeedsBranches, is_controlled};
 use crate::symbolic::cycle::{Cycle, Span};
 use crate::symbolic::facts::Facts;
 use crate::symbolic::poly::Poly;
-use crate::symbolic::solver::{Solver, is_controlled};
+use crate::symbolic::solver::{Caution, Solver};
 use crate::symbolic::step::{Scope, precondition};
 use crate::symbolic::term::{Head, Term};
 
@@ -17,6 +18,9 @@ const MAX_TESTS: usize = 48;
 pub struct Planner<'s, 'a> {
     pub solver: Solver<'a>,
     pub guard: Guard<'s, 'a>,
+    /// Whether to assume what nothing speaks for, such as two ranges of indices being apart, or a branch letting a counter
+    /// reach its end. That suits only a guard whose failure costs little.
+    pub is_bold: bool,
     /// Whether it claims to secure whatever it is asked to, and adds no test.
     is_unchecked: bool,
 }
@@ -42,15 +46,19 @@ impl<'s, 'a> Planner<'s, 'a> {
     pub(super) fn new(scope: &'s Scope<'a>, context: Facts<'a>, allowed: bool, is_unchecked: bool) -> Self {
         let ((safe, relied_on), unaided) = (Default::default(), Solver::new(&scope.terms));
         let guard = Guard { scope, context, allowed, conditions: vec![], unaided, calls: vec![], safe, relied_on };
-        Planner { solver: Solver::new(&scope.terms), guard, is_unchecked }
+        Planner { solver: Solver::new(&scope.terms), guard, is_bold: false, is_unchecked }
+    }
+
+    fn caution(&self) -> Option<&'static dyn Caution> {
+        if self.is_bold { None } else { Some(&HeedsBranches) }
     }
 
     /// Learns the range of a loop's counter.
     pub fn count(&mut self, cycle: &Cycle<'a>) -> Option<Span<'a>> {
-        let allowed = self.guard.allowed;
+        let (allowed, caution) = (self.guard.allowed, self.caution());
         let mut accept =
             |solver: &mut Solver<'a>, needs: Vec<Term<'a>>| self.guard.add(solver, cycle.entry_facts, &needs, &[]);
-        cycle.teach(&mut self.solver, if allowed { Some(&mut accept) } else { None })
+        cycle.teach(&mut self.solver, if allowed { Some((&mut accept, caution)) } else { None })
     }
 
     pub fn could_secure(&mut self, facts: Facts<'a>, goal: Term<'a>) -> bool {
@@ -61,7 +69,7 @@ impl<'s, 'a> Planner<'s, 'a> {
         if self.is_unchecked {
             Some(Vec::new())
         } else if self.guard.allowed {
-            self.solver.demand(facts, goal)
+            self.solver.demand(facts, goal, self.caution())
         } else {
             self.solver.proves(facts, goal).then(Vec::new)
         }
@@ -76,7 +84,7 @@ impl<'s, 'a> Planner<'s, 'a> {
 
     /// Makes an invariant polynomial not negative.
     pub fn secure_inequality(&mut self, goal: &Poly<'a>) -> bool {
-        let mut query = self.solver.query(self.guard.context, true);
+        let mut query = self.solver.query(self.guard.context).assuming(self.caution());
         let needs = self.solver.establish(&mut query, goal).then_some(query.needs).flatten();
         needs.is_some_and(|needs| self.guard.add(&mut self.solver, self.guard.context, &needs, &[]))
     }

@@ -10,8 +10,9 @@
 //! | `counted` | Does a counter alone end it, and which values differ between iterations? |
 //! | `reduction`, `delay`, `graph` | What does one iteration hand to the next, and how long does that take? |
 //! | `dependence` | May two instances of accesses touch one location? |
-//! | `guard` | Which invariant conditions make a claim true in every iteration? |
+//! | `guard`, `caution` | Which invariant conditions make a claim true in every iteration? |
 
+mod caution;
 pub mod counted;
 pub mod delay;
 pub mod dependence;

@@ -5,7 +5,7 @@ use mxc_mir::{Block, Compare, Op, Type};
 use super::body::{Arrival, Body, Passage};
 use super::facts::{Facts, Source};
 use super::poly::Poly;
-use super::solver::Solver;
+use super::solver::{Caution, Solver};
 use super::term::{Head, Term, Terms};
 
 /// A loop of a body that has one way in and one way round.
@@ -53,7 +53,8 @@ pub struct Span<'a> {
     pub step: Poly<'a>,
 }
 
-pub type Accept<'f, 'a> = &'f mut dyn FnMut(&mut Solver<'a>, Vec<Term<'a>>) -> bool;
+/// What takes or declines the conditions that the solver has assumed, and the caution with which it assumes them.
+pub type Accept<'f, 'a> = (&'f mut dyn FnMut(&mut Solver<'a>, Vec<Term<'a>>) -> bool, Option<&'static dyn Caution>);
 
 /// The cycles of a body, outer ones first.
 pub fn cycles<'a>(terms: &Terms<'a>, body: &Body<'a>) -> Vec<Cycle<'a>> {
@@ -204,7 +205,8 @@ impl<'a> Cycle<'a> {
     /// With `accept`, the solver may assume invariant conditions, provided that `accept` takes them.
     pub fn teach(&self, solver: &mut Solver<'a>, accept: Option<Accept<'_, 'a>>) -> Option<Span<'a>> {
         let limit = self.limit?;
-        let query = &mut solver.query(self.entry_facts, accept.is_some());
+        let strict = solver.query(self.entry_facts);
+        let query = &mut if let Some((_, caution)) = accept { strict.assuming(caution) } else { strict };
         let (counter, direction) = (limit.counter, limit.direction);
         let [first, step, offset, bound] =
             [counter.initial, counter.step, limit.offset, limit.bound].map(|term| solver.expand(query, term));
@@ -227,7 +229,7 @@ impl<'a> Cycle<'a> {
             before_end(&far.plus(&offset)?)?,
         ];
         needs.iter().all(|need| solver.establish(query, need)).then_some(())?;
-        if let (Some(accept), Some(assumed)) = (accept, query.needs.take()) {
+        if let (Some((accept, _)), Some(assumed)) = (accept, query.needs.take()) {
             accept(solver, assumed).then_some(())?;
         }
 

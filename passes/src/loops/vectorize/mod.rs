@@ -66,7 +66,7 @@ pub fn lanes<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Cont
     let mut layout = Layout::new(function, nest, context)?;
     let (mut planner, spans) = layout.fit_trips()?;
     let is_part = split::is_part(function, site);
-    planner.solver.is_bold |= is_part;
+    planner.is_bold |= is_part;
     let turns = Turns::Instruction(layout.lanes);
     let overtaking = Overtaking { function, site, counted: &layout.counted, spans: &spans, turns };
     if let Err(accesses) = overtaking.secure(&mut planner) {

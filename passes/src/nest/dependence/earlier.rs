@@ -183,7 +183,7 @@ impl<'a> Earlier<'a> {
         is_shared: bool,
     ) {
         let terms = solver.terms.clone();
-        let query = solver.query(Default::default(), false);
+        let query = solver.query(Default::default());
         let form = |[now, first, own_first, step]: [Poly<'a>; 4]| {
             let start = if is_shared { now.minus(&first)?.plus(&own_first)? } else { own_first };
             start.plus(&iterations.times(&step)?)

@@ -123,7 +123,7 @@ impl<'a> Dependences<'_, 'a> {
         let terms = solver.terms.clone();
         let earlier = Earlier::new(self, solver, order);
         let early = early.map(|term| earlier.rename(&terms, term));
-        let query = solver.query(facts, false);
+        let query = solver.query(facts);
         let gap = |x, y, widths: [u32; 2]| {
             let difference = solver.expand(&query, x).minus(&solver.expand(&query, y))?;
             (x.ty == Type::I32 && y.ty == Type::I32).then(|| Gap { difference, widths: widths.map(i64::from) })
@@ -173,7 +173,7 @@ impl<'a> Pair<'a> {
         let terms = solver.terms.clone();
         let mut any = terms.bool(false);
         for side in self.gaps.iter().filter(|gap| !self.closes_at_once(gap)).flat_map(Gap::sides) {
-            let mut query = solver.query(self.facts, true);
+            let mut query = solver.query(self.facts).assuming(None);
             if side.iter().all(|bound| solver.establish(&mut query, bound)) {
                 let needs = query.needs.into_iter().flatten();
                 any = terms.or(any, needs.fold(terms.bool(true), |all, need| terms.and(all, need)));
@@ -192,7 +192,7 @@ impl<'a> Pair<'a> {
         };
         let combined = combined.into_iter().flatten().map(|difference| Gap { difference, widths: [1, 1] });
         let gaps = self.gaps.iter().cloned().chain(combined).filter(|gap| !self.closes_at_once(gap));
-        let mut query = solver.query(self.facts, false);
+        let mut query = solver.query(self.facts);
         gaps.flat_map(|gap| gap.sides()).any(|side| side.iter().all(|bound| solver.establish(&mut query, bound)))
     }
 

@@ -140,7 +140,7 @@ impl<'a> Overtaking<'_, '_, 'a> {
                 }
                 _ => vec![whole],
             };
-            condition = pairs.iter().fold(terms.bool(true), |all, pair| match planner.solver.is_bold {
+            condition = pairs.iter().fold(terms.bool(true), |all, pair| match planner.is_bold {
                 _ if all.as_bool() == Some(false) => all,
                 true => terms.and(all, pair.one_sided(&mut planner.solver)),
                 false => terms.and(all, pair.apart(&mut planner.solver).either(terms)),

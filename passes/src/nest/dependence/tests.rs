@@ -242,7 +242,7 @@ fn instances_that_are_called_apart_never_meet() {
         let nest = Nest::new(site, &scope, false);
         let Ok(counted) = Counted::new(function, &nest) else { continue };
         let Ok((mut planner, spans)) = counted.planner(1) else { continue };
-        planner.solver.is_bold = true;
+        planner.is_bold = true;
 
         let mut runs = Vec::new();
         for _ in 0..RUNS {

@@ -115,7 +115,7 @@ fn reads_nothing_written<'a>(
         return true;
     }
     // The lead is this polynomial modulo 2³², so it is out of reach if that lies in n..=2³² or in n - 2³²..=0.
-    let query = &mut solver.query(facts, false);
+    let query = &mut solver.query(facts);
     let lead = solver.expand(query, lead);
     [0, 1 << 32].into_iter().filter_map(|wrap| lead.offset(wrap)).any(|lead| {
         let bounds = [lead.minus(&iterations.exact_count), Poly::constant(1 << 32).minus(&lead)];

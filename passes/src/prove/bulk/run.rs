@@ -47,7 +47,7 @@ impl<'a> CountedLoop<'a> {
         let (least, greatest) = Type::I32.range();
         let room =
             if limit.direction > 0 { Poly::constant(greatest).minus(&span.bound) } else { span.bound.offset(-least) };
-        let query = &mut solver.query(cycle.entry_facts, false);
+        let query = &mut solver.query(cycle.entry_facts);
         require(room.is_some_and(|room| solver.establish(query, &room)), UNCOUNTED)?;
         let steps = span.far.minus(&span.first).and_then(|distance| distance.scaled(limit.direction));
         let exact_count = steps.and_then(|steps| steps.offset(1)).ok_or(UNCOUNTED)?;

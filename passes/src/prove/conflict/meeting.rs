@@ -57,7 +57,7 @@ impl<'a> Meeting<'a> {
         facts: [Facts<'a>; 2],
         effort: Effort,
     ) -> Self {
-        let query = solver.query(facts[1], false);
+        let query = solver.query(facts[1]);
         let window = |&part: &Term<'a>| {
             let (value, size) = match (part.head, part.args) {
                 (Head::Op(Op::Compare(Compare::Eq)), &[x, zero]) if zero.as_constant() == Some(0) => (x, 1),
@@ -75,7 +75,7 @@ impl<'a> Meeting<'a> {
         let mut rows = Vec::new();
         if effort == Effort::Thorough {
             for (side, facts) in [Side::Early, Side::Late].into_iter().zip(facts) {
-                let query = solver.query(facts, false);
+                let query = solver.query(facts);
                 let varies = |known: &&Poly<'a>| known.lead().is_some_and(|lead| !lead.0.0.is_invariant());
                 rows.extend(solver.known(&query).filter(varies).filter_map(|known| instances.exact(side, known)));
             }
@@ -86,7 +86,7 @@ impl<'a> Meeting<'a> {
 
     /// Whether the facts keep a difference out of its window.
     pub fn is_out_of_range(&self, solver: &mut Solver<'a>, facts: Facts<'a>) -> bool {
-        let query = solver.query(facts, false);
+        let query = solver.query(facts);
         let lies_within = |window: &Window<'a>, low: i64, high: i64| {
             self.holds(solver, &query, window.value.offset(-low))
                 && self.holds(solver, &query, Poly::constant(high).minus(&window.value))
@@ -110,7 +110,7 @@ impl<'a> Meeting<'a> {
         if x.ty != Type::I32 || op == Compare::Eq {
             return false;
         }
-        let query = solver.query(facts, false);
+        let query = solver.query(facts);
         let holds = |goal| self.holds(solver, &query, goal);
         let is_between = |tested: Term<'a>, low: &Poly<'a>, high: &Poly<'a>| {
             let mut ranges = self.ranges_of(solver.expand(&query, tested));

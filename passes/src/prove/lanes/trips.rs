@@ -46,7 +46,7 @@ impl<'a> Countdown<'a> {
         let (solver, lanes, direction) = (&mut conflicts.solver, i64::from(lanes), step.signum());
         let (least, greatest) = Type::I32.range();
         let end = if step > 0 { greatest } else { least };
-        let mut query = solver.query(cycle.entry_facts, false);
+        let mut query = solver.query(cycle.entry_facts);
         let overshoots = [span.bound.offset(-end), span.far.offset(step - end)];
         let mut fits = overshoots.into_iter().map(|over| over?.scaled(-direction));
         require(

@@ -3,8 +3,11 @@
 //! Comparisons become inequalities over the true integers wherever it can be shown that nothing wraps. An inequality
 //! follows by a short Fourier–Motzkin search, or from its values at the ends of a loop counter's range. What is left
 //! when no counter remains is invariant, and can be tested in a guard. The solver is sound and far from complete.
-//! A prover may ask for a longer search (`thorough`).
+//!
+//! This file turns conditions into inequalities, and `search` establishes those. A prover may ask for a longer search
+//! (`thorough`).
 
+mod search;
 mod thorough;
 
 use mxc_mir::{Binary, Compare, Op, Type};
@@ -12,21 +15,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::symbolic::facts::{Fact, Facts, Source};
-use crate::symbolic::poly::{Monomial, Poly, gcd};
+use crate::symbolic::poly::Poly;
 use crate::symbolic::term::{Head, Term, Terms};
-
-/// Bounds on one search: the inequalities combined in a proof, and the combinations tried.
-const MAX_DEPTH: usize = 4;
-const FUEL: u32 = 40;
-
-/// A guard may ask for a factor to be no larger than this, so that its own arithmetic cannot overflow.
-const SMALL_FACTOR: i64 = 1 << 28;
 
 pub struct Solver<'a> {
     pub terms: Terms<'a>,
-    /// Whether to assume what nothing speaks for, such as two ranges of indices being apart, or a branch letting a counter
-    /// reach its end. That suits only a guard whose failure costs little.
-    pub is_bold: bool,
     /// Whether a failed search goes on to full elimination.
     is_thorough: bool,
     /// Conditions that hold everywhere, and their inequalities.
@@ -43,16 +36,37 @@ pub struct Solver<'a> {
 
 /// Where a question is asked, and what its answer relies on.
 pub struct Query<'a> {
-    facts: Facts<'a>,
+    pub facts: Facts<'a>,
     known: Option<usize>,
     is_thorough: bool,
     /// The invariant conditions assumed so far, if assuming is allowed.
     pub needs: Option<Vec<Term<'a>>>,
+    /// With this, it assumes only what is likely to hold, and never just that two ranges of indices are apart.
+    caution: Option<&'static dyn Caution>,
+}
+
+/// A guard's policy on what is worth assuming. It can only make the solver decline, and a proof never consults it.
+pub trait Caution {
+    /// Whether an invariant condition may well fail in runs that do not need it.
+    fn doubts<'a>(&self, facts: Facts<'a>, condition: Term<'a>) -> bool;
+
+    /// Whether a branch may keep the atom from reaching this end (1 for low, -1 for high) at this place.
+    fn is_cut_off<'a>(&self, solver: &Solver<'a>, query: &Query<'a>, atom: Term<'a>, end: &Poly<'a>, side: i64)
+    -> bool;
 }
 
 impl<'a> Query<'a> {
     pub fn strict(&self) -> Query<'a> {
-        Query { needs: None, ..*self }
+        Query { needs: None, caution: None, ..*self }
+    }
+
+    /// The query, allowed to assume invariant conditions.
+    pub fn assuming(self, caution: Option<&'static dyn Caution>) -> Query<'a> {
+        Query { needs: Some(Vec::new()), caution, ..self }
+    }
+
+    fn is_doubtful(&self, condition: Term<'a>) -> bool {
+        self.caution.is_some_and(|caution| caution.doubts(self.facts, condition))
     }
 }
 
@@ -60,7 +74,6 @@ impl<'a> Solver<'a> {
     pub fn new(terms: &Terms<'a>) -> Self {
         Solver {
             terms: terms.clone(),
-            is_bold: false,
             is_thorough: false,
             given: Vec::new(),
             given_inequalities: Vec::new(),
@@ -77,7 +90,7 @@ impl<'a> Solver<'a> {
             return holds;
         }
         facts.contains(condition) || {
-            let mut query = self.query(facts, false);
+            let mut query = self.query(facts);
             self.holds(&mut query, condition)
         }
     }
@@ -87,17 +100,21 @@ impl<'a> Solver<'a> {
         [true, false].into_iter().find(|&holds| self.proves(facts, self.terms.literal(condition, holds)))
     }
 
-    /// Invariant conditions that, with the facts, imply `condition`. It declines where a branch in the facts suggests
-    /// that they would fail in runs in which `condition` holds.
-    pub fn demand(&mut self, facts: Facts<'a>, condition: Term<'a>) -> Option<Vec<Term<'a>>> {
-        let mut query = self.query(facts, true);
+    /// Invariant conditions that, with the facts, imply `condition`.
+    pub fn demand(
+        &mut self,
+        facts: Facts<'a>,
+        condition: Term<'a>,
+        caution: Option<&'static dyn Caution>,
+    ) -> Option<Vec<Term<'a>>> {
+        let mut query = self.query(facts).assuming(caution);
         self.holds(&mut query, condition).then_some(query.needs?)
     }
 
     /// Takes a condition as true in all later questions.
     pub fn assume(&mut self, facts: Facts<'a>, condition: Term<'a>) {
         for condition in condition.leaves(Binary::And) {
-            let query = self.query(facts, false);
+            let query = self.query(facts);
             let inequalities = self.inequalities(&query, condition);
             self.given_inequalities.extend(inequalities);
             self.given.push(condition);
@@ -106,12 +123,12 @@ impl<'a> Solver<'a> {
 
     /// The one inequality that a condition comes to, if it does.
     pub fn as_inequality(&mut self, facts: Facts<'a>, condition: Term<'a>) -> Option<Poly<'a>> {
-        let query = self.query(facts, false);
+        let query = self.query(facts);
         let is_signed_order = matches!(condition.head, Head::Op(Op::Compare(Compare::Lt | Compare::Le)));
         self.inequalities(&query, condition).pop().filter(|_| is_signed_order)
     }
 
-    pub fn query(&mut self, facts: Facts<'a>, may_assume: bool) -> Query<'a> {
+    pub fn query(&mut self, facts: Facts<'a>) -> Query<'a> {
         let fresh: Vec<&Fact> = facts.iter().take_while(|&fact| !self.converted.contains_key(&(fact as _))).collect();
         let mut known = facts.iter().nth(fresh.len()).and_then(|fact| self.converted[&(fact as _)]);
         for fact in fresh.into_iter().rev() {
@@ -119,7 +136,7 @@ impl<'a> Solver<'a> {
             let is_costly =
                 fact.source == Source::Check && fact.condition.args.first().is_some_and(|x| is_compound(*x));
             if !is_costly {
-                let before = Query { facts: fact.earlier, known, is_thorough: false, needs: None };
+                let before = Query { facts: fact.earlier, known, is_thorough: false, needs: None, caution: None };
                 for inequality in self.inequalities(&before, fact.condition) {
                     self.links.push((inequality, known));
                     known = Some(self.links.len() - 1);
@@ -127,7 +144,7 @@ impl<'a> Solver<'a> {
             }
             self.converted.insert(fact, known);
         }
-        Query { facts, known, is_thorough: self.is_thorough, needs: may_assume.then(Vec::new) }
+        Query { facts, known, is_thorough: self.is_thorough, needs: None, caution: None }
     }
 
     pub fn add_lemmas(&mut self, atom: Term<'a>, inequalities: impl IntoIterator<Item = Poly<'a>>) {
@@ -210,7 +227,7 @@ impl<'a> Solver<'a> {
         }
         if condition.is_invariant() && query.needs.is_some() {
             return self.holds(&mut query.strict(), condition)
-                || (!self.is_risky(query, condition) && need(query, [condition]));
+                || (!query.is_doubtful(condition) && need(query, [condition]));
         }
         match (condition.head, condition.args) {
             (Head::Op(Op::Binary(Binary::And)), _) => {
@@ -242,7 +259,7 @@ impl<'a> Solver<'a> {
             .filter(|clause| clause.iter().any(|case| options.contains(case)))
             .collect();
         let mut settles = |case: Term<'a>| {
-            let mut query = self.query(query.facts.with(&self.terms, case, Source::Given), false);
+            let mut query = self.query(query.facts.with(&self.terms, case, Source::Given));
             options.iter().any(|&option| self.holds(&mut query, option))
         };
         if clauses.iter().any(|clause| clause.iter().all(|&case| options.contains(&case) || settles(case))) {
@@ -250,12 +267,12 @@ impl<'a> Solver<'a> {
         }
         let invariant = options.iter().copied().filter(|option| option.is_invariant());
         let mut guard = invariant.fold(self.terms.bool(false), |x, y| self.terms.or(x, y));
-        if query.needs.is_none() || (guard.as_bool().is_some() && !self.is_bold) {
+        if query.needs.is_none() || (guard.as_bool().is_some() && query.caution.is_some()) {
             return false;
         }
         for &option in options.iter().filter(|option| !option.is_invariant()) {
             for all in self.alternatives(query, option) {
-                let mut inner = Query { needs: Some(Vec::new()), ..query.strict() };
+                let mut inner = query.strict().assuming(query.caution);
                 if self.establish_all(&mut inner, &all) {
                     let needs = inner.needs.into_iter().flatten();
                     guard = self.terms.or(guard, needs.fold(self.terms.bool(true), |x, y| self.terms.and(x, y)));
@@ -320,186 +337,10 @@ impl<'a> Solver<'a> {
         };
         found.into_iter().flatten().map(Poly::tightened).filter(|poly| poly.range().0 < 0).collect()
     }
-
-    fn establish_all(&self, query: &mut Query<'a>, goals: &[Poly<'a>]) -> bool {
-        attempt(query, |query| goals.iter().all(|goal| self.establish(query, goal)))
-    }
-
-    /// Shows `goal ≥ 0`, assuming invariant conditions if the query allows.
-    pub fn establish(&self, query: &mut Query<'a>, goal: &Poly<'a>) -> bool {
-        if self.search(query, goal) {
-            return true;
-        }
-        let Some((Monomial(atom, _), _)) = goal.lead() else { return false };
-        if atom.is_invariant() {
-            return query.needs.is_some() && self.assume_inequality(query, &goal.clone().tightened());
-        }
-        // The goal is linear in its innermost atom, so it is least at one end of that atom's range.
-        let Some((slope, _)) = goal.split(atom) else { return false };
-        attempt(query, |query| {
-            let Some([low, high]) = self.range_of(query, atom) else { return false };
-            let rises = self.search(query, &slope);
-            let falls = !rises && slope.scaled(-1).is_some_and(|negated| self.search(query, &negated));
-            let ends = [(!falls, low, 1), (!rises, high, -1)];
-            ends.iter().filter(|end| end.0).all(|(_, end, side)| {
-                let Some(corner) = goal.substitute(atom, end) else { return false };
-                if query.needs.is_some() && !self.is_bold && self.is_cut_off(query, atom, end, *side) {
-                    return self.establish(&mut query.strict(), &corner);
-                }
-                self.establish(query, &corner)
-            })
-        })
-    }
-
-    fn range_of(&self, query: &mut Query<'a>, atom: Term<'a>) -> Option<[Poly<'a>; 2]> {
-        if let Some(range) = self.ranges.get(&atom) {
-            return Some(range.clone());
-        }
-        let mask = *atom.operands_of(Op::Binary(Binary::And))?.iter().find(|operand| operand.is_invariant())?;
-        let mask = self.expand(query, mask);
-        let within_type = Poly::constant(atom.ty.range().1).minus(&mask)?;
-        self.establish_all(query, &[mask.clone(), within_type]).then_some([Poly::constant(0), mask])
-    }
-
-    fn assume_inequality(&self, query: &mut Query<'a>, goal: &Poly<'a>) -> bool {
-        if goal.scaled(-1).and_then(|negated| negated.offset(-1)).is_none_or(|opposite| self.search(query, &opposite)) {
-            return false;
-        }
-        let condition = goal.to_condition(&self.terms);
-        if self.is_risky(query, condition) {
-            return false;
-        }
-        if goal.fits(Type::I64) {
-            return need(query, [condition]);
-        }
-        let factor = |m: Monomial<'a>| m.1.map(|y| if y.head == Head::Product { m.0 } else { y });
-        let small = (-i128::from(SMALL_FACTOR), i128::from(SMALL_FACTOR));
-        let (low, high) =
-            goal.range_with(|m| m.range_with(|x| if Some(x) == factor(m) { small } else { x.wide_bounds() }));
-        let bounds = goal.parts.iter().filter_map(|part| factor(part.0)).flat_map(|x| [1, -1].map(|sign| (x, sign)));
-        let bounds = bounds.filter_map(|(x, sign)| Poly::constant(SMALL_FACTOR).combine(1, &Poly::atom(x), sign));
-        i64::try_from(low).and(i64::try_from(high)).is_ok()
-            && need(query, bounds.map(|bound| bound.to_condition(&self.terms)).chain([condition]))
-    }
-
-    fn is_risky(&self, query: &Query<'a>, condition: Term<'a>) -> bool {
-        !self.is_bold && is_controlled(query.facts, condition)
-    }
-
-    /// Whether a branch may keep the atom from reaching this end (1 for low, -1 for high) at this place.
-    fn is_cut_off(&self, query: &Query<'a>, atom: Term<'a>, end: &Poly<'a>, side: i64) -> bool {
-        let strict = query.strict();
-        query.facts.iter().filter(|fact| fact.source == Source::Branch).any(|fact| {
-            let (Head::Op(Op::Compare(op)), &[x, y]) = (fact.condition.head, fact.condition.args) else {
-                return matches!(fact.condition.head, Head::Op(Op::Binary(Binary::Or)))
-                    && mentions(fact.condition, atom);
-            };
-            if !x.ty.is_int() || fact.condition.level < atom.level {
-                return false;
-            }
-            let Some(difference) = self.expand(&strict, y).minus(&self.expand(&strict, x)) else { return true };
-            let slope = difference.coefficient(Monomial(atom, None));
-            let Some(at_end) = difference.substitute(atom, end).filter(|_| slope != 0) else { return false };
-            match op {
-                Compare::Ne => at_end == Poly::constant(0),
-                Compare::Lt | Compare::Le if slope * side < 0 => false,
-                _ => !at_end.offset(-i64::from(op == Compare::Lt)).is_some_and(|goal| self.search(query, &goal)),
-            }
-        })
-    }
-
-    /// The inequalities that the facts have given.
-    pub fn known(&self, query: &Query<'a>) -> impl Iterator<Item = &Poly<'a>> {
-        let links = std::iter::successors(query.known, |&index| self.links[index].1);
-        links.map(|index| &self.links[index].0).chain(&self.given_inequalities)
-    }
-
-    /// The range of a monomial, narrowed by the known constant bounds of its atoms.
-    fn monomial_range(&self, query: &Query<'a>, monomial: Monomial<'a>) -> (i128, i128) {
-        monomial.range_with(|atom| {
-            self.known(query).fold(atom.wide_bounds(), |(low, high), known| match *known.parts {
-                [(Monomial(x, None), 1)] if x == atom => (low.max(-i128::from(known.constant)), high),
-                [(Monomial(x, None), -1)] if x == atom => (low, high.min(known.constant.into())),
-                _ => (low, high),
-            })
-        })
-    }
-
-    /// Looks for a positive combination of known inequalities that gives `goal ≥ 0`.
-    fn search(&self, query: &Query<'a>, goal: &Poly<'a>) -> bool {
-        if goal.range().0 >= 0 {
-            return true;
-        }
-        let known: SmallVec<[&Poly; 32]> = self.known(query).collect();
-        self.eliminate(&goal.clone().tightened(), &known, &mut SmallVec::new(), &mut { FUEL })
-            || (query.is_thorough && self.follows(query, &[], goal))
-    }
-
-    fn eliminate<'s>(
-        &'s self,
-        goal: &Poly<'a>,
-        known: &[&'s Poly<'a>],
-        used: &mut SmallVec<[&'s Poly<'a>; MAX_DEPTH]>,
-        fuel: &mut u32,
-    ) -> bool {
-        let (least, greatest) = goal.range();
-        if least >= 0 || known.iter().any(|fact| fact.parts == goal.parts && fact.constant <= goal.constant) {
-            return true;
-        }
-        let Some((monomial, coefficient)) = goal.lead().filter(|_| greatest >= 0 && used.len() < MAX_DEPTH) else {
-            return false;
-        };
-        let lemmas = self.lemmas.get(&monomial.0).into_iter().flatten();
-        for fact in lemmas.chain(known.iter().copied()) {
-            let weight = fact.coefficient(monomial);
-            let cancels = weight.signum() == coefficient.signum() && weight.min(coefficient) != i64::MIN;
-            if !cancels || used.iter().any(|&used| std::ptr::eq(used, fact)) {
-                continue;
-            }
-            let Some(left) = fuel.checked_sub(1) else { return false };
-            *fuel = left;
-            let common = gcd(weight.unsigned_abs(), coefficient.unsigned_abs()) as i64;
-            let Some(rest) = goal.combine((weight / common).abs(), fact, -(coefficient / common).abs()) else {
-                continue;
-            };
-            used.push(fact);
-            let found = self.eliminate(&rest.tightened(), known, used, fuel);
-            used.pop();
-            if found {
-                return true;
-            }
-        }
-        // Failing that, the monomial takes the worst value that its form allows.
-        let (low, high) = monomial.range();
-        let worst =
-            i64::try_from(if coefficient > 0 { low } else { high }).ok().and_then(|end| end.checked_mul(coefficient));
-        let mut rest = goal.clone();
-        rest.parts.pop();
-        worst
-            .and_then(|worst| rest.offset(worst))
-            .is_some_and(|rest| self.eliminate(&rest.tightened(), known, used, fuel))
-    }
-}
-
-/// Whether the place where `condition` is needed stands behind an invariant branch. The program may then rely on the
-/// condition only when that branch is taken.
-pub fn is_controlled<'a>(facts: Facts<'a>, condition: Term<'a>) -> bool {
-    let decides = |test: Term<'a>| {
-        let is_shared = |x: &Term<'a>| x.as_constant().is_none() && condition.args.contains(x);
-        test.is_invariant()
-            || (test.head == Head::Op(Op::Binary(Binary::Or))
-                && test.subterms(|t| t.ty == Type::Bool).iter().any(is_shared))
-    };
-    facts.iter().any(|fact| fact.source == Source::Branch && decides(fact.condition))
 }
 
 fn is_compound(term: Term) -> bool {
     matches!(term.head, Head::Sum(_) | Head::Product)
-}
-
-/// Whether the atom takes part in the term's arithmetic, as opposed to being an index of something it reads.
-fn mentions<'a>(term: Term<'a>, atom: Term<'a>) -> bool {
-    term.subterms(|part| part.level >= atom.level && !matches!(part.head, Head::Read(_))).contains(&atom)
 }
 
 fn need<'a>(query: &mut Query<'a>, conditions: impl IntoIterator<Item = Term<'a>>) -> bool {

@@ -151,7 +151,8 @@ fn what_the_solver_proves_or_demands_is_enough() {
         let (mut facts, mut possible) = (Facts::default(), (0..WORLDS).collect::<Vec<_>>());
         for round in 0..24 {
             let goal = worlds.condition(round % 4);
-            let needs = if solver.proves(facts, goal.term) { Some(vec![]) } else { solver.demand(facts, goal.term) };
+            let needs =
+                if solver.proves(facts, goal.term) { Some(vec![]) } else { solver.demand(facts, goal.term, None) };
             for &world in &possible {
                 let Some(needs) = &needs else { break };
                 let is_claimed = needs.iter().all(|&need| worlds.evaluate(need, world) == 1);
