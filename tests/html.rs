@@ -114,14 +114,13 @@ fn loops_show_their_transfer_functions_guards_proofs_and_schedules() {
 }
 
 #[test]
-fn no_proof_is_claimed_for_tiling() {
+fn tiling_and_lanes_show_their_guards_and_proofs() {
     let page = page("", &["benchmarks/programs/dense/matmul_ijk.mx"]);
-    assert_has(&text(&page), &["nest tiled", "invariant proved hoisted"]);
-    assert!(!page.contains("<h4>nest</h4>"));
+    assert_has(&text(&page), &["nest proved tiled", "invariant proved hoisted", "vectorize proved vectorized"]);
+    let lanes = text(part(&page, "<h4>vectorize</h4>", "</details>"));
+    assert!(lanes.contains("each lane is an old iteration") && !lanes.contains("none is needed"), "{lanes}");
     let totals = text(part(&page, "<p class=\"totals\">", "</p>"));
-    let (proved, tested) = totals.split_once(" only tested ").unwrap_or_else(|| panic!("{totals}"));
-    assert_has(proved, &[" loop rewrites: ", " proved (", "invariant "]);
-    assert_has(tested, &["nest 1", "vectorize "]);
+    assert_has(&totals, &[" loop rewrites, all proved (", "invariant ", "nest 1", "vectorize "]);
 }
 
 #[derive(Debug)]

@@ -23,6 +23,15 @@ fn generated_programs_agree_and_reach_every_loop_pass_and_construct() {
     assert!(summary.loop_rates().all(|(_, rate)| rate >= 3.0), "{summary}");
     assert!(summary.construct_rates().all(|(_, rate)| rate > 0.0), "{summary}");
     assert!(summary.faulting >= 10, "{summary}");
+    assert!(summary.refused * 100 < summary.proposed, "{summary}");
+}
+
+#[test]
+fn the_prover_alone_keeps_programs_right() {
+    let campaign = Campaign { seed: 0, count: 100, aarch64: 0, mode: Mode::Unchecked, jobs: 2, shrink: 1 };
+    let summary = run(&campaign, |_| Ok(true)).unwrap();
+    assert!(summary.findings.is_empty(), "{summary}\n{}", summary.findings[0].test);
+    assert!(summary.saved >= 10, "{summary}");
 }
 
 #[test]

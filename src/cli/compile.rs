@@ -98,7 +98,7 @@ pub struct Reports {
     /// Say on standard error what all passes, or the named ones, applied and missed
     #[arg(long, value_name = "PASS,…", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
     remarks: Option<Vec<String>>,
-    /// Print the time of each stage, and how many loop rewrites are proved and only tested, on standard error
+    /// Print the time of each stage, and how many loop rewrites were proved, on standard error
     #[arg(long)]
     time_passes: bool,
 }

@@ -7,7 +7,8 @@ use mxc_passes::{PASSES, Remark};
 pub fn summary(remarks: &[Remark]) -> String {
     let mut passes: Vec<&str> = remarks.iter().filter(|remark| remark.proved == Some(true)).map(|it| it.pass).collect();
     passes.sort_by_key(|&name| PASSES.iter().position(|pass| pass.name == name));
-    let counts: Vec<String> = passes.chunk_by(PartialEq::eq).map(|same| format!("{} {}", same[0], same.len())).collect();
+    let counts: Vec<String> =
+        passes.chunk_by(PartialEq::eq).map(|same| format!("{} {}", same[0], same.len())).collect();
     match passes.len() {
         0 => "no loop rewrites".to_owned(),
         1 => format!("1 loop rewrite, proved ({})", counts[0]),

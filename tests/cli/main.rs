@@ -240,7 +240,7 @@ fn other_reports() {
     assert_eq!(sandbox.read("echo.s"), assembly.as_bytes());
     sandbox.check("build echo.mx --time-passes", 0, &["front end", PASSES[0].name, "code generation", "link", "total"]);
     let tiled = ["build", "benchmarks/programs/dense/matmul_ijk.mx", "--emit-ir", "--time-passes"];
-    expect(run(&mut mxc(tiled), ""), 0, &[" loop rewrites: ", " only tested (", "nest 1", "put to the prover"]);
+    expect(run(&mut mxc(tiled), ""), 0, &[" loop rewrites, all proved (", "nest 1", "put to the prover"]);
 }
 
 #[test]

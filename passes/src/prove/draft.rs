@@ -219,3 +219,43 @@ impl IndexMut<Value> for Draft {
         &mut self.function[value]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn emit(edit: impl FnOnce(&mut Draft, Block)) {
+        let mut function = Function::new("f", &[Type::I32], Type::Void);
+        draft(&mut function, |draft| {
+            let new = draft.add_block(Pos::default());
+            edit(draft, new);
+        });
+    }
+
+    #[test]
+    #[should_panic(expected = "changes the old block")]
+    fn an_old_block_cannot_be_sent_to_new_code() {
+        emit(|draft, new| {
+            let entry = draft.entry;
+            draft[entry].terminator = Terminator::Jump(Edge::new(new, &[]));
+        });
+    }
+
+    #[test]
+    #[should_panic(expected = "changes the old value")]
+    fn an_old_value_cannot_be_changed() {
+        emit(|draft, _| {
+            let param = draft.params()[0];
+            draft[param].ty = Type::I64;
+        });
+    }
+
+    #[test]
+    #[should_panic(expected = "changes the old value")]
+    fn a_constant_cannot_be_changed() {
+        emit(|draft, _| {
+            let one = draft.constant(Type::I32, 1);
+            draft[one].op = Op::Const(2);
+        });
+    }
+}
