@@ -6,7 +6,7 @@ use mxc_mir::{Declarations, Function, Module, Pos};
 
 use crate::analysis::Projection;
 use crate::analysis::flow::{FlowCache, FlowCaches};
-use crate::prove::{Auditor, Rewrite};
+use crate::prove::{Auditor, Refusal, Rewrite};
 use crate::symbolic::summary::Summaries;
 use crate::target::{Arch, Machine};
 
@@ -119,9 +119,9 @@ impl Remarks {
         self.add(function, pos, (false, None), reason);
     }
 
-    /// Reports a loop rewrite, with the prover's answer.
-    pub fn rewrote(&mut self, function: &Function, pos: Pos, proved: bool, message: impl FnOnce() -> String) {
-        self.add(function, pos, (true, Some(proved)), message);
+    /// Reports a loop rewrite with the prover's answer.
+    pub fn rewrite(&mut self, function: &Function, pos: Pos, verdict: Result<(), Refusal>, what: &str) {
+        self.add(function, pos, (verdict.is_ok(), Some(verdict.is_ok())), || outcome(verdict, what));
     }
 
     fn add(
@@ -135,6 +135,11 @@ impl Remarks {
             self.list.push(Remark { pos, pass: self.pass, applied, message: message(), proved });
         }
     }
+}
+
+/// What became of a loop rewrite, in words.
+pub(crate) fn outcome(verdict: Result<(), Refusal>, what: &str) -> String {
+    verdict.map_or_else(|equation| format!("the prover refused the rewrite ({equation})"), |()| what.to_owned())
 }
 
 /// "1 check", "2 checks", or nothing for none.

@@ -15,7 +15,7 @@ use rustc_hash::FxHashSet;
 
 use super::steps::{Emitted, Next, Step};
 use super::{Declined, Plan, Proposed, cost};
-use crate::context::Context;
+use crate::context::{Context, outcome};
 use crate::nest::{Nest, form, is_tractable};
 use crate::prove::{self, Question, Rewrite, Transcript};
 use crate::scalar::simplify;
@@ -234,28 +234,20 @@ fn carry_out<'s, 'a>(
     let (fast_math, auditor) = (settings.fast_math, settings.auditor.as_deref());
     let question = Question { scope: nest.scope, decls: context.decls, site, from, fast_math, auditor };
     let mut transcript = Transcript { is_kept: context.outline.is_some(), ..Transcript::default() };
-    let mut is_pending = false;
-    let verdict = candidate.prove(question, &witness, &mut transcript).map(|proved| {
-        is_pending = proved.is_pending;
-        proved.install(old_role);
-    });
+    let verdict = candidate.prove(question, &witness, &mut transcript).map(|proved| proved.install(old_role));
 
-    let refusal = verdict.err().map(|equation| format!("the prover refused the rewrite ({equation})"));
     context.proofs.proposed += 1;
     context.proofs.proved += usize::from(verdict.is_ok());
     if let Some(module) = context.outline {
         context.rewrites.push(Rewrite {
             pass: context.remarks.pass,
-            summary: refusal.as_ref().unwrap_or(&plan.remark).clone(),
+            summary: outcome(verdict, &plan.remark),
             timetable: plan.step.timetable((module, function, site), nest.scope, context.machine()),
             ..Rewrite::new((module, function, site), nest.scope, &witness, &transcript, verdict)
         });
     }
-    if let Some(refusal) = refusal {
-        return Err(refusal.into());
-    }
-    context.remarks.rewrote(function, pos, !is_pending, || plan.remark.clone());
-    Ok(next)
+    context.remarks.rewrite(function, pos, verdict, &plan.remark);
+    verdict.map(|()| next).map_err(|_| Declined::Passed)
 }
 
 /// The loop in its surroundings, unless it has a higher role or stands in a fallback.

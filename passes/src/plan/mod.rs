@@ -45,7 +45,7 @@ pub struct Sequel {
 
 /// Why a proposer has no plan for a loop.
 pub enum Declined {
-    /// It is not this proposer's kind of loop, which needs no remark.
+    /// It is not this proposer's kind of loop, or the reason has been reported already.
     Passed,
     Missed(String),
 }

@@ -8,7 +8,7 @@ use std::ops::{Deref, Index, IndexMut};
 
 use mxc_mir::{Block, BlockData, Code, Declarations, Edge, Function, Inst, Op, Pos, Role, Terminator, Type, Value};
 
-use super::{Case, PENDING, Proposal, Refusal, Rotation, Transcript, Witness, rotation};
+use super::{Case, Proposal, Refusal, Rotation, Transcript, Witness, rotation};
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Scope;
 
@@ -52,7 +52,6 @@ pub struct Proved<'f> {
     from: Block,
     old_blocks: &'f [Block],
     old_headers: Vec<Block>,
-    pub is_pending: bool,
 }
 
 /// Rotations that the prover has accepted.
@@ -86,17 +85,13 @@ impl<'f> Candidate<'f> {
         let mut prove = |function: &Function| {
             witness.check(&Case { scope, function, decls, site, from, proposal, fast_math }, transcript)
         };
-        let verdict = match auditor {
+        match auditor {
             Some(auditor) => auditor.audit(function, proposal.entry, Box::new(prove)),
             None => prove(function),
-        };
-        let is_pending = verdict == Err(PENDING);
-        if !is_pending {
-            verdict?;
-        }
+        }?;
         let old_headers =
             site.blocks().iter().copied().filter(|&block| site.loops.headed_by(block).is_some()).collect();
-        Ok(Proved { function, entry: proposal.entry, from, old_blocks: site.blocks(), old_headers, is_pending })
+        Ok(Proved { function, entry: proposal.entry, from, old_blocks: site.blocks(), old_headers })
     }
 
     /// Like [`prove`](Self::prove), for the rotation of loops that have no preheader yet.

@@ -1,13 +1,20 @@
 //! The prover: no loop rewrite takes effect until it has been checked here.
 //!
-//! A pass builds its new loop in fresh blocks beside the old one and hands over a witness. The prover trusts nothing
-//! else from the pass: it computes the transfer functions of both pieces of MIR anew, and checks the equations of
-//! Theorem 2 (`shift`) or Theorem 3 (`invariant`) under the conditions that the new code really tests. It also checks
-//! that every new access and division meets its precondition.
+//! An emitter builds its new code in fresh blocks beside the old loop, and hands over a witness. The prover trusts nothing
+//! else from it: it computes the transfer functions of both pieces of MIR anew, and compares them under the conditions
+//! that the new code really tests. It also checks that every new access and division meets its precondition.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `draft` | The gate: only code that has been proved can be installed |
+//! | `form`, `approach`, `conflict` | What the provers share: well-formed code, the way through a guard, accesses that never meet |
+//! | `shift`, `invariant` | The paper's Theorems 2 and 3 |
+//! | `stepwise`, `rotation`, `flat`, `bulk`, `lanes`, `reorder` | One prover for each further kind of witness |
+//! | `functions` | `mxc prove`, which has to find its witness itself |
+//! | `transcript`, `record` | What a proof established, for reports |
 
 mod approach;
 pub mod bulk;
-#[allow(dead_code)]
 pub mod conflict;
 mod draft;
 pub mod flat;
@@ -22,7 +29,6 @@ mod shift;
 pub mod stepwise;
 mod transcript;
 
-use crate::symbolic::site::Site;
 use mxc_mir::{Block, Declarations, Function, Terminator, Value};
 
 pub use draft::{Auditor, Draft, Proof, Question, draft};
@@ -34,13 +40,11 @@ pub use transcript::{Claim, Part, Transcript};
 
 use crate::symbolic::body::{Arrival, follow};
 use crate::symbolic::heap::Oracle;
+use crate::symbolic::site::Site;
 use crate::symbolic::step::{Held, Scope, State, Values, Visit};
 
 /// The equation that failed.
 pub type Refusal = &'static str;
-
-/// What a prover that is not written yet answers. The rewrite is installed, and reported as unproved.
-pub const PENDING: Refusal = "no prover reads this witness yet";
 
 /// All that a prover may read beside the witness.
 pub struct Case<'c, 'a> {

@@ -38,10 +38,7 @@ pub(crate) fn run(function: &mut Function, context: &mut Context) -> bool {
     context.proofs.proposed += chosen.len();
     context.proofs.proved += if verdict.is_ok() { chosen.len() } else { 0 };
     for pos in chosen.iter().map(|&(header, _)| function[header].pos) {
-        match verdict {
-            Ok(()) => context.remarks.rewrote(function, pos, true, || "moved the loop's test to its bottom".into()),
-            Err(why) => context.remarks.missed(function, pos, || format!("the prover refused the rewrite ({why})")),
-        }
+        context.remarks.rewrite(function, pos, verdict, "moved the loop's test to its bottom");
     }
     verdict.is_ok()
 }

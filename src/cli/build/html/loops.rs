@@ -143,7 +143,9 @@ fn rewrite(out: &mut String, sources: &Sources, rewrite: &Rewrite, function: &st
     if !recurring.is_empty() {
         put!(out, "<dt>Each iteration</dt><dd>{}</dd>\n", terms(recurring));
     }
-    put!(out, "<dt>Witness Δ</dt><dd class=\"delta\">{}</dd>\n", or(delta, unless_refused("the identity")));
+    if rewrite.equations.iter().any(|equation| equation.text.contains('Δ')) {
+        put!(out, "<dt>Witness Δ</dt><dd class=\"delta\">{}</dd>\n", or(delta, unless_refused("the identity")));
+    }
     put!(out, "<dt>{theorem}</dt><dd>");
     rewrite.equations.iter().for_each(|found| equation(out, found, *is_proved));
     put!(out, "</dd></dl>\n");
