@@ -3,7 +3,7 @@
 use mxc_mir::bulk::Bulk;
 use mxc_mir::{Compare, Op, Terminator, Type};
 
-use crate::subject::{NewCode, assert_illegal, assert_refused, verdict};
+use crate::subject::{NewCode, assert_illegal, assert_refused, assert_sound, verdict};
 
 const MEMORY: &str = "loop: memory differs";
 const LOST: &str = "loop: its stores are lost";
@@ -67,6 +67,25 @@ fn right_runs_are_proved() {
     let others = [shift(UP, -1), shift(DOWN, 1), zero_new_array(""), counted("", UP, "store element[u8] a, j, byte")];
     for module in directions.into_iter().flat_map(|direction| [fill(direction), copy(direction)]).chain(others) {
         assert_eq!(verdict("bulk", &module), Some(Ok(())), "{module}");
+    }
+}
+
+#[test]
+fn rows_that_are_the_same_only_where_the_run_does_not_move() {
+    let rows = "first: array = load element[array] a, 0
+        to: array = row[i32] first, 1, a
+        from: array = row[i32] first, at, a";
+    let body = "there: i32 = add i, at
+        x: i32 = load element[i32] from, there
+        here: i32 = add i, 1
+        store element[i32] to, here, x";
+    assert_eq!(verdict("bulk", &counted(rows, DOWN, body)), Some(Ok(())));
+}
+
+#[test]
+fn random_damage() {
+    for module in [fill(UP), fill(DOWN), copy(UP), copy(DOWN), shift(UP, -1), shift(DOWN, 1)] {
+        assert_sound("bulk", &module, &[Type::I32; 2]);
     }
 }
 

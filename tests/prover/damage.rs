@@ -19,9 +19,9 @@ const SCENARIOS: i64 = 16;
 const SEEDS: u64 = 5;
 
 /// Changes one thing among these blocks, or gives `None` if there is nothing of its kind.
-type Damage = fn(&mut Function, &[Block], &mut Rng) -> Option<()>;
+pub type Damage = fn(&mut Function, &[Block], &mut Rng) -> Option<()>;
 
-const DAMAGES: &[(&str, Damage)] = &[
+pub const DAMAGES: &[(&str, Damage)] = &[
     ("guard dropped", drop_guard),
     ("comparison changed", change_comparison),
     ("exit stage lost", lose_exit_stage),

@@ -2,7 +2,7 @@
 
 use mxc_mir::{Binary, Compare, Op, Terminator, Type};
 
-use crate::subject::{NewCode, assert_illegal, assert_refused, verdict};
+use crate::subject::{NewCode, assert_illegal, assert_refused, assert_sound, verdict};
 
 const MEMORY: &str = "loop: memory differs";
 const VALUES: &str = "loop: the values differ";
@@ -138,6 +138,20 @@ fn right_bodies_are_proved() {
     let modules = [conditional_store(), nested(), two_arrays(), float_minimum()];
     for module in modules.into_iter().chain(extremes.map(|(test, other)| extreme(test, other))) {
         assert_eq!(verdict("flatten", &module), Some(Ok(())), "{module}");
+    }
+}
+
+#[test]
+fn random_damage() {
+    let elements = [Type::I32, Type::I32, Type::I32, Type::F64];
+    let in_a_row = counted(&format!("jump if0\n{}", in_a_row(3)));
+    for module in [conditional_store(), nested(), two_arrays(), float_minimum(), extreme("lt x, 10", "9"), in_a_row] {
+        assert_sound("flatten", &module, &elements);
+    }
+    let exchange =
+        "check index c, s\n y: i32 = load element[i32] c, s\n store element[i32] c, s, x\n store element[i32] a, i, y";
+    for module in [checked_filter(), filter(exchange)] {
+        assert_sound("predicate", &module, &elements);
     }
 }
 

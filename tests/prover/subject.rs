@@ -1,9 +1,20 @@
-//! Puts one rewrite of a module in MIR text to the prover, as it is or with one deliberate fault.
+//! Puts one rewrite of a module in MIR text to the prover, as it is or with one deliberate or random fault.
 
 use std::sync::{Arc, Mutex};
 
-use mxc_mir::{Binary, Block, Function, Inst, Op, Terminator, Value, text};
+use fastrand::Rng;
+use mxc_mir::interp::{Machine, Stop};
+use mxc_mir::{Binary, Block, Function, Inst, Module, Op, Terminator, Type, Value, eval, text};
 use mxc_passes::{Auditor, Options, Proof, Settings, optimize};
+
+use crate::damage::{DAMAGES, Damage};
+
+/// How often each kind of random damage is tried on a module, and on how many inputs the accepted ones are run.
+const SEEDS: u64 = 6;
+const INPUTS: u64 = 40;
+/// Long enough for a fill or a move to take over from its loop.
+const MAX_LENGTH: i64 = 160;
+const FUEL: u64 = 100_000;
 
 pub type Answer = Result<(), &'static str>;
 
@@ -32,13 +43,16 @@ impl Auditor for Examiner {
     }
 }
 
+fn rewrite(pass: &str, module: &mut Module, settings: Settings) {
+    optimize(module, &Options { passes: Some(vec![pass.into()]), settings, ..Options::default() }, |_, _| {}).unwrap();
+}
+
 fn examine(pass: &'static str, module: &str, is_unchecked: bool, fault: fn(&mut NewCode)) -> Option<Answer> {
     let mut module = text::parse(module).unwrap();
     let examiner = Arc::new(Examiner { fault, verdict: Mutex::default() });
     let unchecked = Vec::from_iter(is_unchecked.then_some(pass));
     let settings = Settings { auditor: Some(examiner.clone()), unchecked, ..Settings::default() };
-    optimize(&mut module, &Options { passes: Some(vec![pass.into()]), settings, ..Options::default() }, |_, _| {})
-        .unwrap();
+    rewrite(pass, &mut module, settings);
     *examiner.verdict.lock().unwrap()
 }
 
@@ -59,6 +73,65 @@ pub fn assert_refused(pass: &'static str, module: &str, reason: &'static str, fa
 pub fn assert_illegal(pass: &'static str, module: &str, reason: &'static str) {
     assert_eq!(verdict(pass, module), None);
     assert_eq!(examine(pass, module, true, |_| {}), Some(Err(reason)));
+}
+
+/// Damages each rewrite at random, and installs it if the prover accepts it all the same.
+#[derive(Debug)]
+struct Vandal {
+    damage: Damage,
+    seed: u64,
+    answer: Mutex<Option<Answer>>,
+}
+
+impl Auditor for Vandal {
+    fn audit(&self, function: &mut Function, entry: Block, prove: Proof) -> Answer {
+        let blocks: Vec<Block> = function.blocks.keys().filter(|&block| block >= entry).collect();
+        (self.damage)(function, &blocks, &mut Rng::with_seed(self.seed)).ok_or("there is nothing to damage")?;
+        *self.answer.lock().unwrap().insert(prove(function))
+    }
+}
+
+/// Whatever random damage the prover accepts, the interpreter cannot tell from the source. The module's arrays have
+/// elements of the types that `elements` lists.
+pub fn assert_sound(pass: &'static str, text: &str, elements: &[Type]) {
+    let source = text::parse(text).unwrap();
+    let runs = (0..INPUTS).map(|input| (input, outcome(&source, elements, input)));
+    let valid: Vec<_> = runs.filter(|(_, outcome)| matches!(outcome, Ok(_) | Err(Stop::Fault { .. }))).collect();
+    assert!(!valid.is_empty(), "no input suits {text}");
+    let mut refused = 0;
+    for (&(kind, damage), seed) in DAMAGES.iter().flat_map(|row| (0..SEEDS).map(move |seed| (row, seed))) {
+        let (mut module, vandal) = (source.clone(), Arc::new(Vandal { damage, seed, answer: Mutex::default() }));
+        rewrite(pass, &mut module, Settings { auditor: Some(vandal.clone()), ..Settings::default() });
+        match *vandal.answer.lock().unwrap() {
+            Some(Ok(())) => {
+                let differs = valid.iter().any(|(input, expected)| outcome(&module, elements, *input) != *expected);
+                assert!(!differs, "{kind}, seed {seed}: accepted\n{}", text::print(&module));
+            }
+            Some(Err(_)) => refused += 1,
+            None => {}
+        }
+    }
+    assert!(refused >= SEEDS, "too little was damaged in {text}");
+}
+
+/// Calls `f` with random arguments, in which two arrays may be one. Gives its result and the arrays' contents.
+fn outcome(module: &Module, elements: &[Type], seed: u64) -> Result<(i64, Vec<Vec<i64>>), Stop> {
+    let (mut input, mut output, mut rng) = (std::io::empty(), Vec::new(), Rng::with_seed(seed));
+    let mut machine = Machine::new(module, &mut input, &mut output);
+    machine.set_fuel(FUEL);
+    let mut arrays: Vec<i64> = Vec::new();
+    for (at, &ty) in elements.iter().enumerate() {
+        let length = if rng.u8(..4) == 0 { rng.i64(0..MAX_LENGTH) } else { MAX_LENGTH };
+        let bits = |whole: i64| if ty.is_float() { eval::from_float(ty, whole as f64) } else { whole };
+        let contents: Vec<i64> = (0..length).map(|_| bits(rng.i64(-3..12))).collect();
+        let is_shared = at > 0 && elements[at - 1] == ty && rng.bool();
+        arrays.push(if is_shared { arrays[at - 1] } else { machine.new_array(ty, &contents) });
+    }
+    let func = module.find("f").unwrap();
+    let numbers = (elements.len()..module.functions[func].params().len())
+        .map(|_| if rng.bool() { rng.i64(0..8) } else { rng.i64(0..MAX_LENGTH) });
+    let result = machine.call(func, &arrays.iter().copied().chain(numbers).collect::<Vec<_>>())?;
+    Ok((result, arrays.iter().map(|&array| machine.elements(array)).collect()))
 }
 
 impl NewCode<'_> {

@@ -21,7 +21,7 @@ use mxc_mir::{Block, Compare, Op, Terminator, Type, Value};
 use super::approach::{Approach, require_harmless};
 use super::{Case, Claim, Part, Refusal, Transcript, require, run_block};
 use crate::symbolic::body::{Arrival, Body};
-use crate::symbolic::facts::Facts;
+use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::poly::Poly;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::Visit;
@@ -115,7 +115,9 @@ fn reads_nothing_written<'a>(
         return true;
     }
     // The lead is this polynomial modulo 2³², so it is out of reach if that lies in n..=2³² or in n - 2³²..=0.
-    let query = &mut solver.query(facts);
+    // That matters only if the arrays are the same, which for two rows says that their indices are equal.
+    let is_same = terms.compare(Compare::Eq, read.array, written.array);
+    let query = &mut solver.query(facts.with(&terms, is_same, Source::Sharing));
     let lead = solver.expand(query, lead);
     [0, 1 << 32].into_iter().filter_map(|wrap| lead.offset(wrap)).any(|lead| {
         let bounds = [lead.minus(&iterations.exact_count), Poly::constant(1 << 32).minus(&lead)];
