@@ -206,11 +206,11 @@ fn is_confirmed<'a>(
         Lag::Any => Behind::Any,
     };
     let standing = |inner: Inner| match inner {
-        Inner::Same => Standing::Same,
-        Inner::Further => Standing::Further,
-        Inner::Any => Standing::Any,
+        Inner::Same => Some(Standing::Same),
+        Inner::Further => Some(Standing::Further),
+        Inner::Any => None,
     };
-    let inner: Vec<_> = order.inner.iter().map(|&(header, inner)| (header, standing(inner))).collect();
+    let inner: Vec<_> = order.inner.iter().filter_map(|&(header, inner)| Some((header, standing(inner)?))).collect();
     Conflicts::new(&scope.terms, &body).apart(early.unwrap(), late.unwrap(), Separation { behind, inner: &inner })
 }
 

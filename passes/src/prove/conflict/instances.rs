@@ -144,7 +144,7 @@ impl<'i, 'a> Instances<'i, 'a> {
             match self.separation.inner.iter().find(|inner| inner.0 == cycle.header) {
                 Some((_, Standing::Same)) => count = self.count(Side::Late, index)?,
                 Some((_, Standing::Further)) => free.lows = smallvec![unit(self.count(Side::Late, index)?.offset(1)?)],
-                Some((_, Standing::Any)) | None => {}
+                None => {}
             }
         }
         self.rows.extend(free.lows.iter().filter_map(|low| count.combine(low.scale, &low.value, -1)));

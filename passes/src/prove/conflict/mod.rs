@@ -54,7 +54,7 @@ pub struct Contact<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Separation<'s> {
     pub behind: Behind,
-    /// By header. Each of these inner loops must hold both accesses. A loop that is not listed counts as `Any`.
+    /// By header. Each of these inner loops must hold both accesses. In a loop that is not listed, they may be in any iterations.
     pub inner: &'s [(Block, Standing)],
 }
 
@@ -74,7 +74,6 @@ pub enum Standing {
     Same,
     /// The early instance has done more.
     Further,
-    Any,
 }
 
 impl<'a> Contact<'a> {
