@@ -250,7 +250,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
                 let get =
                     |value| filtered.iter().rfind(|f| f.0 == value).map_or_else(|| self.get(value), |f| f.1.clone());
                 let values = operands.map(get);
-                self.limits.extend(values.iter().take(MAX_LIMITS.saturating_sub(self.limits.len())).cloned());
+                self.limits.extend_from_slice(&values[..values.len().min(MAX_LIMITS.saturating_sub(self.limits.len()))]);
                 self.filter_comparison(op, operands, values, filtered)
             }
             _ if depth == 0 => Some(()),

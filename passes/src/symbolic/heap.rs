@@ -23,12 +23,19 @@ pub struct Location<'a> {
 /// assuming, and by trying both) are what tell the users of transfer functions apart.
 pub type Oracle<'o, 'a> = &'o mut dyn FnMut(Term<'a>) -> Option<bool>;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Heap<'a> {
     /// The point or effect since which the classes that are not listed have not changed.
     pub since: Term<'a>,
     /// Sorted by class.
     pub classes: SmallVec<[(Place, Term<'a>); 6]>,
+}
+
+/// A walk clones the heap for every edge, and a derived `clone` would take the classes one at a time.
+impl Clone for Heap<'_> {
+    fn clone(&self) -> Self {
+        Heap { since: self.since, classes: SmallVec::from_slice(&self.classes) }
+    }
 }
 
 impl<'a> Location<'a> {

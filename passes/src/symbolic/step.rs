@@ -71,6 +71,13 @@ pub struct Visit<'a> {
     pub idle: bool,
 }
 
+/// Pushing is much quicker than collecting into so short a list.
+fn term_list<'a>(values: &[Value], term: impl Fn(Value) -> Term<'a>) -> TermList<'a> {
+    let mut list = TermList::new();
+    values.iter().for_each(|&value| list.push(term(value)));
+    list
+}
+
 impl<'a> Scope<'a> {
     pub fn new(arena: &'a Bump, summaries: &'a Summaries) -> Self {
         Scope { terms: Terms::new(arena), summaries, outside: RefCell::default(), origins: RefCell::default() }
@@ -107,7 +114,7 @@ impl<'a> Scope<'a> {
             return term;
         }
         let term = if inst.op.is_pure() && depth > 0 && !inst.ty.is_float() {
-            let args: TermList = inst.args.iter().map(|&arg| self.expand(function, arg, depth - 1)).collect();
+            let args = term_list(&inst.args, |arg| self.expand(function, arg, depth - 1));
             self.terms.apply(inst.op, inst.ty, &args)
         } else if inst.op.is_allocation() {
             let sizes: TermList =
@@ -253,10 +260,7 @@ impl<'a> Values<'a> {
     }
 
     pub fn list(&self, scope: &Scope<'a>, function: &Function, values: &[Value]) -> TermList<'a> {
-        // Pushing is much quicker than collecting into so short a list.
-        let mut list = TermList::new();
-        values.iter().for_each(|&value| list.push(self.get(scope, function, value)));
-        list
+        term_list(values, |value| self.get(scope, function, value))
     }
 
     pub fn bind(&mut self, params: &[Value], terms: &[Term<'a>]) {
