@@ -3,7 +3,7 @@
 use std::fmt;
 
 use mxc_mir::suggestion;
-use mxc_passes::{Failure, PASSES};
+use mxc_passes::{PASSES, PassFailure};
 
 use crate::diagnostics::{Diagnostics, Message, headline};
 
@@ -124,12 +124,14 @@ impl From<mxc_backend::Error> for Error {
 }
 
 #[doc(hidden)]
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Error {
+impl From<PassFailure> for Error {
+    fn from(failure: PassFailure) -> Error {
         match failure {
-            Failure::UnknownPass(name) => Error::usage(format!("there is no pass `{name}`; `mxc passes` lists them"))
-                .with_help(suggestion(&name, PASSES.iter().map(|pass| pass.name))),
-            Failure::Internal { pass, function, cause } => {
+            PassFailure::UnknownPass(name) => {
+                Error::usage(format!("there is no pass `{name}`; `mxc passes` lists them"))
+                    .with_help(suggestion(&name, PASSES.iter().map(|pass| pass.name)))
+            }
+            PassFailure::Internal { pass, function, cause } => {
                 let place = function.map_or_else(String::new, |name| format!(" in function `{name}`"));
                 Error(Kind::Internal(format!(
                     "the pass `{pass}` failed{place}: {cause}\nthis is a bug in mxc; `--disable {pass}` avoids it"
@@ -145,7 +147,8 @@ mod tests {
 
     #[test]
     fn a_failed_pass_says_how_to_avoid_it() {
-        let error = Error::from(Failure::Internal { pass: "fold", function: Some("f".into()), cause: "oops".into() });
+        let error =
+            Error::from(PassFailure::Internal { pass: "fold", function: Some("f".into()), cause: "oops".into() });
         let text = error.to_string();
         assert!(text.contains("the pass `fold` failed in function `f`: oops") && text.contains("--disable fold"));
         assert_eq!(error.status(), INTERNAL_STATUS);

@@ -9,7 +9,7 @@ use std::{io, process, thread};
 use mxc_backend::Target;
 use mxc_frontend::{Severity, Source};
 use mxc_mir::Module;
-use mxc_passes::{Arch, Options, Outcome, PASSES, Settings};
+use mxc_passes::{Arch, Journal, Options, PASSES, Settings};
 
 use crate::merge::is_same_code;
 
@@ -48,7 +48,7 @@ pub fn optimize(
     module: &mut Module,
     options: &Options,
     after: impl FnMut(&'static str, &Module),
-) -> Result<Outcome, String> {
+) -> Result<Journal, String> {
     let outcome = mxc_passes::optimize(module, options, after).map_err(|failure| format!("{failure:?}"))?;
     mxc_mir::verify::module(module).map_err(|error| format!("the passes left invalid MIR: {error}"))?;
     Ok(outcome)

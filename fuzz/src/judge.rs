@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use mxc_mir::{Block, Function, Module};
-use mxc_passes::{Auditor, Outcome, Proof};
+use mxc_passes::{Auditor, Journal, Proof};
 
 use crate::batch::{self, Job};
 use crate::compile::{self, Fork};
@@ -123,7 +123,7 @@ impl Trial<'_> {
         Ok(())
     }
 
-    fn count(&mut self, outcome: &Outcome, text: &str, source: &Module) {
+    fn count(&mut self, outcome: &Journal, text: &str, source: &Module) {
         let tested = tested_lines(text);
         let applied = outcome.remarks.iter().filter(|it| it.applied && tested.contains(&(it.pos.line as usize)));
         // The clean-up after a pass reports under that pass's name, for the function as a whole.

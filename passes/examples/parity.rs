@@ -2,7 +2,7 @@
 
 use mxc_mir::{Binary, Op, Type, Unary, text};
 use mxc_passes::analysis::domain::Flat;
-use mxc_passes::analysis::{Operation, Projection, Valuation, analyze};
+use mxc_passes::analysis::{Occurrence, Projection, Valuation, analyze};
 
 /// The domain: the lowest bit, if it is known.
 type Bit = Flat<i64>;
@@ -20,7 +20,7 @@ impl Valuation for Parity {
         if ty.is_int() { Flat::One(bits & 1) } else { Flat::Top }
     }
 
-    fn operation(&self, at: Operation, args: &[Bit]) -> Bit {
+    fn operation(&self, at: Occurrence, args: &[Bit]) -> Bit {
         use Binary::{Add, And, Mul, Sub, Xor};
         match (at.op, args) {
             (Op::Copy | Op::Unary(Unary::Neg), &[x]) => x,

@@ -17,7 +17,7 @@ mod symbolic;
 mod target;
 
 pub use context::{Proofs, Remark, Settings};
-pub use manager::{Failure, Options, Outcome, optimize};
+pub use manager::{Journal, Options, PassFailure, optimize};
 pub use prove::{Auditor, Proof};
 pub use target::Arch;
 

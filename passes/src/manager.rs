@@ -25,7 +25,7 @@ pub struct Options {
 }
 
 #[derive(Debug, Default)]
-pub struct Outcome {
+pub struct Journal {
     /// In source order.
     pub remarks: Vec<Remark>,
     /// One entry for each row that ran.
@@ -36,7 +36,7 @@ pub struct Outcome {
 }
 
 #[derive(Debug)]
-pub enum Failure {
+pub enum PassFailure {
     UnknownPass(String),
     /// A pass panicked or left invalid MIR. The module is unusable.
     Internal {
@@ -51,8 +51,8 @@ pub fn optimize(
     module: &mut Module,
     options: &Options,
     mut after: impl FnMut(&'static str, &Module),
-) -> Result<Outcome, Failure> {
-    let mut outcome = Outcome::default();
+) -> Result<Journal, PassFailure> {
+    let mut outcome = Journal::default();
     // For each function, the passes that have run on it since it last changed.
     let mut settled: Vec<Vec<&'static str>> = vec![Vec::new(); module.functions.len()];
     // A pass on one function adds no effect, so these stay true until a pass changes the whole module.
@@ -81,7 +81,7 @@ pub fn optimize(
                 }
                 let none = Summaries::new();
                 let shared = (&options.settings, summaries.as_ref().unwrap_or(&none), outline.as_ref(), &flows);
-                for Outcome { remarks, proofs, rewrites, .. } in
+                for Journal { remarks, proofs, rewrites, .. } in
                     run_on_functions(pass, run, module, shared, &mut settled)?
                 {
                     outcome.remarks.extend(remarks);
@@ -106,13 +106,14 @@ pub fn optimize(
     Ok(outcome)
 }
 
-fn left_invalid(pass: &'static str, error: verify::Defect) -> Failure {
-    Failure::Internal { pass, cause: format!("it left invalid MIR: {error}"), function: error.function }
+fn left_invalid(pass: &'static str, error: verify::Defect) -> PassFailure {
+    PassFailure::Internal { pass, cause: format!("it left invalid MIR: {error}"), function: error.function }
 }
 
-fn select(options: &Options) -> Result<Vec<&'static Pass>, Failure> {
-    let find =
-        |name: &String| PASSES.iter().find(|pass| pass.name == name).ok_or_else(|| Failure::UnknownPass(name.clone()));
+fn select(options: &Options) -> Result<Vec<&'static Pass>, PassFailure> {
+    let find = |name: &String| {
+        PASSES.iter().find(|pass| pass.name == name).ok_or_else(|| PassFailure::UnknownPass(name.clone()))
+    };
     let disabled = options.disable.iter().map(find).collect::<Result<Vec<_>, _>>()?;
     let mut passes = match &options.passes {
         Some(names) => names.iter().map(find).collect::<Result<Vec<_>, _>>()?,
@@ -128,11 +129,11 @@ fn run_on_functions(
     module: &mut Module,
     (settings, summaries, outline, flows): (&Settings, &Summaries, Option<&Module>, &FlowCaches),
     settled: &mut [Vec<&'static str>],
-) -> Result<Vec<Outcome>, Failure> {
+) -> Result<Vec<Journal>, PassFailure> {
     let (decls, entry) = (&module.decls, module.entry);
     let work: Vec<_> =
         module.functions.iter_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
-    let results: Vec<Result<_, Failure>> = work
+    let results: Vec<Result<_, PassFailure>> = work
         .into_par_iter()
         .map(|((id, function), settled)| {
             let (flow, is_entry) = (&flows[id], entry == Some(id));
@@ -147,16 +148,16 @@ fn run_on_functions(
             }
             settled.push(pass.name);
             let Context { remarks, proofs, rewrites, .. } = context;
-            Ok(Outcome { remarks: remarks.list, proofs, rewrites, times: Vec::new() })
+            Ok(Journal { remarks: remarks.list, proofs, rewrites, times: Vec::new() })
         })
         .collect();
     results.into_iter().collect()
 }
 
 /// Turns a panic into a failure that names the pass and the function.
-fn contain<T>(pass: &Pass, function: Option<String>, run: impl FnOnce() -> T) -> Result<T, Failure> {
+fn contain<T>(pass: &Pass, function: Option<String>, run: impl FnOnce() -> T) -> Result<T, PassFailure> {
     catch_unwind(AssertUnwindSafe(run)).map_err(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
-        Failure::Internal { pass: pass.name, function, cause: text.unwrap_or("it panicked").to_owned() }
+        PassFailure::Internal { pass: pass.name, function, cause: text.unwrap_or("it panicked").to_owned() }
     })
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use mxc_backend::{Patient, Target};
 use mxc_mir::{Module, text, verify};
 use mxc_passes::analysis::Projection;
-use mxc_passes::{Failure, Outcome, PASSES, Proofs, Remark};
+use mxc_passes::{Journal, PASSES, PassFailure, Proofs, Remark};
 
 use super::linking::{self, Linking, Product};
 use super::{output, rewrites};
@@ -191,7 +191,10 @@ impl BuildOptions {
 
 fn check_pass_names<'a>(names: impl IntoIterator<Item = &'a String>, also: &[&str]) -> Result<()> {
     let known = |name: &str| also.contains(&name) || PASSES.iter().any(|pass| pass.name == name);
-    names.into_iter().find(|name| !known(name)).map_or(Ok(()), |name| Err(Failure::UnknownPass(name.clone()).into()))
+    names
+        .into_iter()
+        .find(|name| !known(name))
+        .map_or(Ok(()), |name| Err(PassFailure::UnknownPass(name.clone()).into()))
 }
 
 /// A program that has been optimized, and the time that each stage has taken.
@@ -211,7 +214,7 @@ pub trait Observer {
     /// Sees the MIR after `lower` and after each pass.
     fn stage(&mut self, name: &'static str, module: &Module);
     /// Takes the sources, and the remarks and rewrites of the passes.
-    fn finish(&mut self, sources: Vec<Source>, outcome: Outcome);
+    fn finish(&mut self, sources: Vec<Source>, outcome: Journal);
 }
 
 /// Lowers and optimizes, printing what `reports` asks for.

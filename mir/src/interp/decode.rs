@@ -19,7 +19,7 @@ use crate::{
 pub type Slot = u32;
 
 #[derive(Default)]
-pub struct Code {
+pub struct Decoded {
     pub steps: Vec<Step>,
     /// One for each step.
     pub positions: Vec<Pos>,
@@ -114,7 +114,7 @@ pub struct Jump {
 
 struct Decoder<'f> {
     function: &'f Function,
-    code: Code,
+    code: Decoded,
     slots: SecondaryMap<Value, Option<Slot>>,
     /// The next free shared slot.
     next: Slot,
@@ -123,9 +123,10 @@ struct Decoder<'f> {
     has_views: bool,
 }
 
-pub fn function(function: &Function) -> Code {
+pub fn function(function: &Function) -> Decoded {
     let order = reverse_postorder(function);
-    let code = Code { param_count: function.params().len(), cost: cost(function, function.entry), ..Code::default() };
+    let code =
+        Decoded { param_count: function.params().len(), cost: cost(function, function.entry), ..Decoded::default() };
     let mut decoder = Decoder {
         function,
         code,

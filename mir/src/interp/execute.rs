@@ -2,7 +2,7 @@
 
 use cranelift_entity::PrimaryMap;
 
-use super::decode::{Code, Kind};
+use super::decode::{Decoded, Kind};
 use super::{Event, Observer, State, Stop, Touch, Trap, View, derived, intrinsics, wide};
 use crate::{Binary, Func, Type, eval};
 
@@ -27,7 +27,7 @@ enum Exit {
 
 /// `slots` starts as the arguments.
 pub fn call(
-    codes: &PrimaryMap<Func, Code>,
+    codes: &PrimaryMap<Func, Decoded>,
     state: &mut State,
     func: Func,
     mut slots: Vec<i64>,
@@ -51,7 +51,7 @@ pub fn call(
 
 /// On a trap, `frame` is left just past the step that raised it.
 fn run<O: Observer>(
-    codes: &PrimaryMap<Func, Code>,
+    codes: &PrimaryMap<Func, Decoded>,
     state: &mut State,
     frame: &mut Frame,
     slots: &mut Vec<i64>,
@@ -90,7 +90,7 @@ fn run<O: Observer>(
 
 /// Sets up a frame at `base`, but for its parameters.
 #[inline]
-fn enter(code: &Code, state: &mut State, slots: &mut Vec<i64>, base: usize) -> Result<(), Trap> {
+fn enter(code: &Decoded, state: &mut State, slots: &mut Vec<i64>, base: usize) -> Result<(), Trap> {
     if slots.len() < base + code.frame_size {
         slots.try_reserve(base + code.frame_size - slots.len()).map_err(|_| stack_overflow())?;
         slots.resize(base + code.frame_size, 0);
@@ -108,7 +108,7 @@ fn spend(state: &mut State, cost: u64) -> Result<(), Trap> {
 /// Runs one frame until it calls or returns.
 #[inline]
 fn resume(
-    code: &Code,
+    code: &Decoded,
     state: &mut State,
     next: &mut usize,
     slots: &mut [i64],
@@ -236,13 +236,13 @@ fn resume(
 }
 
 /// The values of the operands in a list.
-fn listed<const N: usize>(code: &Code, list: u32, slots: &[i64]) -> [i64; N] {
+fn listed<const N: usize>(code: &Decoded, list: u32, slots: &[i64]) -> [i64; N] {
     std::array::from_fn(|index| slots[code.lists[list as usize][index] as usize])
 }
 
 /// Tells the result of the step before `next`.
 #[inline(always)]
-fn announce<O: Observer>(code: &Code, next: usize, state: &State, slots: &[i64], observer: &mut O) {
+fn announce<O: Observer>(code: &Decoded, next: usize, state: &State, slots: &[i64], observer: &mut O) {
     if O::IS_WATCHING
         && let Some(value) = code.results[next - 1]
     {
@@ -252,7 +252,7 @@ fn announce<O: Observer>(code: &Code, next: usize, state: &State, slots: &[i64],
 
 #[inline(always)]
 fn jump<O: Observer>(
-    code: &Code,
+    code: &Decoded,
     index: u32,
     state: &mut State,
     slots: &mut [i64],

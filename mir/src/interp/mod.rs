@@ -22,7 +22,7 @@ use std::io::{self, Read, Write};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::{Field, Func, Global, Module, Pos, Record, Type};
-use decode::Code;
+use decode::Decoded;
 use derived::ViewTable;
 use heap::Heap;
 use intrinsics::Streams;
@@ -35,7 +35,7 @@ pub const FAULT_STATUS: u8 = 101;
 
 /// A module with its heap and globals, which last from call to call.
 pub struct Machine<'a> {
-    code: PrimaryMap<Func, Code>,
+    code: PrimaryMap<Func, Decoded>,
     state: State<'a>,
 }
 
@@ -87,7 +87,7 @@ impl<'a> Machine<'a> {
             globals[global] = data.init;
         }
         let (heap, streams) = (Heap::new(&module.decls), Streams::new(input, output));
-        let code: PrimaryMap<Func, Code> = module.functions.values().map(decode::function).collect();
+        let code: PrimaryMap<Func, Decoded> = module.functions.values().map(decode::function).collect();
         let (views, ledger) = (ViewTable::default(), Ledger::new(code.values().any(|code| code.has_regions)));
         Machine { code, state: State { module, heap, views, ledger, globals, streams, steps: 0, last_step: u64::MAX } }
     }

@@ -54,7 +54,7 @@ pub trait Valuation {
     fn constant(&self, ty: Type, bits: i64) -> Self::Value;
 
     /// The result of arithmetic, an allocation or an intrinsic. A check is asked as the comparison that it makes.
-    fn operation(&self, at: Operation, args: &[Self::Value]) -> Self::Value;
+    fn operation(&self, at: Occurrence, args: &[Self::Value]) -> Self::Value;
 
     /// The constant that the value must be, if there is just one.
     fn as_constant(&self, value: &Self::Value) -> Option<i64>;
@@ -68,7 +68,7 @@ pub trait Valuation {
     }
 
     /// What the rows of a new matrix are.
-    fn rows(&self, _at: Operation, _args: &[Self::Value]) -> Self::Value {
+    fn rows(&self, _at: Occurrence, _args: &[Self::Value]) -> Self::Value {
         self.unknown(Type::Array)
     }
 
@@ -100,7 +100,7 @@ pub trait Valuation {
 
 /// An operation at its place in the program.
 #[derive(Clone, Copy)]
-pub struct Operation<'f> {
+pub struct Occurrence<'f> {
     pub op: Op,
     pub ty: Type,
     /// The SSA values of the operands. An array stands for its length where a check compares with that.

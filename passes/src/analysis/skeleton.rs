@@ -11,7 +11,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::fixpoint::{EntryId, Fixpoint};
 use super::shape::{Item, Shape};
-use super::{AllocationSite, Domain, Operation, Valuation};
+use super::{AllocationSite, Domain, Occurrence, Valuation};
 
 /// Loops with more blocks than this are not followed iteration by iteration.
 const MAX_FOLLOWED_BLOCKS: usize = 16;
@@ -250,7 +250,8 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
                 let get =
                     |value| filtered.iter().rfind(|f| f.0 == value).map_or_else(|| self.get(value), |f| f.1.clone());
                 let values = operands.map(get);
-                self.limits.extend_from_slice(&values[..values.len().min(MAX_LIMITS.saturating_sub(self.limits.len()))]);
+                self.limits
+                    .extend_from_slice(&values[..values.len().min(MAX_LIMITS.saturating_sub(self.limits.len()))]);
                 self.filter_comparison(op, operands, values, filtered)
             }
             _ if depth == 0 => Some(()),
@@ -295,7 +296,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
                 seen.project(self.fixpoint.projection);
             }
         }
-        let at = Operation {
+        let at = Occurrence {
             op: inst.op,
             ty: inst.ty,
             operands: &inst.args,
@@ -340,7 +341,7 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
         self.define(value, result)
     }
 
-    fn check(&mut self, at: Operation, check: Check, args: Vec<V::Value>) -> Option<()> {
+    fn check(&mut self, at: Occurrence, check: Check, args: Vec<V::Value>) -> Option<()> {
         let (valuation, first) = (self.valuation, at.operands[0]);
         let zero = || valuation.constant(self.function[first].ty, 0);
         let mut filtered = Filtered::new();
@@ -354,12 +355,12 @@ impl<'m, V: Valuation> Walk<'_, 'm, V> {
             Check::NotNull | Check::Divisor => (Compare::Ne, [first, at.value], [args[0].clone(), zero()]),
             Check::Size => (Compare::Le, [at.value, first], [zero(), args[0].clone()]),
             Check::Index => {
-                let length = Operation { op: Op::Length, ty: Type::I32, operands: &at.operands[..1], ..at };
+                let length = Occurrence { op: Op::Length, ty: Type::I32, operands: &at.operands[..1], ..at };
                 (Compare::ULt, [at.operands[1], first], [args[1].clone(), valuation.operation(length, &args[..1])])
             }
         };
         let passes =
-            valuation.operation(Operation { op: Op::Compare(op), ty: Type::Bool, operands: &operands, ..at }, &values);
+            valuation.operation(Occurrence { op: Op::Compare(op), ty: Type::Bool, operands: &operands, ..at }, &values);
         let fails = valuation.as_constant(&passes) == Some(0);
         self.define(at.value, passes).filter(|()| !fails)?;
         self.filter_comparison(op, operands, values, &mut filtered)?;

@@ -4,7 +4,7 @@ use mxc_mir::{Compare, Op, Type, Value, eval};
 use smallvec::SmallVec;
 
 use super::domain::{Element, Product, Set};
-use super::{AllocationSite, Domain, Operation, Projection, Valuation};
+use super::{AllocationSite, Domain, Occurrence, Projection, Valuation};
 
 pub struct ValueSets;
 
@@ -36,7 +36,7 @@ impl Possible {
         Product(constants, Set::bottom())
     }
 
-    fn object(at: Operation, is_row: bool) -> Self {
+    fn object(at: Occurrence, is_row: bool) -> Self {
         Product(Set::bottom(), Set::one(AllocationSite { func: at.func, value: at.value, is_row }))
     }
 
@@ -75,7 +75,7 @@ impl Valuation for ValueSets {
         Possible::scalar(Set::one(bits))
     }
 
-    fn operation(&self, at: Operation, args: &[Possible]) -> Possible {
+    fn operation(&self, at: Occurrence, args: &[Possible]) -> Possible {
         match (at.op, args) {
             (Op::Data(_) | Op::New(_) | Op::NewArray(_) | Op::NewMatrix(_), _) => Possible::object(at, false),
             (Op::Copy, [x]) => x.clone(),
@@ -125,7 +125,7 @@ impl Valuation for ValueSets {
         reference.sites().elements().map(SmallVec::from_slice)
     }
 
-    fn rows(&self, at: Operation, _: &[Possible]) -> Possible {
+    fn rows(&self, at: Occurrence, _: &[Possible]) -> Possible {
         Possible::object(at, true)
     }
 
@@ -135,7 +135,7 @@ impl Valuation for ValueSets {
 }
 
 /// The results of arithmetic on every combination of its operands, if all can be computed.
-fn fold(at: Operation, args: &[Possible]) -> Option<Set<i64>> {
+fn fold(at: Occurrence, args: &[Possible]) -> Option<Set<i64>> {
     if !at.op.is_pure() || args.iter().any(Possible::may_be_object) {
         return None;
     }

@@ -17,7 +17,7 @@ use crate::context::{Context, count};
 use crate::nest::Nest;
 use crate::plan::driver::Round;
 use crate::plan::steps::Step;
-use crate::plan::steps::address::{Access, Address, MAX_DISPLACEMENT, Stream};
+use crate::plan::steps::address::{Address, MAX_DISPLACEMENT, Stream, StreamAccess};
 use crate::plan::{Declined, Plan, Proposed};
 use crate::symbolic::body::Body;
 use crate::symbolic::cycle::{Induction, cycles};
@@ -67,7 +67,7 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, _: &Context) -> 
             && row.into_iter().chain([index]).all(&mut is_affine)
             && planner.admit(facts, array)
         {
-            accesses.push(Access { block: passage.block, value: visit.value, stream, constant });
+            accesses.push(StreamAccess { block: passage.block, value: visit.value, stream, constant });
         }
     }
     let streams: FxHashSet<Stream> = accesses.iter().map(|access| access.stream).collect();

@@ -118,7 +118,7 @@ fn settle<'s, 'a>(
 }
 
 /// An invariant location in a class that the loop writes.
-struct Candidate<'a> {
+struct Promotable<'a> {
     held: Held<'a>,
     /// The facts at its first access.
     facts: Facts<'a>,
@@ -175,7 +175,7 @@ impl<'a> Holding<'_, 'a> {
     }
 
     /// Makes sure that nothing else in the loop shares the location, if that can be done.
-    fn hold(&mut self, site: &Site, scope: &Scope<'a>, candidate: &Candidate<'a>, held: &Held<'a>) -> bool {
+    fn hold(&mut self, site: &Site, scope: &Scope<'a>, candidate: &Promotable<'a>, held: &Held<'a>) -> bool {
         let terms = &scope.terms;
         let header = &self.body.passages[0];
         let may_recur =
@@ -220,10 +220,10 @@ impl<'a> Holding<'_, 'a> {
 }
 
 /// The most used first.
-fn candidates<'a>(function: &Function, site: &Site, scope: &Scope<'a>, body: &Body<'a>) -> Vec<Candidate<'a>> {
+fn candidates<'a>(function: &Function, site: &Site, scope: &Scope<'a>, body: &Body<'a>) -> Vec<Promotable<'a>> {
     let is_written =
         |location: &Location| !body.passages[0].start.state.heap.memory(&scope.terms, location.place).is_invariant();
-    let mut found: Vec<Candidate> = Vec::new();
+    let mut found: Vec<Promotable> = Vec::new();
     for (passage, weight) in hot_passages(function, site, body) {
         for visit in body.visits_in(passage) {
             let Some(location) = visit.location().filter(|location| location.is_invariant() && is_written(location))
@@ -232,7 +232,7 @@ fn candidates<'a>(function: &Function, site: &Site, scope: &Scope<'a>, body: &Bo
             };
             let index = found.iter().position(|candidate| candidate.held.location == location).unwrap_or_else(|| {
                 let held = Held { location, ty: visit.term.ty, mode: Mode::Constant };
-                found.push(Candidate { held, facts: visit.facts, loads: 0, stores: 0, is_always_stored: false });
+                found.push(Promotable { held, facts: visit.facts, loads: 0, stores: 0, is_always_stored: false });
                 found.len() - 1
             });
             let candidate = &mut found[index];

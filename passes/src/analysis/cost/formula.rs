@@ -39,7 +39,7 @@ pub type Factor = (Option<u32>, Size);
 
 /// Sorted products of factors, with their coefficients. The arithmetic saturates.
 #[derive(Clone, Debug, Default)]
-pub struct Sum(pub BTreeMap<Vec<Factor>, u128>);
+pub struct StepCount(pub BTreeMap<Vec<Factor>, u128>);
 
 impl InputPath {
     pub fn has_row(&self) -> bool {
@@ -68,20 +68,20 @@ impl Size {
     }
 }
 
-impl Sum {
-    pub fn number(number: u128) -> Sum {
-        Sum([(Vec::new(), number)].into_iter().filter(|_| number > 0).collect())
+impl StepCount {
+    pub fn number(number: u128) -> StepCount {
+        StepCount([(Vec::new(), number)].into_iter().filter(|_| number > 0).collect())
     }
 
-    pub fn factor(base: Option<u32>, form: Size) -> Sum {
+    pub fn factor(base: Option<u32>, form: Size) -> StepCount {
         match form.as_constant() {
-            Some(number) => Sum::number(apply(base, number)),
-            None => Sum([(vec![(base, form)], 1)].into()),
+            Some(number) => StepCount::number(apply(base, number)),
+            None => StepCount([(vec![(base, form)], 1)].into()),
         }
     }
 
     /// Adds the product of two sums.
-    pub fn add_product(&mut self, x: &Sum, y: &Sum) {
+    pub fn add_product(&mut self, x: &StepCount, y: &StepCount) {
         for ((first, a), (second, b)) in x.0.iter().flat_map(|term| y.0.iter().map(move |other| (term, other))) {
             let mut factors = [&first[..], second].concat();
             factors.sort();
@@ -90,14 +90,14 @@ impl Sum {
         }
     }
 
-    pub fn times(&self, other: &Sum) -> Sum {
-        let mut product = Sum::default();
+    pub fn times(&self, other: &StepCount) -> StepCount {
+        let mut product = StepCount::default();
         product.add_product(self, other);
         product
     }
 
-    pub fn plus_one(mut self) -> Sum {
-        self.add_product(&Sum::number(1), &Sum::number(1));
+    pub fn plus_one(mut self) -> StepCount {
+        self.add_product(&StepCount::number(1), &StepCount::number(1));
         self
     }
 

@@ -18,8 +18,8 @@ use crate::analysis::calls::{self, Callees};
 use crate::analysis::counter::Comparison;
 use crate::analysis::effects;
 use crate::symbolic::summary::Footprint;
-pub use formula::{Atom, Factor, InputPath, Size, Sum};
-use sizes::{Counter, Progression, Sizes};
+pub use formula::{Atom, Factor, InputPath, Size, StepCount};
+use sizes::{Counter, Course, Sizes};
 
 /// A bound with more terms or conditions, or a deeper nest or product, is unknown.
 const MAX_TERMS: usize = 64;
@@ -27,7 +27,7 @@ const MAX_DEGREE: usize = 12;
 
 #[derive(Clone, Debug)]
 pub struct Bound {
-    pub steps: Sum,
+    pub steps: StepCount,
     /// The bound holds if none of these is positive. They rule out counters that wrap.
     pub conditions: BTreeSet<Size>,
 }
@@ -64,7 +64,7 @@ fn bound(func: Func, function: &Function, writes: &Footprint, bounds: &CostBound
     let (loops, homes) = (Loops::new(&cfg), function.homes(&cfg.order));
     let mut sizes = Sizes::new(function, &cfg, Some(writes));
     let activations = activations(&mut sizes, func, &loops)?;
-    let (mut body, mut trips) = (Sum::default(), SecondaryMap::<Loop, Option<(Sum, Block)>>::new());
+    let (mut body, mut trips) = (StepCount::default(), SecondaryMap::<Loop, Option<(StepCount, Block)>>::new());
     for &block in &cfg.order {
         let is_tangled = |&pred: &Block| cfg.rank(pred) >= cfg.rank(block) && !cfg.dominates(block, pred);
         if cfg.preds(block).iter().any(is_tangled) || loops.depth(block) as usize > MAX_DEGREE {
@@ -74,13 +74,13 @@ fn bound(func: Func, function: &Function, writes: &Footprint, bounds: &CostBound
             let is_invariant = |value: Value| homes[value].expand().is_none_or(|home| !loops.contains(id, home));
             trips[id] = Some(sizes.trips(&loops, id, &is_invariant)?);
         }
-        let mut runs = Sum::number(1);
+        let mut runs = StepCount::number(1);
         for id in loops.innermost(block).into_iter().flat_map(|id| loops.ancestors(id)) {
             let (passes, inside) = trips[id].clone()?;
             runs = runs.times(&if cfg.dominates(inside, block) { passes } else { passes.plus_one() });
         }
         let insts = function[block].insts.iter().filter(|&&value| function[value].op != Op::Copy);
-        body.add_product(&runs, &Sum::number(insts.clone().count() as u128 + 1));
+        body.add_product(&runs, &StepCount::number(insts.clone().count() as u128 + 1));
         for &value in insts {
             if let Op::Call(callee) = function[value].op
                 && callee != func
@@ -101,24 +101,24 @@ fn bound(func: Func, function: &Function, writes: &Footprint, bounds: &CostBound
 }
 
 /// A callee's bound in the caller's terms.
-fn call(sizes: &mut Sizes, callee: &Bound, call: Value, at: Block) -> Option<Sum> {
+fn call(sizes: &mut Sizes, callee: &Bound, call: Value, at: Block) -> Option<StepCount> {
     for condition in &callee.conditions {
         let condition = sizes.passed(condition, call, at)?;
         sizes.require(&condition, at)?;
     }
-    let mut steps = Sum::default();
+    let mut steps = StepCount::default();
     for (factors, &scale) in &callee.steps.0 {
-        let product = factors.iter().try_fold(Sum::number(1), |product, (base, form)| {
+        let product = factors.iter().try_fold(StepCount::number(1), |product, (base, form)| {
             let form = sizes.passed(form, call, at)?;
-            Some(product.times(&Sum::factor(*base, sizes.upper(&form, at)?)))
+            Some(product.times(&StepCount::factor(*base, sizes.upper(&form, at)?)))
         });
-        steps.add_product(&product?, &Sum::number(scale));
+        steps.add_product(&product?, &StepCount::number(scale));
     }
     Some(steps)
 }
 
 /// How often the body runs for one call from outside. One test must stand before all the calls to itself.
-fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<Sum> {
+fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<StepCount> {
     let (function, cfg) = (sizes.function, sizes.cfg);
     let (mut calls, mut on_path) = (Vec::new(), SecondaryMap::<Block, u32>::new());
     for &block in &cfg.order {
@@ -129,7 +129,7 @@ fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<Sum> {
         }
     }
     let Some(common) = calls.iter().map(|call| call.0).reduce(|a, b| cfg.common_dominator(a, b)) else {
-        return Some(Sum::number(1));
+        return Some(StepCount::number(1));
     };
     let width = on_path.values().copied().max()?;
     let passed = |index: usize| calls.iter().map(|call| function[call.1].args[index]).collect::<Vec<_>>();
@@ -142,7 +142,7 @@ fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<Sum> {
         for &(index, variable) in &changed {
             let ty = function[variable].ty;
             let start = Size::unknown(Atom::Input(InputPath::Param(index), ty));
-            let progress = Progression { variable, start, nexts: &passed(index), at: function.entry };
+            let progress = Course { variable, start, nexts: &passed(index), at: function.entry };
             let depth = if sizes.shrinks(&progress, test) {
                 Size::constant((8 * ty.size()).into())
             } else {
@@ -153,8 +153,8 @@ fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<Sum> {
                 sizes.distance(&progress, &last, stride)?
             };
             return Some(match width {
-                1 => Sum::factor(None, depth).plus_one(),
-                _ => Sum::factor(Some(width), depth).times(&Sum::number(2)),
+                1 => StepCount::factor(None, depth).plus_one(),
+                _ => StepCount::factor(Some(width), depth).times(&StepCount::number(2)),
             });
         }
     }

@@ -10,7 +10,7 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Block, Compare, Function, Op, Place, Type, Unary, Value};
 use rustc_hash::FxHashMap;
 
-use super::formula::{Atom, InputPath, Size, Sum};
+use super::formula::{Atom, InputPath, Size, StepCount};
 use crate::analysis::counter::{self, Comparison, Stride};
 use crate::symbolic::summary::Footprint;
 
@@ -38,7 +38,7 @@ pub struct Counter {
 }
 
 /// A value that changes by the same operation each time round, or in each recursive call.
-pub struct Progression<'p> {
+pub struct Course<'p> {
     pub variable: Value,
     pub start: Size,
     pub nexts: &'p [Value],
@@ -185,7 +185,7 @@ impl<'f> Sizes<'f> {
     }
 
     /// Whether each step divides the variable, under a test that stops it at zero.
-    pub fn shrinks(&self, progress: &Progression, Comparison { op, sides: [x, y] }: Comparison) -> bool {
+    pub fn shrinks(&self, progress: &Course, Comparison { op, sides: [x, y] }: Comparison) -> bool {
         let is_it = |value| self.source(value) == progress.variable;
         let floor = if is_it(y) { self.function.as_constant(x) } else { None };
         let is_positive =
@@ -202,7 +202,7 @@ impl<'f> Sizes<'f> {
     /// Finds how far a variable that moves by constants gets while the test passes, and its shortest stride.
     pub fn approach(
         &mut self,
-        progress: &Progression,
+        progress: &Course,
         Comparison { op, sides: operands }: Comparison,
         is_invariant: &dyn Fn(Value) -> bool,
     ) -> Option<(Size, i128)> {
@@ -242,14 +242,19 @@ impl<'f> Sizes<'f> {
     }
 
     /// How many values there are from `start` to `last`, at most.
-    pub fn distance(&self, progress: &Progression, last: &Size, stride: i128) -> Option<Size> {
+    pub fn distance(&self, progress: &Course, last: &Size, stride: i128) -> Option<Size> {
         let span = Size::constant(1).plus_times(stride.signum(), &last.plus_times(-1, &progress.start)?)?;
         let span = self.upper(&span, progress.at)?;
         Some(span.as_constant().map_or(span, |span| Size::constant((span + stride.abs() - 1) / stride.abs())))
     }
 
     /// How often a loop's test can pass, and the block that it then goes to.
-    pub fn trips(&mut self, loops: &Loops, id: Loop, is_invariant: &dyn Fn(Value) -> bool) -> Option<(Sum, Block)> {
+    pub fn trips(
+        &mut self,
+        loops: &Loops,
+        id: Loop,
+        is_invariant: &dyn Fn(Value) -> bool,
+    ) -> Option<(StepCount, Block)> {
         let (cfg, data) = (self.cfg, &loops[id]);
         let last_common = data.latches.iter().copied().reduce(|a, b| cfg.common_dominator(a, b));
         let passed = std::iter::successors(last_common, |&block| cfg.idom(block));
@@ -267,7 +272,7 @@ impl<'f> Sizes<'f> {
         test: Comparison,
         inside: Option<Block>,
         is_invariant: &dyn Fn(Value) -> bool,
-    ) -> Option<Sum> {
+    ) -> Option<StepCount> {
         let (function, data) = (self.function, &loops[id]);
         let mut entries = self.cfg.preds(data.header).iter().filter(|pred| !data.latches.contains(pred));
         let at = *entries.next().filter(|_| entries.next().is_none())?;
@@ -277,15 +282,15 @@ impl<'f> Sizes<'f> {
         };
         for (index, &variable) in function[data.header].params.iter().enumerate() {
             let nexts: Vec<Value> = data.latches.iter().flat_map(|&latch| args(latch, index)).collect();
-            let progress = Progression { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
+            let progress = Course { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
             if self.shrinks(&progress, test) {
-                return Some(Sum::number(8 * u128::from(function[variable].ty.size())));
+                return Some(StepCount::number(8 * u128::from(function[variable].ty.size())));
             }
             let Some((last, stride)) = self.approach(&progress, test, is_invariant) else { continue };
             let Some(trips) = self.distance(&progress, &last, stride) else { continue };
             let counter = Counter { start: progress.start, rises: stride > 0, last: inside.map(|block| (block, last)) };
             self.counters.insert(variable, counter);
-            return Some(Sum::factor(None, trips));
+            return Some(StepCount::factor(None, trips));
         }
         None
     }

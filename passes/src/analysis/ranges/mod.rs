@@ -5,7 +5,7 @@ mod bounds;
 
 use mxc_mir::{Binary, Compare, Op, Type, Unary, Value, eval};
 
-use super::{Domain, Operation, Valuation};
+use super::{Domain, Occurrence, Valuation};
 use crate::symbolic::interval::Range;
 use bounds::Offset;
 pub use bounds::{Bounds, Ceiling};
@@ -27,7 +27,7 @@ impl Valuation for Ranges {
         }
     }
 
-    fn operation(&self, at: Operation, args: &[Bounds]) -> Bounds {
+    fn operation(&self, at: Occurrence, args: &[Bounds]) -> Bounds {
         let any = Bounds::any(at.ty);
         let truth = |truth: Option<bool>| truth.map_or(any, |truth| self.constant(Type::Bool, truth.into()));
         let equal = |x: &Bounds| x.equal.or(x.single().is_none().then(|| Offset { base: at.operands[0], by: 0 }));

@@ -20,12 +20,12 @@ pub struct Address<'a> {
     pub cycle: Cycle<'a>,
     /// The counter that is widened.
     pub counter: Option<Induction<'a>>,
-    pub accesses: Vec<Access<'a>>,
+    pub accesses: Vec<StreamAccess<'a>>,
 }
 
 /// A load or store of the old loop, `constant` elements from where its stream is.
 #[derive(Clone, Copy)]
-pub struct Access<'a> {
+pub struct StreamAccess<'a> {
     pub block: Block,
     pub value: Value,
     pub stream: Stream<'a>,
@@ -68,7 +68,7 @@ impl<'a> Address<'a> {
         let (cycle, counter, views) = (&self.cycle, self.counter, FxHashMap::default());
         let mut lowering =
             Lowering { draft, blocks, latch, cycle, before, counter, wide: None, views, ties: Vec::new() };
-        for &Access { block, value, stream, constant } in &self.accesses {
+        for &StreamAccess { block, value, stream, constant } in &self.accesses {
             lowering.rewrite(copies.block(block), copies.value(value), stream, constant);
         }
         lowering.narrow_counter();

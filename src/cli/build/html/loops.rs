@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mxc_mir::Pos;
 use mxc_passes::report::{Equation, Line, Rewrite, Segment, Start};
-use mxc_passes::{Outcome, PASSES, Remark};
+use mxc_passes::{Journal, PASSES, Remark};
 
 use super::history::History;
 use super::markup::{Text, clip, count, left_out, put, terms};
@@ -28,7 +28,7 @@ struct Card<'c> {
     rewrites: Vec<&'c Rewrite>,
 }
 
-pub fn section(sources: &Sources, history: &History, starts: &[Start], outcome: &Outcome) -> String {
+pub fn section(sources: &Sources, history: &History, starts: &[Start], outcome: &Journal) -> String {
     // Loops that have no position, or the same one, get a card each.
     let mut cards = BTreeMap::<(Pos, usize), Card>::new();
     for (index, start) in (1..).zip(starts).filter(|(_, start)| start.is_loop) {

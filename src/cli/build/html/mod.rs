@@ -15,7 +15,7 @@ mod source;
 use std::hash::{DefaultHasher, Hasher};
 
 use mxc_mir::Module;
-use mxc_passes::{Outcome, report};
+use mxc_passes::{Journal, report};
 
 use crate::cli::compile::Observer;
 use crate::cli::rewrites;
@@ -34,7 +34,7 @@ const SCRIPT: &str = include_str!("page.js");
 pub struct Page {
     sources: Vec<Source>,
     history: History,
-    outcome: Outcome,
+    outcome: Journal,
 }
 
 impl Observer for Page {
@@ -42,7 +42,7 @@ impl Observer for Page {
         self.history.record(name, module);
     }
 
-    fn finish(&mut self, sources: Vec<Source>, outcome: Outcome) {
+    fn finish(&mut self, sources: Vec<Source>, outcome: Journal) {
         (self.sources, self.outcome) = (sources, outcome);
     }
 }
@@ -79,7 +79,7 @@ impl Page {
     }
 
     fn totals(&self) -> String {
-        let Outcome { remarks, times, .. } = &self.outcome;
+        let Journal { remarks, times, .. } = &self.outcome;
         let applied = remarks.iter().filter(|remark| remark.applied).count();
         format!(
             "mxc {} · {} · {applied} applied and {} missed · {}",

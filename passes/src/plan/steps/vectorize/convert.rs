@@ -5,14 +5,14 @@
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Builder, Code, Compare, Op, Type, Value};
 
-use super::write::{Outcome, Writer};
+use super::write::{Fallible, Writer};
 use crate::prove::Draft;
 
 const INTEGERS: [Type; 4] = [Type::U8x16, Type::I16x8, Type::I32x4, Type::I64x2];
 
 impl Writer<'_, '_, '_> {
     /// The value as vectors of type `ty`, which for an integer or a boolean may be of any width.
-    pub fn as_vectors(&mut self, value: Value, ty: Type) -> Outcome<Vec<Value>> {
+    pub fn as_vectors(&mut self, value: Value, ty: Type) -> Fallible<Vec<Value>> {
         if let Some(parts) = self.vectors.get(&(value, ty)) {
             return Ok(parts.clone());
         }
@@ -36,7 +36,7 @@ impl Writer<'_, '_, '_> {
         Ok(parts)
     }
 
-    pub fn convert(&mut self, value: Value, ty: Type) -> Outcome<Vec<Value>> {
+    pub fn convert(&mut self, value: Value, ty: Type) -> Fallible<Vec<Value>> {
         use Type::*;
         let operand = self.draft[value].args[0];
         Ok(match (self.draft[operand].ty, self.draft[value].ty) {
@@ -66,7 +66,7 @@ impl Writer<'_, '_, '_> {
     }
 
     /// One iteration's value, taken out of its vectors where the forms of `user` go.
-    pub fn extract(&mut self, value: Value, iteration: u32, user: Value) -> Outcome<Value> {
+    pub fn extract(&mut self, value: Value, iteration: u32, user: Value) -> Fallible<Value> {
         let scalar = self.draft[value].ty;
         let own = *self.layout.types.get(&value).ok_or("a value that no vector holds differs between lanes")?;
         let ty = if scalar == Type::Bool { Some(own) } else { scalar.vector() };

@@ -3,12 +3,12 @@
 use mxc_mir::vector::Vector;
 use mxc_mir::{Op, Type, Value};
 
-use super::write::{Outcome, Writer};
+use super::write::{Fallible, Writer};
 use crate::nest::delay::Delay;
 
 impl Writer<'_, '_, '_> {
     /// Makes the vectors of the delays of `source`. Until then, each has the one that the last round left.
-    pub fn delay(&mut self, source: Value) -> Outcome<()> {
+    pub fn delay(&mut self, source: Value) -> Fallible<()> {
         let layout = self.layout;
         for &Delay { param, .. } in layout.delays.iter().filter(|delay| delay.source == source) {
             let ty: Type = layout.types[&param];

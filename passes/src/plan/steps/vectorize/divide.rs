@@ -3,7 +3,7 @@
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Code, Inst, Op, Type, Value};
 
-use super::write::{Outcome, Writer};
+use super::write::{Fallible, Writer};
 use crate::prove::lanes::Reciprocal;
 use crate::scalar::divide::{Quotients, reciprocal};
 
@@ -11,7 +11,7 @@ const LANES: Type = Type::I32x4;
 
 impl Writer<'_, '_, '_> {
     /// The quotient or remainder that `inst` computes with `op`.
-    pub fn divide(&mut self, value: Value, inst: &Inst, op: Binary) -> Outcome<Vec<Value>> {
+    pub fn divide(&mut self, value: Value, inst: &Inst, op: Binary) -> Fallible<Vec<Value>> {
         use Binary::*;
         let divisor = self.draft.as_constant(inst.args[1]).filter(|&divisor| divisor > 1 && inst.ty == Type::I32);
         let divisor = divisor.ok_or("it divides `long`s, or by other than a positive constant")? as u64;

@@ -3,7 +3,7 @@
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Op, Place, Type, Value};
 
-use super::write::{Outcome, Writer};
+use super::write::{Fallible, Writer};
 use crate::prove::lanes::{Original, When};
 
 impl Writer<'_, '_, '_> {
@@ -13,7 +13,7 @@ impl Writer<'_, '_, '_> {
     }
 
     /// The array and the index of a lane's access.
-    fn address(&mut self, access: Value, lane: u32) -> Outcome<[Value; 2]> {
+    fn address(&mut self, access: Value, lane: u32) -> Fallible<[Value; 2]> {
         let (array, index) = (self.draft[access].args[0], self.draft[access].args[1]);
         let Some(stride) = self.layout.strides[&access] else {
             let iteration = self.iteration(lane);
@@ -24,14 +24,14 @@ impl Writer<'_, '_, '_> {
         Ok([array, if by == 0 { first } else { self.at(access).binary_with(Binary::Add, first, by) }])
     }
 
-    fn place(&self, access: Value) -> Outcome<(Place, Type)> {
+    fn place(&self, access: Value) -> Fallible<(Place, Type)> {
         match self.draft[access].op.place() {
             Some(place @ Place::Element(element, _)) => Ok((place, element)),
             _ => Err("it reaches memory through values that it loads"),
         }
     }
 
-    pub fn load(&mut self, load: Value, ty: Type) -> Outcome<Vec<Value>> {
+    pub fn load(&mut self, load: Value, ty: Type) -> Fallible<Vec<Value>> {
         let ((place, element), lanes) = (self.place(load)?, ty.lanes());
         let mut parts = Vec::new();
         for first in (0..self.layout.lanes).step_by(lanes as usize) {
@@ -81,7 +81,7 @@ impl Writer<'_, '_, '_> {
         self.at(load).inst(Op::Vector(Vector::LastThirds), ty, &[most, last])
     }
 
-    fn gather(&mut self, load: Value, ty: Type, first: u32) -> Outcome<Value> {
+    fn gather(&mut self, load: Value, ty: Type, first: u32) -> Fallible<Value> {
         let (place, element) = self.place(load)?;
         let mut vector = None;
         for lane in 0..ty.lanes() {
@@ -98,7 +98,7 @@ impl Writer<'_, '_, '_> {
         vector.ok_or("its types do not suit vectors")
     }
 
-    pub fn store(&mut self, store: Value, ty: Type) -> Outcome<()> {
+    pub fn store(&mut self, store: Value, ty: Type) -> Fallible<()> {
         let ((place, _), lanes) = (self.place(store)?, ty.lanes());
         let pair = self.layout.pairs.iter().find(|pair| pair.contains(&store)).copied();
         let runs: Vec<([Value; 2], Value)> = match (pair, self.stride(store)) {
@@ -112,7 +112,7 @@ impl Writer<'_, '_, '_> {
                 let run = |((zip, both), half): ((Vector, [Value; 2]), u32)| {
                     Ok((self.address(first, half * lanes / 2)?, self.at(store).inst(Op::Vector(zip), ty, &both)))
                 };
-                zips.zip(0..).map(run).collect::<Outcome<_>>()?
+                zips.zip(0..).map(run).collect::<Fallible<_>>()?
             }
             (None, Some(stride @ (1 | -1))) => {
                 let parts = self.stored(store, ty)?;
@@ -122,7 +122,7 @@ impl Writer<'_, '_, '_> {
                     .into_iter()
                     .zip(0..)
                     .map(|(part, index)| Ok((self.address(store, lowest(index))?, part)))
-                    .collect::<Outcome<_>>()?
+                    .collect::<Fallible<_>>()?
             }
             // Lanes may coincide, so the iterations go in their order.
             (None, _) => {
@@ -133,7 +133,7 @@ impl Writer<'_, '_, '_> {
                         if is_scalar { self.scalar(value, iteration) } else { self.extract(value, iteration, store) };
                     Ok((self.address(store, self.iteration(iteration))?, scalar?))
                 };
-                iterations.map(one).collect::<Outcome<_>>()?
+                iterations.map(one).collect::<Fallible<_>>()?
             }
         };
         for (([array, index], value), iteration) in runs.into_iter().zip(0..) {
@@ -149,7 +149,7 @@ impl Writer<'_, '_, '_> {
     }
 
     /// What a store writes, as memory holds it.
-    fn stored(&mut self, store: Value, ty: Type) -> Outcome<Vec<Value>> {
+    fn stored(&mut self, store: Value, ty: Type) -> Fallible<Vec<Value>> {
         let value = self.draft[store].args[2];
         let parts = self.as_vectors(value, ty)?;
         Ok(if self.draft[value].ty == Type::Bool {

@@ -16,7 +16,7 @@ use crate::prove::Draft;
 use crate::prove::lanes::{Lanes, Original, Spread, When};
 use crate::symbolic::site::Site;
 
-pub type Outcome<T> = Result<T, &'static str>;
+pub type Fallible<T> = Result<T, &'static str>;
 
 pub struct Written {
     /// The new loop, its header first.
@@ -48,7 +48,7 @@ pub fn write<'s, 'a>(
     layout: &Layout<'s, 'a>,
     entry: &mut Emitter<'s, 'a>,
     has_rounding: bool,
-) -> Outcome<Written> {
+) -> Fallible<Written> {
     let (blocks, homes, scalars, vectors) = Default::default();
     let reductions = layout.reductions.iter().map(|reduction| reduction.param).collect();
     let witness = Lanes { count: layout.lanes, reductions, ..Lanes::default() };
@@ -127,10 +127,10 @@ impl Writer<'_, '_, '_> {
         self.layout.types.get(&param).copied().filter(|_| !self.layout.counted.steps.contains_key(&param))
     }
 
-    fn instruction(&mut self, value: Value) -> Outcome<()> {
+    fn instruction(&mut self, value: Value) -> Fallible<()> {
         let inst = self.draft[value].clone();
         if !self.layout.varying.contains(&value) {
-            let args = inst.args.iter().map(|&arg| self.scalar(arg, 0)).collect::<Outcome<_>>()?;
+            let args = inst.args.iter().map(|&arg| self.scalar(arg, 0)).collect::<Fallible<_>>()?;
             let copy = self.draft.append(self.homes[&value], Inst { args, ..inst });
             self.witness.originals.extend(inst.op.place().map(|_| (copy, Original::Single(value, When::Always))));
             self.set_scalar(value, 0, copy);
@@ -153,7 +153,7 @@ impl Writer<'_, '_, '_> {
     }
 
     /// Integer arithmetic on a condition, done with its mask: `x + int(c)`, and `c ? x + y : x`.
-    fn masked(&mut self, value: Value, inst: &Inst, ty: Type) -> Outcome<Option<Vec<Value>>> {
+    fn masked(&mut self, value: Value, inst: &Inst, ty: Type) -> Fallible<Option<Vec<Value>>> {
         use Binary::{Add, And, Or, Sub, Xor};
         let draft = &*self.draft;
         let flag = |arg: Value| {
@@ -190,7 +190,7 @@ impl Writer<'_, '_, '_> {
         Ok(Some(self.both(value, op, &x, &amount)))
     }
 
-    fn operation(&mut self, value: Value, inst: &Inst, ty: Type) -> Outcome<Vec<Value>> {
+    fn operation(&mut self, value: Value, inst: &Inst, ty: Type) -> Fallible<Vec<Value>> {
         const UNSUPPORTED: &str = "it has an operation that vectors lack";
         let (op, operand) = match inst.op {
             Op::Unary(Unary::Floor | Unary::Ceil) if !self.has_rounding => return Err(UNSUPPORTED),
@@ -227,7 +227,7 @@ impl Writer<'_, '_, '_> {
     }
 
     /// The value as it is in one iteration.
-    pub fn scalar(&mut self, value: Value, iteration: u32) -> Outcome<Value> {
+    pub fn scalar(&mut self, value: Value, iteration: u32) -> Fallible<Value> {
         let iteration = if self.layout.varying.contains(&value) { iteration } else { 0 };
         let (Some(&home), None) = (self.homes.get(&value), self.scalars.get(&(value, iteration))) else {
             return Ok(self.scalars.get(&(value, iteration)).copied().unwrap_or(value));
@@ -236,7 +236,7 @@ impl Writer<'_, '_, '_> {
         let scalar = if self.layout.counted.steps.contains_key(&value) {
             self.layout.counted.advance(self.draft, self.entry, block, (value, self.scalars[&(value, 0)]), iteration)
         } else if self.layout.computable.contains(&value) {
-            let args = inst.args.iter().map(|&arg| self.scalar(arg, iteration)).collect::<Outcome<_>>()?;
+            let args = inst.args.iter().map(|&arg| self.scalar(arg, iteration)).collect::<Fallible<_>>()?;
             self.draft.append(block, Inst { args, ..inst })
         } else {
             self.extract(value, iteration, value)?
@@ -261,7 +261,7 @@ impl Writer<'_, '_, '_> {
         parts.map(part).collect()
     }
 
-    fn terminator(&mut self, old: Block) -> Outcome<()> {
+    fn terminator(&mut self, old: Block) -> Fallible<()> {
         let mut terminator = self.draft[old].terminator.clone();
         if let Terminator::Branch(condition, _) | Terminator::Guard(condition, _) = &mut terminator {
             *condition = self.scalar(*condition, 0)?;
@@ -280,7 +280,7 @@ impl Writer<'_, '_, '_> {
         Ok(())
     }
 
-    fn finish(mut self, site: &Site) -> Outcome<Written> {
+    fn finish(mut self, site: &Site) -> Fallible<Written> {
         let Layout { counted, reductions, delays, lanes, .. } = self.layout;
         let (latch, after) = (self.blocks[&counted.latch], self.draft.add_block(site.pos));
         let (mut initial, mut back, mut rest) = (Args::new(), Args::new(), Args::new());
@@ -326,7 +326,7 @@ impl Writer<'_, '_, '_> {
         self.after = Some(after);
         let mut last = |&arg: &Value| totals.get(&arg).map_or_else(|| self.scalar(arg, lanes - 1), |&total| Ok(total));
         let exit =
-            Edge { block: counted.exit.block, args: counted.exit.args.iter().map(&mut last).collect::<Outcome<_>>()? };
+            Edge { block: counted.exit.block, args: counted.exit.args.iter().map(&mut last).collect::<Fallible<_>>()? };
         let blocks: Vec<Block> = site.blocks().iter().map(|block| self.blocks[block]).collect();
         let (back, rest) = (Edge { block: blocks[0], args: back }, Edge { block: site.header, args: rest });
         let doubted = reductions.iter().filter(|reduction| reduction.doubts_zero);
