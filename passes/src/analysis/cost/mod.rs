@@ -19,7 +19,7 @@ use crate::analysis::counter::Comparison;
 use crate::analysis::effects;
 use crate::symbolic::summary::Footprint;
 pub use formula::{Atom, Factor, InputPath, Size, StepCount};
-use sizes::{Counter, Course, Sizes};
+use sizes::{Counter, Evolution, Sizes};
 
 /// A bound with more terms or conditions, or a deeper nest or product, is unknown.
 const MAX_TERMS: usize = 64;
@@ -142,7 +142,7 @@ fn activations(sizes: &mut Sizes, func: Func, loops: &Loops) -> Option<StepCount
         for &(index, variable) in &changed {
             let ty = function[variable].ty;
             let start = Size::unknown(Atom::Input(InputPath::Param(index), ty));
-            let progress = Course { variable, start, nexts: &passed(index), at: function.entry };
+            let progress = Evolution { variable, start, nexts: &passed(index), at: function.entry };
             let depth = if sizes.shrinks(&progress, test) {
                 Size::constant((8 * ty.size()).into())
             } else {

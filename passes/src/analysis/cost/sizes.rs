@@ -38,7 +38,7 @@ pub struct Counter {
 }
 
 /// A value that changes by the same operation each time round, or in each recursive call.
-pub struct Course<'p> {
+pub struct Evolution<'p> {
     pub variable: Value,
     pub start: Size,
     pub nexts: &'p [Value],
@@ -185,7 +185,7 @@ impl<'f> Sizes<'f> {
     }
 
     /// Whether each step divides the variable, under a test that stops it at zero.
-    pub fn shrinks(&self, progress: &Course, Comparison { op, sides: [x, y] }: Comparison) -> bool {
+    pub fn shrinks(&self, progress: &Evolution, Comparison { op, sides: [x, y] }: Comparison) -> bool {
         let is_it = |value| self.source(value) == progress.variable;
         let floor = if is_it(y) { self.function.as_constant(x) } else { None };
         let is_positive =
@@ -202,7 +202,7 @@ impl<'f> Sizes<'f> {
     /// Finds how far a variable that moves by constants gets while the test passes, and its shortest stride.
     pub fn approach(
         &mut self,
-        progress: &Course,
+        progress: &Evolution,
         Comparison { op, sides: operands }: Comparison,
         is_invariant: &dyn Fn(Value) -> bool,
     ) -> Option<(Size, i128)> {
@@ -242,7 +242,7 @@ impl<'f> Sizes<'f> {
     }
 
     /// How many values there are from `start` to `last`, at most.
-    pub fn distance(&self, progress: &Course, last: &Size, stride: i128) -> Option<Size> {
+    pub fn distance(&self, progress: &Evolution, last: &Size, stride: i128) -> Option<Size> {
         let span = Size::constant(1).plus_times(stride.signum(), &last.plus_times(-1, &progress.start)?)?;
         let span = self.upper(&span, progress.at)?;
         Some(span.as_constant().map_or(span, |span| Size::constant((span + stride.abs() - 1) / stride.abs())))
@@ -282,7 +282,7 @@ impl<'f> Sizes<'f> {
         };
         for (index, &variable) in function[data.header].params.iter().enumerate() {
             let nexts: Vec<Value> = data.latches.iter().flat_map(|&latch| args(latch, index)).collect();
-            let progress = Course { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
+            let progress = Evolution { variable, start: self.form(args(at, index).next()?), nexts: &nexts, at };
             if self.shrinks(&progress, test) {
                 return Some(StepCount::number(8 * u128::from(function[variable].ty.size())));
             }
