@@ -96,7 +96,8 @@ impl<'a> Projector<'_, 'a> {
         let is_passed = self.is_passed(self.accesses.visits[index].at, at);
         let old = &mut self.accesses.visits[index];
         if is_passed && matches!(when, When::In(1..)) {
-            old.is_met_by_all = old.is_met_by_all || self.conflicts.solver.proves(old.visit.facts, old.needed);
+            old.is_met_by_all =
+                old.is_met_by_all || self.conflicts.solver.proves_thoroughly(old.visit.facts, old.needed);
             return old.is_met_by_all;
         }
         is_passed

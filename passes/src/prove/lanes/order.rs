@@ -69,7 +69,7 @@ impl<'a> Projector<'_, 'a> {
             && (0..self.accesses.visits.len()).filter(|&other| other != load && other != store).all(|other| {
                 let other = &self.accesses.visits[other];
                 let contact = Contact::of(&other.visit).filter(|_| other.at.block == block);
-                contact.is_none_or(|contact| self.avoids_object(contact, location))
+                contact.is_none_or(|contact| self.avoids_object(contact, location, block))
             })
     }
 
@@ -78,9 +78,12 @@ impl<'a> Projector<'_, 'a> {
     }
 
     /// Whether an access never touches the object that a location of its block has in the same iteration.
-    fn avoids_object(&mut self, access: Contact<'a>, location: Location<'a>) -> bool {
-        let shares = access.location.shares(self.terms, Location { index: None, ..location });
+    fn avoids_object(&mut self, access: Contact<'a>, location: Location<'a>, block: Block) -> bool {
+        let object = Contact { location: Location { index: None, ..location }, ..access };
+        let shares = access.location.shares(self.terms, object.location);
+        let inner = || same_iterations(self.case.site, block);
         self.conflicts.solver.proves(access.facts, self.terms.not(shares))
+            || self.conflicts.apart(object, access, Separation { behind: Behind::Exactly(0), inner: &inner() })
     }
 
     fn is_apart_within_block(&mut self, [early, late]: [usize; 2], [first, second]: [Contact<'a>; 2]) -> bool {
@@ -91,8 +94,7 @@ impl<'a> Projector<'_, 'a> {
         if distances == 0 {
             return true;
         }
-        let inner: Vec<_> =
-            shared_loops(site, block, block).map(|id| (site.loops[id].header, Standing::Same)).collect();
+        let inner = same_iterations(site, block);
         let mut is_apart = |behind| self.conflicts.apart(first, second, Separation { behind, inner: &inner });
         let longest = distances.ilog2();
         let mut listed = (1..=longest).filter(|&distance| distances >> distance & 1 == 1);
@@ -100,7 +102,7 @@ impl<'a> Projector<'_, 'a> {
             && (longest == 0 || is_apart(Behind::UpTo(longest)) || listed.all(|by| is_apart(Behind::Exactly(by))));
         is_proved
             || (first.location.object.is_some_and(|object| self.is_uniform(object, self.accesses.visits[early].at))
-                && self.avoids_object(second, first.location))
+                && self.avoids_object(second, first.location, block))
     }
 
     fn is_apart_across_blocks(&mut self, [early, late]: [usize; 2], [first, second]: [Contact<'a>; 2]) -> bool {
@@ -136,6 +138,11 @@ impl<'a> Projector<'_, 'a> {
 fn shared_loops(site: &Site, first: Block, second: Block) -> impl Iterator<Item = Loop> {
     let around = site.loops.innermost(first).into_iter().flat_map(|id| site.loops.ancestors(id));
     around.take_while(|&id| id != site.id).filter(move |&id| site.loops.contains(id, second))
+}
+
+/// How two instances stand that are in one run of a block.
+fn same_iterations(site: &Site, block: Block) -> Vec<(Block, Standing)> {
+    shared_loops(site, block, block).map(|id| (site.loops[id].header, Standing::Same)).collect()
 }
 
 /// As a set of bits, the numbers of iterations by which an instance of `late` is later than one of `early`, and yet comes
