@@ -1,10 +1,11 @@
-//! Damages the loop rewrites of the programs in `tests/loops` just before they are proved. The prover must refuse every
-//! damage that the interpreter can tell from the unoptimized program.
+//! Damages the loop rewrites of the programs in `tests/loops` and of `copies.mx` just before they are proved. The prover
+//! must refuse every damage that the interpreter can tell from the unoptimized program.
 //!
 //! `MXC_PROVER_SEEDS` sets how often each kind of damage is tried on each rewrite.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::{env, fs};
 
@@ -56,6 +57,16 @@ fn pipeline() {
     check("pipeline", &["exit stage lost"]);
 }
 
+#[test]
+fn copies() {
+    let program = [root().join("tests/prover/copies.mx")];
+    check_programs(&program, "rotate", &["comparison changed", "edges swapped"]);
+    check_programs(&program, "unroll", &["index off by one", "store dropped", "arguments swapped"]);
+    check_programs(&program, "peel", &["edges swapped", "constant off by one", "comparison changed"]);
+    check_programs(&program, "repeat", &["guard dropped", "index off by one"]);
+    check_programs(&program, "address", &["index off by one", "operand replaced"]);
+}
+
 #[derive(Debug, Default)]
 struct Tally {
     tried: usize,
@@ -64,10 +75,14 @@ struct Tally {
 }
 
 fn check(pass: &'static str, also_required: &[&str]) {
+    check_programs(&programs(&root().join("tests/loops")), pass, &[&REQUIRED, also_required].concat());
+}
+
+fn check_programs(programs: &[PathBuf], pass: &'static str, required: &[&str]) {
     let seeds = env::var("MXC_PROVER_SEEDS").map_or(SEEDS, |seeds| seeds.parse().unwrap());
     let mut tallies = BTreeMap::<&str, Tally>::new();
-    for program in programs(&root().join("tests/loops")) {
-        let source = mxc_frontend::Source { name: "loops.mx".into(), text: fs::read_to_string(&program).unwrap() };
+    for program in programs {
+        let source = mxc_frontend::Source { name: "loops.mx".into(), text: fs::read_to_string(program).unwrap() };
         let unoptimized = mxc_frontend::compile(&[source], &Default::default()).module.unwrap();
         // The programs for the passes that need no prover have no scenarios to tell damage by.
         if unoptimized.functions.values().all(|function| function.name != "scenario") {
@@ -98,7 +113,7 @@ fn check(pass: &'static str, also_required: &[&str]) {
     }
     let table: String = tallies.iter().map(|(kind, tally)| format!("{pass}, {kind}: {tally:?}\n")).collect();
     println!("{table}");
-    for kind in REQUIRED.iter().chain(also_required) {
+    for kind in required {
         assert!(tallies.get(kind).is_some_and(|tally| tally.told_apart >= 3), "too few of: {kind}");
     }
 }
@@ -134,7 +149,7 @@ fn module_before(pass: &str, mut module: Module) -> Module {
 fn isolate(module: &Module, func: Func) -> Module {
     let mut module = module.clone();
     for (_, function) in module.functions.iter_mut().filter(|(id, _)| *id != func) {
-        function.blocks.values_mut().for_each(|block| block.role = Role::Settled);
+        function.blocks.values_mut().for_each(|block| block.role = Role::Fallback);
     }
     module
 }
