@@ -227,6 +227,8 @@ mod peel {
                 assert_eq!(verdict("peel", &module), Some(Ok(())), "{module}");
             }
         }
+        let ahead = format!("ahead: i32 = add i, k\n{TURNS}");
+        assert_eq!(verdict("peel", &counted(Counting("0", 1, "lt ahead, n"), &ahead)), Some(Ok(())));
         let goes_round = "moved: i32 = add i, k
             index: i32 = rem moved, n
             t: i32 = add s, index";

@@ -117,6 +117,12 @@ impl<'a> Iterations<'_, '_, 'a> {
         self.counted.scope.terms.compare(Compare::Le, low, high)
     }
 
+    /// That the counter comes to the first of these values no later than to the second.
+    pub fn in_order(&self, [x, y]: [Term<'a>; 2]) -> Term<'a> {
+        let (low, high) = if self.counted.step > 0 { (x, y) } else { (y, x) };
+        self.counted.scope.terms.compare(Compare::Le, low, high)
+    }
+
     /// The counter, `inward` iterations from an end.
     pub fn counter(&self, end: usize, inward: i64) -> Term<'a> {
         let terms = &self.counted.scope.terms;

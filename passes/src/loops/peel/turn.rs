@@ -71,8 +71,12 @@ pub fn split<'s, 'a>(
     let mut guards = [Vec::new(), Vec::new()];
     if !counted.nest.is_unchecked() {
         guards = [turning.tests(iterations, parts[0])?, turning.tests(iterations, parts[1])?];
-        let (low, high) = if counted.step > 0 { (before_turn, last) } else { (last, before_turn) };
-        guards[0].insert(0, terms.compare(Compare::Le, low, high));
+        guards[0].insert(0, iterations.in_order([before_turn, last]));
+        // A latch's test such as `i + k < n` may wrap for a counter that is behind the first.
+        let offset = counted.cycles[0].limit.and_then(|limit| limit.offset.as_constant());
+        if offset.is_none_or(|offset| offset * counted.step < 0) {
+            guards[1].insert(0, iterations.in_order([first, turn]));
+        }
     }
     let mut computed = [first, turn, last].into_iter().chain(guards.iter().flatten().copied());
     computed.all(|term| planner.admit(counted.context, term)).then_some(())?;
@@ -104,8 +108,7 @@ impl<'a> Turning<'a> {
         (ends, rule): ([Term<'a>; 2], usize),
     ) -> Option<Vec<Term<'a>>> {
         let terms = &iterations.counted.scope.terms;
-        let (low, high) = if iterations.counted.step > 0 { (ends[0], ends[1]) } else { (ends[1], ends[0]) };
-        let is_not_empty = terms.compare(Compare::Le, low, high);
+        let is_not_empty = iterations.in_order(ends);
         let mut tests = Vec::new();
         for &(left, op, right) in rules(self.op, Type::I32)[rule].1 {
             let inequality =

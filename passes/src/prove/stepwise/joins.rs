@@ -10,7 +10,7 @@ use super::order::Comparer;
 use super::views::split_view;
 use super::{CounterRange, Relation, Tie};
 use crate::prove::{Case, Refusal, require};
-use crate::symbolic::facts::Facts;
+use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::step::TermList;
 use crate::symbolic::term::{Head, Term, Terms};
 
@@ -88,7 +88,9 @@ impl<'a> JoinPoint<'a> {
     pub fn assume_range(&self, facts: Facts<'a>, order: &mut Comparer<'_, '_, 'a>) -> Facts<'a> {
         let Some(range) = self.relation.range else { return facts };
         order.add_counter(self.params[range.counter], [range.low, range.high]);
-        bounds(order.terms(), range, &self.params).into_iter().fold(facts, |facts, bound| order.learn(facts, bound))
+        bounds(order.terms(), range, &self.params)
+            .into_iter()
+            .fold(facts, |facts, bound| facts.with(order.terms(), bound, Source::Given))
     }
 
     /// What an integer term comes to after an edge with these arguments. `None` if the term has an unknown that is not

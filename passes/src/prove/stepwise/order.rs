@@ -7,7 +7,7 @@
 //! `high - low` modulo 2³², and both lie in `0..2³²`. So `m(i)` lies between its values at the ends, and an invariant
 //! bound on the nearer of those holds for every `i`.
 
-use mxc_mir::{Binary, Compare, Op, Type};
+use mxc_mir::{Compare, Op, Type};
 use smallvec::SmallVec;
 
 use crate::prove::Case;
@@ -35,20 +35,6 @@ impl<'s, 'c, 'a> Comparer<'s, 'c, 'a> {
     /// The range must hold wherever the unknown has a meaning.
     pub fn add_counter(&mut self, unknown: Term<'a>, range: [Term<'a>; 2]) {
         self.counters.push((unknown, range));
-    }
-
-    /// Adds a condition to the facts. What is below a minimum is below both of its operands.
-    pub fn learn(&self, facts: Facts<'a>, condition: Term<'a>) -> Facts<'a> {
-        let terms = self.terms();
-        let mut facts = facts.with(terms, condition, Source::Branch);
-        if let (Head::Op(Op::Compare(op @ (Compare::Lt | Compare::Le))), &[x, y]) = (condition.head, condition.args)
-            && let Some(operands) = y.operands_of(Op::Binary(Binary::Min)).filter(|_| y.ty.is_int())
-        {
-            for &operand in operands {
-                facts = facts.with(terms, terms.compare(op, x, operand), Source::Branch);
-            }
-        }
-        facts
     }
 
     pub fn shows(&mut self, facts: Facts<'a>, goal: Term<'a>) -> bool {
@@ -101,6 +87,6 @@ impl<'s, 'c, 'a> Comparer<'s, 'c, 'a> {
             Some(&[x, y]) if x.ty.is_int() && y.as_constant() == Some(0) => scope.terms.compare(Compare::ULe, x, y),
             _ => goal,
         };
-        solver.proves(facts, goal)
+        solver.proves_thoroughly(facts, goal)
     }
 }

@@ -14,7 +14,7 @@ use super::order::Comparer;
 use super::{CopyOf, Stepwise, views};
 use crate::prove::form::DraftGraph;
 use crate::prove::{Case, Claim, Part, Refusal, Transcript, require};
-use crate::symbolic::facts::Facts;
+use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::step::{TermList, Values};
 use crate::symbolic::term::Term;
 
@@ -193,7 +193,7 @@ impl<'s, 'c, 'a> Simulation<'s, 'c, 'a> {
                 Some(taken) => smallvec![OldEdge { needs: None, ..taken.clone() }],
                 None => end.old.clone(),
             };
-            let facts = known.map_or(end.facts, |known| self.order.learn(end.facts, known));
+            let facts = known.map_or(end.facts, |known| end.facts.with(&scope.terms, known, Source::Branch));
             let state = OnEdge { args: self.lockstep.new.list(scope, function, &edge.args), facts, old, ..*end };
             if !proposal.contains(edge.block) {
                 self.return_to_old_code(edge.block, &state)?;
