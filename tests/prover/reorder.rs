@@ -1,7 +1,10 @@
 //! Faults of the emitters of interchange, tiling and distribution. Each test proves the right code, and then damages it.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use mxc_mir::{Binary, Block, Compare, Function, Op, Terminator, Type, Value};
-use mxc_passes::Settings;
+use mxc_passes::{Auditor, Options, Proof, Settings, optimize};
 
 use crate::faulty::{
     condition, drop_guard, first, insts, module_before, nudge, refuses, refuses_unchecked, stores, verdict,
@@ -248,4 +251,32 @@ fn distributed_loops_in_the_wrong_order() {
         function[early].terminator.edges_mut()[early_exit] = exit;
         Some(())
     });
+}
+
+/// Has the exit of a distributed loop take its counter straight from the first loop, and counts the proved rewrites from then on.
+#[derive(Debug, Default)]
+struct OpenFirstLoop(AtomicUsize);
+
+impl Auditor for OpenFirstLoop {
+    fn audit(&self, function: &mut Function, entry: Block, prove: Proof) -> Result<(), &'static str> {
+        let blocks: Vec<Block> = function.blocks.keys().filter(|&block| block >= entry).collect();
+        if self.0.load(Ordering::Relaxed) == 0 {
+            let &[early, late] = &headers(function, &blocks)[..] else { return prove(function) };
+            let [own, other] = [late, early].map(|header| function[header].terminator.operand().unwrap());
+            let [own, other] = [own, other].map(|test| function[test].args[0]);
+            let exit = &mut function[late].terminator.edges_mut()[1];
+            *exit.args.iter_mut().find(|arg| **arg == own).unwrap() = other;
+        }
+        prove(function).inspect(|()| _ = self.0.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+#[test]
+fn a_new_loop_is_closed_before_it_is_replaced_in_its_turn() {
+    let text = MIXED.replace("for (int i = 0;", "int i = 0; for (;").replace("return state", "return state + i");
+    let (mut module, auditor) = (module_before("vectorize", &text), Arc::new(OpenFirstLoop::default()));
+    let settings = Settings { auditor: Some(auditor.clone()), ..Settings::default() };
+    let options = Options { passes: Some(vec!["vectorize".into()]), settings, verify_each: true, ..Options::default() };
+    optimize(&mut module, &options, |_, _| {}).unwrap();
+    assert_eq!(auditor.0.load(Ordering::Relaxed), 2, "the loop is distributed, and its first part vectorized");
 }

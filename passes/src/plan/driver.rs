@@ -134,7 +134,7 @@ where
             // These are disjoint, and later loops go first, so what dominates each one is still as `cfg` has it.
             let is_outermost =
                 |id: &Loop| open.contains(id) && !loops.ancestors(*id).skip(1).any(|id| open.contains(&id));
-            let (mut is_changed, mut is_unclosed) = (false, false);
+            let mut is_changed = false;
             for id in loops.iter().filter(is_outermost) {
                 done.insert(loops[id].header);
                 let Some(site) = plain_site(function, &cfg, &loops, id, role) else { continue };
@@ -147,14 +147,8 @@ where
                         continue;
                     }
                     Ok(Next::Skip(headers)) => done.extend(headers),
-                    Ok(Next::Again) => {
-                        done.remove(&site.header);
-                        is_unclosed = true;
-                    }
+                    Ok(Next::Again) => _ = done.remove(&site.header),
                 }
-                // A copy of several blocks need not be closed: registers flow out of its inner loops, and a decided branch
-                // can cut blocks off from its cycle.
-                is_unclosed |= site.blocks().len() > 1;
                 is_changed = true;
             }
             if is_changed {
@@ -162,7 +156,8 @@ where
                 (cfg, loops) = context.flow.loops(function);
             }
             let is_left = |id: Loop| !done.contains(&loops[id].header) && self.round.offers(function, &cfg, &loops, id);
-            if is_unclosed && loops.iter().any(is_left) {
+            // Every proof takes its loop to be closed, and none shows that the new loops are.
+            if is_changed && loops.iter().any(is_left) {
                 form::prepare(function, role, context.flow);
                 (cfg, loops) = context.flow.loops(function);
             }
