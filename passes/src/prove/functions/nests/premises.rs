@@ -10,6 +10,7 @@ use crate::prove::conflict::Contact;
 use crate::prove::reorder::{Crossing, Listing, Vocabulary};
 use crate::symbolic::cycle::Limit;
 use crate::symbolic::facts::{Facts, Source};
+use crate::symbolic::heap::Location;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::term::{Head, Term, Terms};
 
@@ -47,6 +48,12 @@ pub fn is_new_matrix(matrix: Term) -> bool {
     matches!(matrix.head, Head::Effect(Op::NewMatrix(_)))
 }
 
+/// Whether the caller supplies this object: as an argument, or in memory that the functions do not store to.
+fn is_given(object: Term) -> bool {
+    let holders = std::iter::successors(Some(object), |&held| Location::of(held)?.object);
+    holders.last().is_some_and(|root| matches!(root.head, Head::Argument(_) | Head::Read(_)))
+}
+
 /// Two accesses with all that the premises say of their rows, or `None` if their arrays are sure to differ.
 pub fn tell_rows_apart<'a>(
     terms: &Terms<'a>,
@@ -69,7 +76,7 @@ pub fn tell_rows_apart<'a>(
         }
         [Some((matrix, _)), None] | [None, Some((matrix, _))] => {
             let array = if row_of(x).is_some() { y } else { x };
-            let is_older = is_new_matrix(matrix) && matches!(array.head, Head::Argument(_));
+            let is_older = is_new_matrix(matrix) && is_given(array);
             if is_older || array.is_allocation() || premises.contains(&Premise::NotARow { array, matrix }) {
                 return None;
             }
@@ -148,9 +155,10 @@ fn flat_layout<'a>(terms: &Terms<'a>, limits: &[Limit<'a>], index: Term<'a>) -> 
     conditions
 }
 
-/// What would tell two objects apart.
+/// What would tell two objects apart. A condition on one that the function makes or chooses may be impossible to meet.
 fn distinctions<'a>(terms: &Terms<'a>, x: Term<'a>, y: Term<'a>) -> Vec<Premise<'a>> {
     match [row_of(x), row_of(y)] {
+        _ if !is_given(x) || !is_given(y) => Vec::new(),
         [Some((one, _)), Some((other, _))] => {
             let matrices = [one.min(other), one.max(other)];
             let wholly = (one != other).then_some(Premise::NoSharedRow(matrices));
