@@ -44,7 +44,7 @@ pub struct Carry<'a> {
 }
 
 #[derive(Clone)]
-pub struct Node {
+pub struct GraphNode {
     pub value: Value,
     pub cost: Cost,
     pub inputs: Vec<Dependence>,
@@ -145,7 +145,7 @@ impl<'l, 'a> Subject<'l, 'a> {
         machine: &Machine,
         carries: &[Carry],
         through_memory: bool,
-    ) -> Option<Vec<Node>> {
+    ) -> Option<Vec<GraphNode>> {
         let carried = |value: Value| carries.iter().find(|carry| carry.load == value);
         let data = &function[self.header];
         let is_scheduled = |value: &Value| {
@@ -195,7 +195,7 @@ impl<'l, 'a> Subject<'l, 'a> {
                 inputs.push(Dependence { latency, ..flow(stored) });
             }
             let pinned = !function.can_speculate(value);
-            Node {
+            GraphNode {
                 value,
                 cost: costs[at],
                 inputs,
@@ -209,9 +209,9 @@ impl<'l, 'a> Subject<'l, 'a> {
 
     /// Frees the loads and divisions that may run up to `stages - 1` iterations early, extending the guard as needed,
     /// and keeps what stays pinned behind the checks and the accesses that it must follow.
-    pub fn unpin(&self, nodes: &mut [Node], planner: &mut Planner<'_, 'a>, stages: u32) {
+    pub fn unpin(&self, nodes: &mut [GraphNode], planner: &mut Planner<'_, 'a>, stages: u32) {
         let visits = &self.body.visits;
-        let node_of = |nodes: &[Node], value: Value| nodes.iter().position(|node| node.value == value);
+        let node_of = |nodes: &[GraphNode], value: Value| nodes.iter().position(|node| node.value == value);
         let has_checks = visits.iter().any(Visit::is_event);
         let entry = self.body.passages[0].start.state.facts;
         for (index, visit) in visits.iter().enumerate().filter(|(_, visit)| !visit.is_store() && stages > 1) {

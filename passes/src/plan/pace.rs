@@ -3,7 +3,7 @@
 use bumpalo::Bump;
 use mxc_mir::Function;
 
-use crate::nest::graph::{Node, Subject};
+use crate::nest::graph::{GraphNode, Subject};
 use crate::symbolic::body::Body;
 use crate::symbolic::cycle::cycles;
 use crate::symbolic::facts::Facts;
@@ -46,13 +46,13 @@ impl Pace {
 
 /// An estimate for a core that reorders, where a step of the loop waits `latency` cycles: as many overlap as fit its
 /// window.
-pub fn cycles_per_iteration(nodes: &[Node], machine: &Machine, latency: u32) -> f64 {
+pub fn cycles_per_iteration(nodes: &[GraphNode], machine: &Machine, latency: u32) -> f64 {
     let overlap = (f64::from(machine.window) / (nodes.len() + 2) as f64).max(1.0);
     resource_bound(nodes, machine).max(recurrence_bound(nodes).into()).max(f64::from(latency) / overlap)
 }
 
 /// The least interval that the ports and the issue width allow.
-pub fn resource_bound(nodes: &[Node], machine: &Machine) -> f64 {
+pub fn resource_bound(nodes: &[GraphNode], machine: &Machine) -> f64 {
     let mut busy = [0; UNITS];
     for node in nodes {
         busy[node.cost.unit as usize] += node.cost.busy;
@@ -62,7 +62,7 @@ pub fn resource_bound(nodes: &[Node], machine: &Machine) -> f64 {
 }
 
 /// The least interval at which no cycle of dependences takes longer than its distance allows.
-pub fn recurrence_bound(nodes: &[Node]) -> u32 {
+pub fn recurrence_bound(nodes: &[GraphNode]) -> u32 {
     let carried = nodes.iter().flat_map(|node| &node.inputs).filter(|input| input.distance > 0).count();
     let settles = |interval: u32| {
         let mut times = vec![0; nodes.len()];
@@ -79,7 +79,7 @@ pub fn recurrence_bound(nodes: &[Node]) -> u32 {
 }
 
 /// The cycles from the start of an iteration to its last result.
-pub fn critical_path(nodes: &[Node]) -> u32 {
+pub fn critical_path(nodes: &[GraphNode]) -> u32 {
     let mut times = vec![0; nodes.len()];
     for (index, node) in nodes.iter().enumerate() {
         times[index] = earliest(node, &times, u32::MAX);
@@ -88,7 +88,7 @@ pub fn critical_path(nodes: &[Node]) -> u32 {
 }
 
 /// The first time at which a node has all its inputs.
-pub fn earliest(node: &Node, times: &[u32], interval: u32) -> u32 {
+pub fn earliest(node: &GraphNode, times: &[u32], interval: u32) -> u32 {
     let ready =
         node.inputs.iter().map(|i| (times[i.from] + i.latency).saturating_sub(i.distance.saturating_mul(interval)));
     ready.max().unwrap_or(0)

@@ -9,7 +9,7 @@
 
 use mxc_mir::{Block, Edge};
 
-use super::{Case, Refusal, Transcript, require, run_block, test_of};
+use super::{ProofCase, Refusal, Transcript, require, run_block, test_of};
 use crate::symbolic::body::{Arrival, follow};
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::{State, TermList, Values, Visit};
@@ -25,7 +25,7 @@ pub(super) struct Approach<'a> {
 impl<'a> Approach<'a> {
     /// Follows first edges from the new code's entry to `goal`. Each second edge must be one that `is_old_code`.
     pub fn follow(
-        case: &Case<'_, 'a>,
+        case: &ProofCase<'_, 'a>,
         state: State<'a>,
         goal: Block,
         is_old_code: impl Fn(&Edge) -> bool,

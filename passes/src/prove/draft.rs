@@ -8,7 +8,7 @@ use std::ops::{Deref, Index, IndexMut};
 
 use mxc_mir::{Block, BlockData, Code, Declarations, Edge, Function, Inst, Op, Pos, Role, Terminator, Type, Value};
 
-use super::{Case, Proposal, Refusal, Rotation, Transcript, Witness, rotation};
+use super::{ProofCase, Proposal, Refusal, Rotation, Transcript, Witness, rotation};
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Scope;
 
@@ -83,7 +83,7 @@ impl<'f> Candidate<'f> {
     ) -> Result<Proved<'f>, Refusal> {
         let Candidate { function, proposal } = self;
         let mut prove = |function: &Function| {
-            witness.check(&Case { scope, function, decls, site, from, proposal, fast_math }, transcript)
+            witness.check(&ProofCase { scope, function, decls, site, from, proposal, fast_math }, transcript)
         };
         match auditor {
             Some(auditor) => auditor.audit(function, proposal.entry, Box::new(prove)),

@@ -13,7 +13,7 @@ use mxc_mir::cfg::Cfg;
 use mxc_mir::{Block, Edge, Function, Op, Terminator, Type, Value, verify};
 use smallvec::SmallVec;
 
-use super::{Case, Proposal, Refusal, require};
+use super::{ProofCase, Proposal, Refusal, require};
 
 /// The control-flow graph of the new blocks alone.
 pub struct DraftGraph {
@@ -70,7 +70,7 @@ impl DraftGraph {
     }
 }
 
-pub fn check(case: &Case) -> Result<DraftGraph, Refusal> {
+pub fn check(case: &ProofCase) -> Result<DraftGraph, Refusal> {
     let (function, entry) = (case.function, case.proposal.entry);
     let has_entry = function.blocks.get(entry).is_some_and(|data| data.params.is_empty());
     require(has_entry, "form: the entry is missing, or has parameters")?;
@@ -89,7 +89,7 @@ type OldValues = SmallVec<[Value; 16]>;
 
 /// Reads the new blocks in reverse postorder, and so meets each definition before the uses that it dominates.
 struct FormReader<'r, 'c, 'a> {
-    case: &'r Case<'c, 'a>,
+    case: &'r ProofCase<'c, 'a>,
     graph: &'r DraftGraph,
     /// For each new value that has been defined so far, its block.
     homes: Vec<Option<Block>>,
@@ -157,14 +157,14 @@ fn have_same_types(function: &Function, these: &[Value], those: &[Value]) -> boo
 }
 
 /// The callee is not at hand, so a call takes its types from one in the old loop.
-fn is_like_an_old_call(case: &Case, call: Value) -> bool {
+fn is_like_an_old_call(case: &ProofCase, call: Value) -> bool {
     let (function, new) = (case.function, &case.function[call]);
     let mut insts = case.site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| &function[value]);
     insts.any(|old| old.op == new.op && old.ty == new.ty && have_same_types(function, &old.args, &new.args))
 }
 
 /// Whether new code may lead to this block.
-fn is_open(case: &Case, target: Block) -> bool {
+fn is_open(case: &ProofCase, target: Block) -> bool {
     let (function, site) = (case.function, case.site);
     if case.proposal.contains(target) {
         return target != case.proposal.entry;
@@ -177,7 +177,7 @@ fn is_open(case: &Case, target: Block) -> bool {
 }
 
 /// Whether each of these old values is defined in a block that dominates `case.from`.
-fn are_at_hand(case: &Case, mut values: OldValues) -> bool {
+fn are_at_hand(case: &ProofCase, mut values: OldValues) -> bool {
     let function = case.function;
     values.retain(|value| !function.params().contains(value));
     values.sort_unstable();

@@ -15,7 +15,7 @@ use mxc_mir::{Block, Function, Terminator};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    Case, Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out,
+    Claim, Part, ProofCase, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out,
 };
 use crate::symbolic::body::{Arrival, Body, Passage, follow};
 use crate::symbolic::cycle::cycles;
@@ -37,8 +37,12 @@ pub struct Invariant<'a> {
     pub held: Vec<Held<'a>>,
 }
 
-pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Invariant<'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
-    let &Case { scope, function, site, from, proposal, .. } = case;
+pub fn prove<'a>(
+    case: &ProofCase<'_, 'a>,
+    witness: &Invariant<'a>,
+    transcript: &mut Transcript<'a>,
+) -> Result<(), Refusal> {
+    let &ProofCase { scope, function, site, from, proposal, .. } = case;
     require(from == site.preheader, "entry: the new code starts within the loop")?;
     transcript.part = Part::Stable;
     require(witness.held.iter().all(|held| held.location.is_invariant()), "a held location varies")?;
@@ -113,7 +117,7 @@ pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Invariant<'a>, transcript: &mut 
 
 /// A sunk location is written at every exit. If it may be in a buffer of C's, the old loop must access it before it can
 /// branch.
-fn writes_only_its_own<'a>(case: &Case, held: &[Held<'a>], old: &Body<'a>) -> bool {
+fn writes_only_its_own<'a>(case: &ProofCase, held: &[Held<'a>], old: &Body<'a>) -> bool {
     let first_fork = old.passages.iter().find(|passage| passage.edges.len() > 1);
     let certain = &old.visits[..first_fork.map_or(0, |passage| passage.visits.end)];
     let mut lent = held.iter().filter(|held| held.mode == Mode::Sunk && case.decls.may_be_lent(held.location.place));
@@ -179,7 +183,7 @@ struct Lockstep<'p, 'a> {
 }
 
 /// Where the two loops stand.
-struct Pair<'p, 'a> {
+struct Standpoint<'p, 'a> {
     new: Arrival<'a>,
     old: &'p Arrival<'a>,
     /// Whether `old` is the start of a cut point, rather than an edge to it.
@@ -189,7 +193,7 @@ struct Pair<'p, 'a> {
 impl<'p, 'a> Lockstep<'p, 'a> {
     fn run(mut self, mut new: Arrival<'a>) -> Result<(), Refusal> {
         self.scope.hold(&mut new.state, &self.witness.held);
-        let mut work = vec![Pair { new, old: &self.old.entry, landed: false }];
+        let mut work = vec![Standpoint { new, old: &self.old.entry, landed: false }];
         // The new block of each cut point.
         let mut landings = FxHashMap::default();
         while let Some(mut pair) = work.pop() {
@@ -243,32 +247,32 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         Arrival { block, args, state: old.state.clone() }
     }
 
-    fn check_edge(&self, Pair { new, old, .. }: &Pair<'p, 'a>) -> Result<(), Refusal> {
+    fn check_edge(&self, Standpoint { new, old, .. }: &Standpoint<'p, 'a>) -> Result<(), Refusal> {
         let in_memory = self.witness.held.iter().enumerate().filter(|(_, held)| held.mode != Mode::Sunk);
         let held_agree = in_memory.into_iter().all(|(slot, _)| new.state.held[slot] == old.state.held[slot]);
         require(new.args == self.image(new.block, old).args, "loop: the values differ")?;
         require(same_memory(new, old) && held_agree, "loop: memory differs")
     }
 
-    fn land(&self, block: Block, passage: &'p Passage<'a>) -> Pair<'p, 'a> {
+    fn land(&self, block: Block, passage: &'p Passage<'a>) -> Standpoint<'p, 'a> {
         let mut new = self.image(block, &passage.start);
         for (slot, held) in self.registers().filter(|(_, held)| held.mode == Mode::Sunk) {
             // What memory holds there in the meantime is a term that nothing in the old loop equals.
             let stale = Head::Ghost((self.witness.held.len() + slot) as u32);
             new.state.held[slot] = self.scope.terms.node(stale, held.ty, &[new.state.last_effect]);
         }
-        Pair { new, old: &passage.start, landed: true }
+        Standpoint { new, old: &passage.start, landed: true }
     }
 
     /// A block during which the old loop stands still.
-    fn pass_through(&mut self, pair: Pair<'p, 'a>, work: &mut Vec<Pair<'p, 'a>>) -> Result<(), Refusal> {
+    fn pass_through(&mut self, pair: Standpoint<'p, 'a>, work: &mut Vec<Standpoint<'p, 'a>>) -> Result<(), Refusal> {
         let terminator = &self.function[pair.new.block].terminator;
         let (visits, state) =
             run_block(self.scope, self.function, self.values, pair.new, &self.witness.held, &mut |_| None);
         require(visits.iter().all(|visit| !visit.is_event()), "loop: the new loop does more")?;
         visits.iter().try_for_each(|visit| self.check_new_access(visit))?;
         let ways = ways_out(self.scope, self.function, self.values, terminator, &state)?;
-        work.extend(ways.into_iter().map(|new| Pair { new, old: pair.old, landed: pair.landed }));
+        work.extend(ways.into_iter().map(|new| Standpoint { new, old: pair.old, landed: pair.landed }));
         Ok(())
     }
 
@@ -277,7 +281,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
         &mut self,
         new: Arrival<'a>,
         passage: &'p Passage<'a>,
-        work: &mut Vec<Pair<'p, 'a>>,
+        work: &mut Vec<Standpoint<'p, 'a>>,
     ) -> Result<(), Refusal> {
         let (scope, function) = (self.scope, self.function);
         if std::ptr::eq(passage, &self.old.passages[0]) {
@@ -302,7 +306,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
             let mut new =
                 follow(scope, function, self.values, terminator, if forks { *index } else { 0 }, &state, None);
             new.state.facts = old.state.facts;
-            work.push(Pair { new, old, landed: false });
+            work.push(Standpoint { new, old, landed: false });
         }
         Ok(())
     }

@@ -47,7 +47,7 @@ use crate::symbolic::step::{Held, Scope, State, Values, Visit};
 pub type Refusal = &'static str;
 
 /// All that a prover may read beside the witness.
-pub struct Case<'c, 'a> {
+pub struct ProofCase<'c, 'a> {
     pub scope: &'c Scope<'a>,
     /// The old code, and after it the new blocks, to which nothing leads yet.
     pub function: &'c Function,
@@ -80,7 +80,7 @@ pub struct Proposal {
 }
 
 impl<'a> Witness<'a> {
-    fn check(&self, case: &Case<'_, 'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+    fn check(&self, case: &ProofCase<'_, 'a>, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
         let graph = form::check(case)?;
         match self {
             Witness::Bulk(witness) => bulk::prove(case, witness, transcript),

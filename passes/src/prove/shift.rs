@@ -13,7 +13,7 @@ use mxc_mir::{Binary, Block, Function, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    Case, Claim, Part, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out,
+    Claim, Part, ProofCase, Proposal, Refusal, Transcript, require, run_block, same_event, test_of, uses, ways_out,
 };
 use crate::symbolic::body::{Arrival, follow};
 use crate::symbolic::facts::{Facts, Source};
@@ -31,7 +31,7 @@ pub struct Shift {
 }
 
 /// A way through the new code to the kernel or to an old block.
-struct Path<'a> {
+struct Passageway<'a> {
     end: Arrival<'a>,
     blocks: Vec<Block>,
     visits: Vec<Visit<'a>>,
@@ -61,8 +61,8 @@ struct Prover<'p, 'a> {
     transcript: &'p mut Transcript<'a>,
 }
 
-pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Shift, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
-    let &Case { scope, function, site, from, proposal, .. } = case;
+pub fn prove<'a>(case: &ProofCase<'_, 'a>, witness: &Shift, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+    let &ProofCase { scope, function, site, from, proposal, .. } = case;
     require(from == site.preheader, "entry: the new code starts within the loop")?;
     let (entry, header) = (&function[proposal.entry], site.header);
     let expected = mxc_mir::Edge { block: witness.delta, ..site.entry_edge(function) };
@@ -90,10 +90,10 @@ pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Shift, transcript: &mut Transcri
         transcript,
     };
     let mut values = Values::default();
-    let (mut entries, refusals): (Vec<Path>, Vec<Path>) =
+    let (mut entries, refusals): (Vec<Passageway>, Vec<Passageway>) =
         (prover.paths(&mut values, Arrival { block: witness.delta, ..start.clone() })?.into_iter())
             .partition(|path| path.end.block == witness.kernel);
-    let is_inert = |path: &Path| path.visits.iter().all(|visit| !visit.is_event() && !visit.is_store());
+    let is_inert = |path: &Passageway| path.visits.iter().all(|visit| !visit.is_event() && !visit.is_store());
     require(entries.iter().chain(&refusals).all(is_inert), "entry: Δ has an effect")?;
     let restarts = refusals.iter().all(|path| path.end.block == header && path.end.args == start.args);
     require(restarts, "entry: a failed guard goes astray")?;
@@ -124,7 +124,7 @@ pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Shift, transcript: &mut Transcri
 }
 
 /// The values of Δ that the kernel and the epilogue use without passing them through a parameter.
-fn borrowed_values<'a>(function: &Function, paths: &[Path], shifted: &Values<'a>) -> Vec<(Value, Term<'a>)> {
+fn borrowed_values<'a>(function: &Function, paths: &[Passageway], shifted: &Values<'a>) -> Vec<(Value, Term<'a>)> {
     let blocks: FxHashSet<Block> = paths.iter().flat_map(|path| path.blocks.iter().copied()).collect();
     let used = blocks.into_iter().flat_map(|block| uses(function, block));
     used.filter_map(|value| Some((value, *shifted.0.get(&value)?))).collect()
@@ -155,9 +155,9 @@ impl<'a> Prover<'_, 'a> {
         run_block(self.scope, self.function, values, start, &[], &mut oracle)
     }
 
-    fn paths(&mut self, values: &mut Values<'a>, start: Arrival<'a>) -> Result<Vec<Path<'a>>, Refusal> {
+    fn paths(&mut self, values: &mut Values<'a>, start: Arrival<'a>) -> Result<Vec<Passageway<'a>>, Refusal> {
         let mut finished = Vec::new();
-        let mut work = vec![Path { end: start, blocks: Vec::new(), visits: Vec::new() }];
+        let mut work = vec![Passageway { end: start, blocks: Vec::new(), visits: Vec::new() }];
         while let Some(mut path) = work.pop() {
             let block = path.end.block;
             if !self.proposal.contains(block) || (block == self.witness.kernel && !path.blocks.is_empty()) {
@@ -169,7 +169,7 @@ impl<'a> Prover<'_, 'a> {
             path.visits.extend(visits);
             path.blocks.push(block);
             let ways = ways_out(self.scope, self.function, values, &self.function[block].terminator, &state)?;
-            work.extend(ways.into_iter().map(|end| Path {
+            work.extend(ways.into_iter().map(|end| Passageway {
                 end,
                 blocks: path.blocks.clone(),
                 visits: path.visits.clone(),
@@ -203,7 +203,7 @@ impl<'a> Prover<'_, 'a> {
     }
 
     /// Each access and division on the path is safe by the facts there, or is one that the old loop is sure to make.
-    fn check_preconditions(&mut self, path: &Path<'a>) -> Result<(), Refusal> {
+    fn check_preconditions(&mut self, path: &Passageway<'a>) -> Result<(), Refusal> {
         let terms = &self.scope.terms;
         // What the old loop must get past, in order, and for each precondition how many of those come before it.
         let mut gates = self.consulted.clone();
@@ -234,7 +234,7 @@ impl<'a> Prover<'_, 'a> {
     }
 
     /// The path does what the first `count` iterations of the old loop do, all but the last of which go round.
-    fn check_effects(&mut self, path: &Path<'a>, facts: Facts<'a>, count: usize) -> Result<(), Refusal> {
+    fn check_effects(&mut self, path: &Passageway<'a>, facts: Facts<'a>, count: usize) -> Result<(), Refusal> {
         let mut events = path.visits.iter().filter(|visit| visit.is_event()).peekable();
         for (index, iteration) in self.old[..=count].iter().enumerate() {
             for visit in iteration.visits.iter().filter(|visit| visit.is_event()) {
@@ -252,7 +252,7 @@ impl<'a> Prover<'_, 'a> {
 
     fn check_loop(
         &mut self,
-        path: &Path<'a>,
+        path: &Passageway<'a>,
         facts: Facts<'a>,
         delta: &[Block],
         borrowed: &[(Value, Term<'a>)],
@@ -281,7 +281,7 @@ impl<'a> Prover<'_, 'a> {
         Ok(())
     }
 
-    fn check_exit(&mut self, path: &Path<'a>, facts: Facts<'a>, header: Block) -> Result<(), Refusal> {
+    fn check_exit(&mut self, path: &Passageway<'a>, facts: Facts<'a>, header: Block) -> Result<(), Refusal> {
         let resumes = path.end.block == header;
         let mut verdict = Err("exit: the values differ");
         for count in usize::from(!resumes)..self.old.len() {

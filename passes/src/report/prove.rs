@@ -6,7 +6,7 @@ use mxc_mir::{Func, Function, Module};
 use super::nests;
 use crate::analysis::effects::summarize;
 use crate::prove::functions::nests::{Hindrance, prove_nests};
-use crate::prove::functions::{Alignment, Difference, Equation, Failure, Proof, prove_functions};
+use crate::prove::functions::{Alignment, Demonstration, Difference, Failure, Obligation, prove_functions};
 use crate::symbolic::case::End;
 use crate::symbolic::show::{Names, type_name};
 use crate::symbolic::step::Scope;
@@ -75,7 +75,7 @@ fn legend(module: &Module, funcs: [Func; 2]) -> String {
     format!("  ₁ is {}, ₂ is {}\n", module.functions[funcs[0]].name, module.functions[funcs[1]].name)
 }
 
-fn account(tracer: &Tracer, proof: &Proof) -> String {
+fn account(tracer: &Tracer, proof: &Demonstration) -> String {
     let Alignment { funcs, peeled, unroll, .. } = proof.alignment;
     if proof.deltas.is_empty() {
         return "  their transfer functions are equal, with Δ = identity\n".into();
@@ -117,10 +117,10 @@ fn refusal(tracer: &Tracer, failure: &Failure) -> String {
     let Failure { funcs, start, .. } = *failure;
     let names = Names::new(tracer.module, funcs[0], tracer.identity(funcs[0], start).variables());
     let equation = match failure.equation {
-        Equation::Whole => "exit₂ ∘ entry₂ = exit₁ ∘ entry₁",
-        Equation::Entry => "entry₂ = Δ ∘ entry₁",
-        Equation::Loop => "loop₂ ∘ Δ = Δ ∘ loop₁",
-        Equation::Exit => "exit₂ ∘ Δ = exit₁",
+        Obligation::Whole => "exit₂ ∘ entry₂ = exit₁ ∘ entry₁",
+        Obligation::Entry => "entry₂ = Δ ∘ entry₁",
+        Obligation::Loop => "loop₂ ∘ Δ = Δ ∘ loop₁",
+        Obligation::Exit => "exit₂ ∘ Δ = exit₁",
     };
     let mut text = format!("{}  the equation {equation} fails\n", legend(tracer.module, funcs));
     if !failure.conditions.is_empty() {

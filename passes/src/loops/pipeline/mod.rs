@@ -20,7 +20,7 @@ use mxc_mir::{Compare, Function, Op, Place, Terminator, Type};
 
 use crate::context::{Context, count};
 use crate::nest::Nest;
-use crate::nest::graph::{Carry, Node, Subject};
+use crate::nest::graph::{Carry, GraphNode, Subject};
 use crate::nest::guard::Planner;
 use crate::plan::driver::Round;
 use crate::plan::pace::{MIN_GAIN, critical_path, cycles_per_iteration, recurrence_bound, resource_bound};
@@ -144,7 +144,7 @@ fn design<'a>(
     let nodes_with = |carries: &[Carry], through_memory| {
         subject.nodes(function, machine, carries, through_memory).ok_or("it makes calls")
     };
-    let unstaged = |nodes: &[Node]| cycles_per_iteration(nodes, machine, critical_path(nodes));
+    let unstaged = |nodes: &[GraphNode]| cycles_per_iteration(nodes, machine, critical_path(nodes));
     let mut carries = subject.carries(function);
     let plain = unstaged(&nodes_with(&carries, true)?);
     if unstaged(&nodes_with(&carries, false)?) * MIN_GAIN > plain {
@@ -198,7 +198,7 @@ fn design<'a>(
 }
 
 /// Enough copies of the kernel that no value has to move, unless the moves are few beside the work.
-fn unroll_factor(nodes: &[Node], schedule: &Schedule, is_short: bool) -> u32 {
+fn unroll_factor(nodes: &[GraphNode], schedule: &Schedule, is_short: bool) -> u32 {
     let copies = schedule.copies(nodes);
     let moves: u32 = copies.iter().map(|copies| copies - 1).sum();
     let period = copies.into_iter().max().unwrap_or(1);

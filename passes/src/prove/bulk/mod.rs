@@ -19,14 +19,14 @@ use mxc_mir::bulk::{Bulk, is_uniform};
 use mxc_mir::{Block, Compare, Op, Terminator, Type, Value};
 
 use super::approach::{Approach, require_harmless};
-use super::{Case, Claim, Part, Refusal, Transcript, require, run_block};
+use super::{Claim, Part, ProofCase, Refusal, Transcript, require, run_block};
 use crate::symbolic::body::{Arrival, Body};
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::poly::Poly;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::Visit;
 use crate::symbolic::term::{Head, Term};
-use run::{CountedLoop, ElementRun};
+use run::{ElementRun, UnitLoop};
 
 /// How many instructions and blocks before a loop are searched for the allocation of its array.
 pub const MAX_ALLOCATION_DISTANCE: usize = 64;
@@ -36,7 +36,11 @@ pub struct BulkBlock {
     pub block: Block,
 }
 
-pub fn prove<'a>(case: &Case<'_, 'a>, witness: &BulkBlock, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+pub fn prove<'a>(
+    case: &ProofCase<'_, 'a>,
+    witness: &BulkBlock,
+    transcript: &mut Transcript<'a>,
+) -> Result<(), Refusal> {
     let (scope, function, site) = (case.scope, case.function, case.site);
     require(case.from == site.preheader && site.blocks().len() == 1, "loop: it is not one block")?;
     let entry = site.entry(scope, function, site.context(scope, function), &[]);
@@ -49,7 +53,7 @@ pub fn prove<'a>(case: &Case<'_, 'a>, witness: &BulkBlock, transcript: &mut Tran
     transcript.part = Part::Loop;
     let entry = Arrival { block: site.header, args: entry.args, state: arrival.state.clone() };
     let body = Body::walk(scope, site.extent(function), entry, &[], &mut |_, _, _| None);
-    let iterations = CountedLoop::new(&mut solver, &body)?;
+    let iterations = UnitLoop::new(&mut solver, &body)?;
     let (load, store) = match &body.visits[..] {
         [store] if store.is_store() => (None, store),
         [load, store] if matches!(load.op, Op::Load(_)) && store.is_store() => (Some(load), store),
@@ -98,7 +102,7 @@ fn is_fill_value(value: Term) -> bool {
 fn reads_nothing_written<'a>(
     solver: &mut Solver<'a>,
     facts: Facts<'a>,
-    iterations: &CountedLoop<'a>,
+    iterations: &UnitLoop<'a>,
     [read, written]: [&ElementRun<'a>; 2],
     transcript: &mut Transcript<'a>,
 ) -> bool {
@@ -127,7 +131,7 @@ fn reads_nothing_written<'a>(
 
 /// Whether the store writes zero to an array that is made on the only way to the loop, with nothing in between that could
 /// write its class.
-fn zeroes_new_array(case: &Case, store: &Visit) -> bool {
+fn zeroes_new_array(case: &ProofCase, store: &Visit) -> bool {
     let (function, cfg) = (case.function, case.site.cfg);
     let Head::Object(array) = store.args[0].head else { return false };
     let only_pred = |&block: &Block| <[Block; 1]>::try_from(cfg.preds(block)).ok().map(|[pred]| pred);

@@ -11,7 +11,7 @@ use crate::symbolic::solver::Solver;
 use crate::symbolic::step::Visit;
 use crate::symbolic::term::{Term, Terms};
 
-pub struct CountedLoop<'a> {
+pub struct UnitLoop<'a> {
     cycle: Cycle<'a>,
     /// Their number, which is at least 1.
     pub exact_count: Poly<'a>,
@@ -31,7 +31,7 @@ pub struct ElementRun<'a> {
     pub direction: i64,
 }
 
-impl<'a> CountedLoop<'a> {
+impl<'a> UnitLoop<'a> {
     /// The counter lemma keeps the counter from `first` to `far`, and shows that its side of the test does not wrap. If the
     /// bound does not wrap either, and that test alone ends the loop, a counter that steps by one takes all those values.
     pub fn new(solver: &mut Solver<'a>, body: &Body<'a>) -> Result<Self, Refusal> {
@@ -51,7 +51,7 @@ impl<'a> CountedLoop<'a> {
         require(room.is_some_and(|room| solver.establish(query, &room)), UNCOUNTED)?;
         let steps = span.far.minus(&span.first).and_then(|distance| distance.scaled(limit.direction));
         let exact_count = steps.and_then(|steps| steps.offset(1)).ok_or(UNCOUNTED)?;
-        Ok(CountedLoop { cycle, count: exact_count.to_term(&terms, Type::I32), exact_count, exit: exit.clone() })
+        Ok(UnitLoop { cycle, count: exact_count.to_term(&terms, Type::I32), exact_count, exit: exit.clone() })
     }
 
     /// A term as it is in the last iteration. What depends on more than the induction variables still varies, and so

@@ -20,7 +20,7 @@ use mxc_mir::{Block, Edge, Op, Terminator, Value};
 use rustc_hash::FxHashSet;
 
 use super::approach::Approach;
-use super::{Case, Part, Refusal, Transcript, require};
+use super::{Part, ProofCase, Refusal, Transcript, require};
 use crate::symbolic::body::{Arrival, Body};
 use crate::symbolic::cycle::cycles;
 use crate::symbolic::facts::{Facts, Source};
@@ -41,7 +41,11 @@ pub struct FlatBlock {
     pub choices: FxHashSet<Value>,
 }
 
-pub fn prove<'a>(case: &Case<'_, 'a>, witness: &FlatBlock, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+pub fn prove<'a>(
+    case: &ProofCase<'_, 'a>,
+    witness: &FlatBlock,
+    transcript: &mut Transcript<'a>,
+) -> Result<(), Refusal> {
     if case.from == case.site.preheader {
         prove_loop(case, witness, transcript)
     } else {
@@ -50,7 +54,11 @@ pub fn prove<'a>(case: &Case<'_, 'a>, witness: &FlatBlock, transcript: &mut Tran
 }
 
 /// The flat block is a loop, of which one iteration is one iteration of the old loop.
-fn prove_loop<'a>(case: &Case<'_, 'a>, witness: &FlatBlock, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+fn prove_loop<'a>(
+    case: &ProofCase<'_, 'a>,
+    witness: &FlatBlock,
+    transcript: &mut Transcript<'a>,
+) -> Result<(), Refusal> {
     let (scope, function, site) = (case.scope, case.function, case.site);
     let entry = site.entry(scope, function, site.context(scope, function), &[]);
     let original = site.entry_edge(function);
@@ -83,7 +91,11 @@ fn prove_loop<'a>(case: &Case<'_, 'a>, witness: &FlatBlock, transcript: &mut Tra
 }
 
 /// The flat block replaces the branch that ends `case.from`, and jumps to its join.
-fn prove_branch<'a>(case: &Case<'_, 'a>, witness: &FlatBlock, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+fn prove_branch<'a>(
+    case: &ProofCase<'_, 'a>,
+    witness: &FlatBlock,
+    transcript: &mut Transcript<'a>,
+) -> Result<(), Refusal> {
     let (scope, function) = (case.scope, case.function);
     let is_old_branch = |edge: &Edge| {
         let copy = &function[edge.block];
@@ -103,7 +115,7 @@ fn prove_branch<'a>(case: &Case<'_, 'a>, witness: &FlatBlock, transcript: &mut T
 }
 
 /// What holds once an old block has run, and the locations that it has accessed.
-fn established_by<'a>(case: &Case<'_, 'a>, block: Block) -> (Facts<'a>, Vec<Duty<'a>>) {
+fn established_by<'a>(case: &ProofCase<'_, 'a>, block: Block) -> (Facts<'a>, Vec<Duty<'a>>) {
     let (scope, function, terms) = (case.scope, case.function, &case.scope.terms);
     let (mut facts, mut accessed) = (Facts::default(), Vec::new());
     for inst in function[block].insts.iter().map(|&value| &function[value]) {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::path::OldPath;
 use super::{FlatBlock, MAX_PATHS};
-use crate::prove::{Case, Claim, Refusal, Transcript, require};
+use crate::prove::{Claim, ProofCase, Refusal, Transcript, require};
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::heap::{Heap, Location};
 use crate::symbolic::solver::Solver;
@@ -26,7 +26,7 @@ pub enum Duty<'a> {
 
 /// The old code and the flat block, standing at the start of a stretch with the same memory.
 pub struct Stretch<'c, 'a> {
-    case: &'c Case<'c, 'a>,
+    case: &'c ProofCase<'c, 'a>,
     witness: &'c FlatBlock,
     /// Of both the old code and the new. A stretch's own values are those of the path at hand.
     values: Values<'a>,
@@ -55,7 +55,7 @@ struct PathEnd<'a> {
 
 impl<'c, 'a> Stretch<'c, 'a> {
     pub fn new(
-        case: &'c Case<'c, 'a>,
+        case: &'c ProofCase<'c, 'a>,
         witness: &'c FlatBlock,
         values: Values<'a>,
         solver: Solver<'a>,

@@ -33,7 +33,7 @@ pub struct Alignment {
     pub with_memory: bool,
 }
 
-pub struct Proof<'a> {
+pub struct Demonstration<'a> {
     pub alignment: Alignment,
     /// One for each pair of loops.
     pub deltas: Vec<Delta<'a>>,
@@ -42,7 +42,7 @@ pub struct Proof<'a> {
 #[derive(Clone)]
 pub struct Failure<'a> {
     pub funcs: [Func; 2],
-    pub equation: Equation,
+    pub equation: Obligation,
     /// The first function's label at which the terms start.
     pub start: Block,
     pub conditions: Vec<Term<'a>>,
@@ -50,7 +50,7 @@ pub struct Failure<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Equation {
+pub enum Obligation {
     /// From the entry to the end, past no loop.
     Whole,
     Entry,
@@ -70,7 +70,7 @@ pub enum Difference<'a> {
 
 /// Tries the alignments from the simplest on, each in both directions, and gives the proofs of the first that works.
 /// The functions must have one signature.
-pub fn prove_functions<'a>(tracer: &Tracer<'a>, funcs: [Func; 2]) -> Result<Vec<Proof<'a>>, Box<Failure<'a>>> {
+pub fn prove_functions<'a>(tracer: &Tracer<'a>, funcs: [Func; 2]) -> Result<Vec<Demonstration<'a>>, Box<Failure<'a>>> {
     let has_loop = funcs.iter().any(|&func| tracer.headers(func).next().is_some());
     let shapes = (1..=MAX_UNROLL).flat_map(|unroll| [[0, 0], [1, 0], [0, 1]].map(|peeled| (peeled, unroll)));
     let shapes = shapes.flat_map(|(peeled, unroll)| [false, true].map(|with_memory| (peeled, unroll, with_memory)));
@@ -92,18 +92,22 @@ pub fn prove_functions<'a>(tracer: &Tracer<'a>, funcs: [Func; 2]) -> Result<Vec<
     Err(failure.expect("the first attempt has failed"))
 }
 
-fn attempt<'a>(tracer: &Tracer<'a>, alignment: Alignment, fuel: &mut usize) -> Result<Proof<'a>, Box<Failure<'a>>> {
-    let mut prover = Prover { tracer, alignment, deltas: Vec::new(), changed: true, lost: None };
+fn attempt<'a>(
+    tracer: &Tracer<'a>,
+    alignment: Alignment,
+    fuel: &mut usize,
+) -> Result<Demonstration<'a>, Box<Failure<'a>>> {
+    let mut prover = Comparer { tracer, alignment, deltas: Vec::new(), changed: true, lost: None };
     while std::mem::take(&mut prover.changed) {
         prover.check(None, fuel)?;
         for index in 0..prover.deltas.len() {
             prover.check(Some(index), fuel)?;
         }
     }
-    Ok(Proof { alignment, deltas: prover.deltas })
+    Ok(Demonstration { alignment, deltas: prover.deltas })
 }
 
-struct Prover<'t, 'a> {
+struct Comparer<'t, 'a> {
     tracer: &'t Tracer<'a>,
     alignment: Alignment,
     deltas: Vec<Delta<'a>>,
@@ -115,14 +119,14 @@ struct Prover<'t, 'a> {
 /// What one path shows.
 enum Finding<'a> {
     Alike,
-    Differs(Equation, Difference<'a>),
+    Differs(Obligation, Difference<'a>),
     /// The path reaches a pair of loops for the first time.
     New(Delta<'a>),
     /// The Δ with this index, less the guesses that the path refutes; and a slot that is left with none.
     Kept(usize, Delta<'a>, Option<Difference<'a>>),
 }
 
-impl<'a> Prover<'_, 'a> {
+impl<'a> Comparer<'_, 'a> {
     /// Checks the equations that start at the entry, or at the loops of one Δ.
     fn check(&mut self, from: Option<usize>, fuel: &mut usize) -> Result<(), Box<Failure<'a>>> {
         let funcs = self.alignment.funcs;
@@ -132,7 +136,7 @@ impl<'a> Prover<'_, 'a> {
             let conditions = conditions.iter().map(|condition| condition.0).collect();
             Box::new(Failure { funcs, equation, start, conditions, difference })
         };
-        let onward = if from.is_some() { Equation::Loop } else { Equation::Entry };
+        let onward = if from.is_some() { Obligation::Loop } else { Obligation::Entry };
         let (terms, prover) = (self.tracer.terms(), std::cell::RefCell::new(self));
         let (mut verdict, mut is_cut_short) = (Ok(()), false);
         let run = |path: &mut Path<'a>| prover.borrow().follow(path, assumed.as_ref());
@@ -182,7 +186,7 @@ impl<'a> Prover<'_, 'a> {
         let (Some(one), Some(other)) = (first.block(), second.block()) else {
             // One has ended. The other may test later, but has to follow.
             let ends = [advance(path, 0, first, MAX_UNROLL), advance(path, 1, second, MAX_UNROLL)];
-            let equation = if from.is_some() { Equation::Exit } else { Equation::Whole };
+            let equation = if from.is_some() { Obligation::Exit } else { Obligation::Whole };
             return compare_ends(path, &ends).map_or(Finding::Alike, |found| Finding::Differs(equation, found));
         };
         let (labels, outcomes) = ([one, other], [first, second]);
@@ -192,7 +196,7 @@ impl<'a> Prover<'_, 'a> {
         let repeats = from.is_some_and(|delta| delta.labels == labels);
         match compare_states(path, &self.deltas[index], &outcomes, repeats) {
             Ok((delta, lost)) => Finding::Kept(index, delta, lost),
-            Err(found) => Finding::Differs(if from.is_some() { Equation::Loop } else { Equation::Entry }, found),
+            Err(found) => Finding::Differs(if from.is_some() { Obligation::Loop } else { Obligation::Entry }, found),
         }
     }
 

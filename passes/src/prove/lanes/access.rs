@@ -15,7 +15,7 @@ use super::project::{Lane, held_in, width};
 use super::round::{Progression, Projector, WHOLE};
 use super::witness::{Original, When};
 use crate::prove::conflict::Conflicts;
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::step::Visit;
 use crate::symbolic::term::{Head, Term};
 
@@ -44,7 +44,7 @@ pub struct Accesses<'a> {
 }
 
 impl<'a> Accesses<'a> {
-    pub(super) fn new(case: &Case<'_, 'a>, old: &OldLoop<'_, 'a>, conflicts: &Conflicts<'a>) -> Self {
+    pub(super) fn new(case: &ProofCase<'_, 'a>, old: &OldLoop<'_, 'a>, conflicts: &Conflicts<'a>) -> Self {
         let site = case.site;
         let ending = conflicts.cycles[1..].iter().filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count();
         let inner = site.blocks()[1..].iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();

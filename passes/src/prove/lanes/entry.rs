@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::round::Projector;
 use super::witness::When;
-use crate::prove::{Case, Refusal, Transcript, require, run_block, test_of, ways_out};
+use crate::prove::{ProofCase, Refusal, Transcript, require, run_block, test_of, ways_out};
 use crate::symbolic::body::Arrival;
 use crate::symbolic::facts::Facts;
 use crate::symbolic::solver::Solver;
@@ -27,7 +27,7 @@ pub struct WayIn<'a> {
 
 /// Where an edge comes to, past new blocks that only pass values on. Their parameters stay unknown, so any number of
 /// edges may share such a block.
-pub fn forwarded(case: &Case, header: Block, edge: &Edge) -> Edge {
+pub fn forwarded(case: &ProofCase, header: Block, edge: &Edge) -> Edge {
     let mut edge = edge.clone();
     for _ in 0..MAX_FORWARDS {
         let data = &case.function[edge.block];
@@ -41,12 +41,12 @@ pub fn forwarded(case: &Case, header: Block, edge: &Edge) -> Edge {
 }
 
 pub fn walk<'a>(
-    case: &Case<'_, 'a>,
+    case: &ProofCase<'_, 'a>,
     header: Block,
     seen: &mut FxHashSet<Block>,
     transcript: &mut Transcript<'a>,
 ) -> Result<WayIn<'a>, Refusal> {
-    let Case { scope, function, site, .. } = *case;
+    let ProofCase { scope, function, site, .. } = *case;
     let start = site.entry(scope, function, site.context(scope, function), &[]);
     let mut solver = Solver::new(&scope.terms);
     let (mut values, mut blocks, mut found) = (Values::default(), Vec::new(), None);
@@ -87,7 +87,7 @@ fn values_of(function: &Function, block: Block) -> impl Iterator<Item = Value> {
 impl<'a> Projector<'_, 'a> {
     /// Takes over the values of the entry code, and checks that the first round starts as the old loop does.
     pub(super) fn enter(&mut self, way: &WayIn<'a>) -> Result<(), Refusal> {
-        let Case { scope, function, site, .. } = *self.case;
+        let ProofCase { scope, function, site, .. } = *self.case;
         for value in way.blocks.iter().flat_map(|&block| values_of(function, block)) {
             let picture = match function[value].op {
                 Op::Vector(_) => self.compute(value),

@@ -20,7 +20,7 @@ use super::reduction::Accumulator;
 use super::round::{Progression, Projector, WHOLE};
 use super::trips::{Countdown, Room};
 use super::witness::When;
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::heap::Location;
 use crate::symbolic::step::Visit;
@@ -39,7 +39,7 @@ struct WayOut<'a> {
 impl<'a> Projector<'_, 'a> {
     /// `seen` has the new blocks that have been accounted for.
     pub(super) fn check_exits(&mut self, countdown: &Countdown<'a>, mut seen: FxHashSet<Block>) -> Result<(), Refusal> {
-        let Case { function, site, .. } = *self.case;
+        let ProofCase { function, site, .. } = *self.case;
         let [header, latch] = [site.header, self.old.latch].map(|block| self.witness.blocks[&block]);
         let end = Progression { block: self.old.latch, checks: usize::MAX };
         let start = WayOut { room: countdown.room(), facts: self.old.body.entry.state.facts, nonzero: Vec::new() };
@@ -87,7 +87,7 @@ impl<'a> Projector<'_, 'a> {
     }
 
     fn starts_next_round(&mut self, edge: &Edge) -> bool {
-        let Case { function, site, .. } = *self.case;
+        let ProofCase { function, site, .. } = *self.case;
         function[edge.block].params.iter().zip(&edge.args).all(|(&param, &arg)| {
             let Some((at, _)) = self.old_param(param, site.header) else { return true };
             let (ty, old) = (self.shape(param), function[site.header].params[at]);
@@ -129,7 +129,7 @@ impl<'a> Projector<'_, 'a> {
 
     /// Whether the edge goes back far enough for one more round to end the loop, and may do so.
     fn overlaps(&mut self, countdown: &Countdown<'a>, edge: &Edge, way: &WayOut<'a>) -> bool {
-        let Case { function, site, .. } = *self.case;
+        let ProofCase { function, site, .. } = *self.case;
         let (terms, count) = (self.terms, self.witness.count);
         let is_partial = countdown.at_least(way.room, 1) && countdown.fewer_than(way.room, count);
         if !is_partial || countdown.step.abs() != 1 || self.inductions.len() < function[site.header].params.len() {

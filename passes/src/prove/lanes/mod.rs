@@ -33,7 +33,7 @@ use mxc_mir::{Block, Edge, Op, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::conflict::Conflicts;
-use super::{Case, Part, Refusal, Transcript, require};
+use super::{Part, ProofCase, Refusal, Transcript, require};
 use crate::symbolic::body::{Body, tangled_blocks};
 use crate::symbolic::cycle::Induction;
 use crate::symbolic::facts::Facts;
@@ -46,7 +46,7 @@ pub use witness::{Lanes, Original, Reciprocal, Spread, When};
 /// The most iterations in a round. Lanes are compared pair by pair.
 const MAX_LANES: u32 = 128;
 
-pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Lanes, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
+pub fn prove<'a>(case: &ProofCase<'_, 'a>, witness: &Lanes, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
     transcript.part = Part::Entry;
     let mut seen = FxHashSet::default();
     let is_mapped =
@@ -82,8 +82,8 @@ struct OldLoop<'c, 'a> {
 }
 
 impl<'c, 'a> OldLoop<'c, 'a> {
-    fn new(case: &Case<'c, 'a>, facts: Facts<'a>) -> Result<Self, Refusal> {
-        let Case { scope, function, site, .. } = *case;
+    fn new(case: &ProofCase<'c, 'a>, facts: Facts<'a>) -> Result<Self, Refusal> {
+        let ProofCase { scope, function, site, .. } = *case;
         let mut ops = site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
         let is_plain = |op: Op| op.is_pure() || op.place().is_some() || matches!(op, Op::Check(_) | Op::Prefetch(_));
         require(ops.all(is_plain), "the old loop makes calls or allocates")?;
@@ -109,7 +109,7 @@ impl<'c, 'a> OldLoop<'c, 'a> {
 }
 
 /// The induction variables of the old loop, by their parameters. Its cycle must come first in `conflicts`.
-fn inductions<'a>(case: &Case<'_, 'a>, conflicts: &Conflicts<'a>) -> FxHashMap<Value, Induction<'a>> {
+fn inductions<'a>(case: &ProofCase<'_, 'a>, conflicts: &Conflicts<'a>) -> FxHashMap<Value, Induction<'a>> {
     let params = &case.function[case.site.header].params;
     conflicts.cycles[0].0.inductions.iter().map(|&induction| (params[induction.param], induction)).collect()
 }

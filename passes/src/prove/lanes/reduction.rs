@@ -19,7 +19,7 @@ use super::project::{Lane, width};
 use super::round::Projector;
 use super::spelling::agreement;
 use super::witness::When;
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::term::Terms;
 
 /// How far a float is followed to show that it has no sign.
@@ -38,10 +38,10 @@ pub struct Accumulator {
 }
 
 impl Accumulator {
-    pub(super) fn new(case: &Case, old: &OldLoop, param: Value) -> Result<Self, Refusal> {
+    pub(super) fn new(case: &ProofCase, old: &OldLoop, param: Value) -> Result<Self, Refusal> {
         use Binary::*;
         const SEEN: Refusal = "a partial result is seen, or is not accumulated by one operation";
-        let Case { function, site, .. } = *case;
+        let ProofCase { function, site, .. } = *case;
         let at = function[site.header].params.iter().position(|&other| other == param).ok_or(SEEN)?;
         let (next, start, ty) = (old.back.args[at], site.entry_edge(function).args[at], function[param].ty);
         let mut chain = FxHashSet::from_iter([param]);
@@ -109,7 +109,7 @@ fn is_magnitude(function: &Function, value: Value, depth: u32) -> bool {
 impl Projector<'_, '_> {
     /// The new header must have one partial result of each reduction for each iteration.
     pub(super) fn check_partial_results(&self) -> Result<(), Refusal> {
-        let Case { function, site, .. } = *self.case;
+        let ProofCase { function, site, .. } = *self.case;
         for accumulator in self.accumulators {
             let mut lanes = vec![0; self.witness.count as usize];
             for &param in &function[self.witness.blocks[&site.header]].params {

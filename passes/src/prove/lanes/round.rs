@@ -14,7 +14,7 @@ use super::spelling::{Spelt, agreement};
 use super::witness::{Lanes, Spread, When};
 use super::{OldLoop, inductions};
 use crate::prove::conflict::Conflicts;
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::cycle::Induction;
 use crate::symbolic::step::{TermList, requirement};
 use crate::symbolic::term::{Head, Term, Terms};
@@ -23,7 +23,7 @@ use crate::symbolic::term::{Head, Term, Terms};
 pub const WHOLE: Type = Type::Void;
 
 pub struct Projector<'p, 'a> {
-    pub case: &'p Case<'p, 'a>,
+    pub case: &'p ProofCase<'p, 'a>,
     pub terms: &'p Terms<'a>,
     pub witness: &'p Lanes,
     pub(super) old: &'p OldLoop<'p, 'a>,
@@ -47,7 +47,7 @@ pub struct Progression {
 
 impl<'p, 'a> Projector<'p, 'a> {
     pub(super) fn new(
-        case: &'p Case<'p, 'a>,
+        case: &'p ProofCase<'p, 'a>,
         witness: &'p Lanes,
         old: &'p OldLoop<'p, 'a>,
         conflicts: Conflicts<'a>,
@@ -71,7 +71,7 @@ impl<'p, 'a> Projector<'p, 'a> {
     }
 
     pub fn run_round(&mut self) -> Result<(), Refusal> {
-        let Case { function, site, .. } = *self.case;
+        let ProofCase { function, site, .. } = *self.case;
         self.check_partial_results()?;
         for &old in site.blocks() {
             let new = self.witness.blocks[&old];

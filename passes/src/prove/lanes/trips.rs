@@ -11,7 +11,7 @@ use mxc_mir::{Compare, Op, Type};
 
 use super::OldLoop;
 use crate::prove::conflict::Conflicts;
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::cycle::Induction;
 use crate::symbolic::term::{Head, Term, Terms};
 
@@ -32,7 +32,7 @@ pub struct Room {
 impl<'a> Countdown<'a> {
     /// Also shows that the first round has room.
     pub(super) fn new(
-        case: &Case<'_, 'a>,
+        case: &ProofCase<'_, 'a>,
         old: &OldLoop<'_, 'a>,
         conflicts: &mut Conflicts<'a>,
         lanes: u32,

@@ -30,13 +30,17 @@ pub use crossings::{Crossing, crossings};
 pub use listing::{Listing, Piece, Statement};
 pub use symbols::{Counterparts, Course, Vocabulary};
 
-use super::{Case, Claim, Part, Refusal, Transcript, require, run_block, test_of};
+use super::{Claim, Part, ProofCase, Refusal, Transcript, require, run_block, test_of};
 use crate::symbolic::body::{Arrival, follow};
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::{TermList, Values};
 
-pub fn prove<'a>(case: &Case<'_, 'a>, witness: &Counterparts, transcript: &mut Transcript<'a>) -> Result<(), Refusal> {
-    let &Case { scope, function, site, proposal, fast_math, .. } = case;
+pub fn prove<'a>(
+    case: &ProofCase<'_, 'a>,
+    witness: &Counterparts,
+    transcript: &mut Transcript<'a>,
+) -> Result<(), Refusal> {
+    let &ProofCase { scope, function, site, proposal, fast_math, .. } = case;
     require(case.from == site.preheader, "entry: the new code starts within the loop")?;
     let old_entry = site.entry(scope, function, site.context(scope, function), &[]);
     let mut values = Values::default();
@@ -92,7 +96,7 @@ pub fn stored_classes(pieces: [(&Function, &[Block]); 2]) -> Vec<Place> {
 
 /// Follows the guard's tests, each of whose failure must start the old loop. Gives the state after the last.
 fn pass_guard<'a>(
-    &Case { scope, function, site, proposal, .. }: &Case<'_, 'a>,
+    &ProofCase { scope, function, site, proposal, .. }: &ProofCase<'_, 'a>,
     old_entry: &Arrival<'a>,
     values: &mut Values<'a>,
     transcript: &mut Transcript<'a>,

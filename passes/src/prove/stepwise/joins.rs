@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::order::Comparer;
 use super::views::split_view;
 use super::{CounterRange, Relation, Tie};
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::step::TermList;
 use crate::symbolic::term::{Head, Term, Terms};
@@ -29,7 +29,7 @@ const MISFIT: Refusal = "loop: the witness does not fit the parameters";
 impl<'a> JoinPoint<'a> {
     /// `first` has the arguments of one edge to the block, which name the arrays of its views.
     pub fn new(
-        case: &Case<'_, 'a>,
+        case: &ProofCase<'_, 'a>,
         block: Block,
         relation: Option<&Relation<'a>>,
         first: &[Term<'a>],

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::Stepwise;
 use super::order::Comparer;
 use super::views::MovedAccess;
-use crate::prove::{Case, Refusal, require};
+use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::facts::Facts;
 use crate::symbolic::heap::{Heap, Location};
 use crate::symbolic::outcome::rules;
@@ -27,7 +27,7 @@ struct Owed<'a> {
 }
 
 pub struct Runner<'s, 'c, 'a> {
-    case: &'s Case<'c, 'a>,
+    case: &'s ProofCase<'c, 'a>,
     witness: &'s Stepwise<'a>,
     pub old: Values<'a>,
     pub new: Values<'a>,
@@ -43,7 +43,7 @@ pub struct Runner<'s, 'c, 'a> {
 }
 
 impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
-    pub fn new(case: &'s Case<'c, 'a>, witness: &'s Stepwise<'a>) -> Self {
+    pub fn new(case: &'s ProofCase<'c, 'a>, witness: &'s Stepwise<'a>) -> Self {
         let insts = case.site.blocks().iter().flat_map(|&block| &case.function[block].insts);
         let changes = insts.map(|&value| case.function[value].op).filter_map(|op| match op {
             Op::Store(place) => Some(Some(place)),
@@ -62,7 +62,7 @@ impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
         facts: Facts<'a>,
         order: &mut Comparer<'_, '_, 'a>,
     ) -> Result<(), Refusal> {
-        let Case { scope, function, .. } = self.case;
+        let ProofCase { scope, function, .. } = self.case;
         self.runs += 1;
         self.old.bind(&function[block].params, args);
         for &value in &function[block].insts {
@@ -82,7 +82,7 @@ impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
     }
 
     pub fn run_copy(&mut self, copy: Block) -> Result<(), Refusal> {
-        let Case { scope, function, .. } = self.case;
+        let ProofCase { scope, function, .. } = self.case;
         for &value in &function[copy].insts {
             let (inst, args) = (&function[value], self.new.list(scope, function, &function[value].args));
             let result = match self.total_of_new(inst, &args)? {
@@ -100,7 +100,7 @@ impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
         facts: Facts<'a>,
         order: &mut Comparer<'_, '_, 'a>,
     ) -> Result<(), Refusal> {
-        let Case { scope, function, .. } = self.case;
+        let ProofCase { scope, function, .. } = self.case;
         for &value in &function[block].insts {
             let (inst, args) = (&function[value], self.new.list(scope, function, &function[value].args));
             let result = match self.total_of_new(inst, &args)? {

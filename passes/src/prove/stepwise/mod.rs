@@ -24,7 +24,7 @@ use mxc_mir::{Block, Type, Value};
 use rustc_hash::FxHashMap;
 
 use super::form::DraftGraph;
-use super::{Case, Refusal, Transcript};
+use super::{ProofCase, Refusal, Transcript};
 use crate::symbolic::term::Term;
 
 #[derive(Default)]
@@ -87,7 +87,7 @@ impl Stepwise<'_> {
 }
 
 pub fn prove<'a>(
-    case: &Case<'_, 'a>,
+    case: &ProofCase<'_, 'a>,
     graph: &DraftGraph,
     witness: &Stepwise<'a>,
     transcript: &mut Transcript<'a>,

@@ -10,13 +10,13 @@
 use mxc_mir::{Compare, Op, Type};
 use smallvec::SmallVec;
 
-use crate::prove::Case;
+use crate::prove::ProofCase;
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::solver::Solver;
 use crate::symbolic::term::{Head, Term, Terms};
 
 pub struct Comparer<'s, 'c, 'a> {
-    case: &'s Case<'c, 'a>,
+    case: &'s ProofCase<'c, 'a>,
     /// Knows what holds on the way into the loop. Most proofs never need it, so it is made at the first question.
     solver: Option<Solver<'a>>,
     /// The unknown of each counter, with the two ends of its range.
@@ -24,7 +24,7 @@ pub struct Comparer<'s, 'c, 'a> {
 }
 
 impl<'s, 'c, 'a> Comparer<'s, 'c, 'a> {
-    pub fn new(case: &'s Case<'c, 'a>) -> Self {
+    pub fn new(case: &'s ProofCase<'c, 'a>) -> Self {
         Comparer { case, solver: None, counters: SmallVec::new() }
     }
 
@@ -75,7 +75,7 @@ impl<'s, 'c, 'a> Comparer<'s, 'c, 'a> {
     }
 
     fn solves(&mut self, facts: Facts<'a>, goal: Term<'a>) -> bool {
-        let Case { scope, function, site, .. } = self.case;
+        let ProofCase { scope, function, site, .. } = self.case;
         let solver = self.solver.get_or_insert_with(|| {
             let mut solver = Solver::new(&scope.terms);
             let context: Vec<Term> = site.context(scope, function).iter().map(|fact| fact.condition).collect();

@@ -13,7 +13,7 @@ use super::lockstep::Runner;
 use super::order::Comparer;
 use super::{CopyOf, Stepwise, views};
 use crate::prove::form::DraftGraph;
-use crate::prove::{Case, Claim, Part, Refusal, Transcript, require};
+use crate::prove::{Claim, Part, ProofCase, Refusal, Transcript, require};
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::step::{TermList, Values};
 use crate::symbolic::term::Term;
@@ -45,7 +45,7 @@ struct OnEdge<'a> {
 }
 
 pub struct Simulation<'s, 'c, 'a> {
-    case: &'s Case<'c, 'a>,
+    case: &'s ProofCase<'c, 'a>,
     graph: &'s DraftGraph,
     witness: &'s Stepwise<'a>,
     lockstep: Runner<'s, 'c, 'a>,
@@ -62,7 +62,7 @@ pub struct Simulation<'s, 'c, 'a> {
 
 impl<'s, 'c, 'a> Simulation<'s, 'c, 'a> {
     pub fn new(
-        case: &'s Case<'c, 'a>,
+        case: &'s ProofCase<'c, 'a>,
         graph: &'s DraftGraph,
         witness: &'s Stepwise<'a>,
         transcript: &'s mut Transcript<'a>,
@@ -160,7 +160,7 @@ impl<'s, 'c, 'a> Simulation<'s, 'c, 'a> {
     }
 
     fn old_edges(&self, block: Block) -> OldEdges<'a> {
-        let (Case { scope, function, .. }, values) = (self.case, &self.lockstep.old);
+        let (ProofCase { scope, function, .. }, values) = (self.case, &self.lockstep.old);
         let terminator = &function[block].terminator;
         let edges = terminator.edges().iter().enumerate().map(|(index, edge)| OldEdge {
             block: edge.block,
@@ -172,13 +172,13 @@ impl<'s, 'c, 'a> Simulation<'s, 'c, 'a> {
 
     /// What holds when a terminator takes this edge.
     fn implied(&self, values: &Values<'a>, terminator: &Terminator, index: usize) -> Option<Term<'a>> {
-        let (Case { scope, function, .. }, (condition, holds)) = (self.case, terminator.implied(index)?);
+        let (ProofCase { scope, function, .. }, (condition, holds)) = (self.case, terminator.implied(index)?);
         Some(scope.terms.literal(values.get(scope, function, condition), holds))
     }
 
     /// Follows the edges of a new block, at whose end the state is `end`.
     fn leave(&mut self, block: Block, end: &OnEdge<'a>) -> Result<(), Refusal> {
-        let Case { scope, function, proposal, .. } = self.case;
+        let ProofCase { scope, function, proposal, .. } = self.case;
         let terminator = &function[block].terminator;
         if matches!(terminator, Terminator::Guard(..)) && !self.witness.copies.contains_key(&block) {
             let test = self.implied(&self.lockstep.new, terminator, 0);

@@ -9,7 +9,7 @@ use mxc_mir::{Block, Code, Compare, Edge, Role, Terminator, Value};
 use super::Emitted;
 use crate::edit::copy_blocks;
 use crate::nest::Nest;
-use crate::nest::graph::{Carry, Node, Subject};
+use crate::nest::graph::{Carry, GraphNode, Subject};
 use crate::plan::emit::terms::Emitter;
 use crate::prove::Shift;
 use crate::prove::{Draft, Witness};
@@ -33,7 +33,7 @@ pub struct Rename {
 
 /// The new loop.
 pub struct Design<'a> {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<GraphNode>,
     pub schedule: Schedule,
     pub unroll: u32,
     pub carries: Vec<Carry<'a>>,

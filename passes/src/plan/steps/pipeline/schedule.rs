@@ -3,7 +3,7 @@
 //! A node's stage is its time divided by the interval. The kernel runs stage 0 of one iteration beside stage 1 of the
 //! one before it, and so on.
 
-use crate::nest::graph::Node;
+use crate::nest::graph::GraphNode;
 use crate::plan::pace::{critical_path, earliest};
 use crate::target::{Machine, UNITS};
 
@@ -19,12 +19,12 @@ pub struct Schedule {
 
 impl Schedule {
     /// One stage, in the order of the source.
-    pub fn plain(nodes: &[Node], interval: u32) -> Schedule {
+    pub fn plain(nodes: &[GraphNode], interval: u32) -> Schedule {
         Schedule { interval, stages: 1, times: vec![0; nodes.len()] }
     }
 
     /// A schedule in exactly `stages` stages, with an interval not far above `bound`.
-    pub fn staged(nodes: &[Node], machine: &Machine, stages: u32, bound: u32) -> Option<Schedule> {
+    pub fn staged(nodes: &[GraphNode], machine: &Machine, stages: u32, bound: u32) -> Option<Schedule> {
         let least = bound.max(critical_path(nodes).div_ceil(stages));
         let intervals = std::iter::successors(Some(least), |&interval| Some(interval + 1 + interval / 8));
         let early = intervals.take(8).find_map(|interval| place(nodes, machine, stages, interval))?;
@@ -37,14 +37,14 @@ impl Schedule {
     }
 
     /// The nodes in the order of one step of the kernel. Tests come first, before the step has done anything.
-    pub fn order(&self, nodes: &[Node]) -> Vec<usize> {
+    pub fn order(&self, nodes: &[GraphNode]) -> Vec<usize> {
         let mut order: Vec<usize> = (0..nodes.len()).collect();
         order.sort_by_key(|&node| (!nodes[node].is_test, self.times[node] % self.interval));
         order
     }
 
     /// For each node, the cycles from its start to its last use.
-    fn lifetimes(&self, nodes: &[Node]) -> Vec<u32> {
+    fn lifetimes(&self, nodes: &[GraphNode]) -> Vec<u32> {
         let mut lifetimes = vec![0; nodes.len()];
         for (node, &time) in nodes.iter().zip(&self.times) {
             for input in node.inputs.iter().filter(|input| input.is_value) {
@@ -56,7 +56,7 @@ impl Schedule {
     }
 
     /// The most integer and float values alive at once.
-    pub fn pressure(&self, nodes: &[Node]) -> [u32; 2] {
+    pub fn pressure(&self, nodes: &[GraphNode]) -> [u32; 2] {
         let mut alive = vec![[0; 2]; self.interval as usize];
         for ((node, &time), lifetime) in nodes.iter().zip(&self.times).zip(self.lifetimes(nodes)) {
             for (cycle, file) in (time..time + lifetime).zip(node.file.into_iter().cycle()) {
@@ -68,7 +68,7 @@ impl Schedule {
 
     /// For each node, how many of its values are alive at once. The kernel needs no moves when it is unrolled as often
     /// as the greatest of these.
-    pub fn copies(&self, nodes: &[Node]) -> Vec<u32> {
+    pub fn copies(&self, nodes: &[GraphNode]) -> Vec<u32> {
         let mut copies = vec![1; nodes.len()];
         let mut rank = vec![0; nodes.len()];
         for (position, node) in self.order(nodes).into_iter().enumerate() {
@@ -84,7 +84,7 @@ impl Schedule {
     }
 
     /// Moves the chosen nodes to the latest stage that their users allow, which may save registers.
-    fn delayed(&self, nodes: &[Node], is_chosen: impl Fn(&Node) -> bool) -> Schedule {
+    fn delayed(&self, nodes: &[GraphNode], is_chosen: impl Fn(&GraphNode) -> bool) -> Schedule {
         let mut times = self.times.clone();
         for index in (0..nodes.len()).rev().filter(|&index| is_chosen(&nodes[index]) && !nodes[index].is_test) {
             let uses =
@@ -100,7 +100,7 @@ impl Schedule {
 }
 
 /// Places the nodes in source order, each at the first cycle with a free port in the modulo reservation table.
-fn place(nodes: &[Node], machine: &Machine, stages: u32, interval: u32) -> Option<Schedule> {
+fn place(nodes: &[GraphNode], machine: &Machine, stages: u32, interval: u32) -> Option<Schedule> {
     let mut times = vec![0; nodes.len()];
     for _ in 0..MAX_ROUNDS {
         let mut table = vec![([0; UNITS], 0); interval as usize];

@@ -3,7 +3,7 @@
 use mxc_mir::{Function, Module, Op, Type, Value};
 
 use super::{Design, Pipeline};
-use crate::nest::graph::Node;
+use crate::nest::graph::GraphNode;
 use crate::plan::pace::{recurrence_bound, resource_bound};
 use crate::prove::{Operation, Timetable};
 use crate::symbolic::heap::Location;
@@ -30,7 +30,7 @@ impl<'a> Pipeline<'a> {
             let term = |&arg| if named.contains(&arg) { speller.leaf(arg) } else { values.get(scope, function, arg) };
             function[value].args.iter().map(term).collect()
         };
-        let operation = |(index, node): (usize, &Node)| {
+        let operation = |(index, node): (usize, &GraphNode)| {
             let (inst, args) = (&function[node.value], operands(&speller, node.value));
             let text = match inst.op {
                 Op::Store(place) => {
