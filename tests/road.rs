@@ -97,3 +97,26 @@ fn the_cheaper_of_two_plans_is_taken() {
     let rows = remarks(&kernel("a[i * n + j]"));
     assert!(rows.contains("jam: applied: ran 4 iterations together, to overlap recurrences"), "{rows}");
 }
+
+/// Lanes take the outer loop first, so what the jammed iterations hand on to each other is a vector.
+#[test]
+fn jammed_iterations_share_the_update_of_a_vector() {
+    let remarks = remarks(
+        "void update(int[][] c, int[][] a, int[][] b, int n, int m, int p) {
+           for (int i = 1; i < n; i++)
+             for (int k = 1; k < m; k++)
+               for (int j = 2; j < p; j++) {
+                 c[j][i] += a[k][j] * c[j + 2][i + 4] * (b[k][i] & c[j][i]);
+                 b[k][i] = n;
+               }
+         }
+         int main() {
+           int n = getInt();
+           int[][] c = new int[n][n], b = new int[n][n];
+           update(c, n > 9 ? b : c, n > 5 ? b : c, getInt(), getInt(), getInt());
+           return c[2][1] + b[1][1];
+         }",
+    );
+    assert!(remarks.contains("vectorize: applied: vectorized around its inner loop, 4"), "{remarks}");
+    assert!(remarks.contains("to share loads and stores") && !remarks.contains("refused"), "{remarks}");
+}

@@ -1,5 +1,6 @@
 //! Several iterations of an outer loop that go through its inner loops together, each doing a block in its turn.
 
+use mxc_mir::vector::Vector;
 use mxc_mir::{Args, Block, Code, Edge, Inst, Op, Role, Terminator, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -129,7 +130,8 @@ impl Jammer<'_, '_, '_> {
                 // `simplify` drops this copy. It lets each new value stand for one old value in the witness.
                 let stored = self.get(self.draft[store].args[self.draft[load].args.len()], lane - 1);
                 let inst = self.draft[load].clone();
-                self.draft.append(block, Inst { op: Op::Copy, args: [stored][..].into(), ..inst })
+                let op = if inst.ty.is_vector() { Op::Vector(Vector::Bitcast) } else { Op::Copy };
+                self.draft.append(block, Inst { op, args: [stored][..].into(), ..inst })
             }
             _ => {
                 let inst = self.draft[value].clone();

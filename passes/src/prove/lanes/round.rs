@@ -3,6 +3,7 @@
 //! Each new value gets a [`Picture`]. Where the witness says which old value it stands for, the picture is checked
 //! against that value's term and then restated in it. So no term is ever more than a few operations away from an old one.
 
+use mxc_mir::vector::Vector;
 use mxc_mir::{Block, Edge, Op, Type, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -194,8 +195,13 @@ impl<'p, 'a> Projector<'p, 'a> {
         let (function, terms) = (self.case.function, self.terms);
         let inst = &function[value];
         let is_copied = || self.witness.meanings.get(&value).is_some_and(|&(old, _)| function[old].op == inst.op);
+        // A vector of the old loop is one value and has no lanes here. A cast to its own type is how it is copied.
+        let is_old_vector = || self.witness.meanings.get(&value).is_some_and(|&(old, _)| function[old].ty.is_vector());
         match inst.op {
             Op::Copy => self.picture(inst.args[0]),
+            Op::Vector(Vector::Bitcast) if function[inst.args[0]].ty == inst.ty && is_old_vector() => {
+                self.picture(inst.args[0])
+            }
             Op::Vector(op) if !is_copied() => {
                 let types: SmallVec<[Type; 3]> = inst.args.iter().map(|&arg| function[arg].ty).collect();
                 let Some(&first) = types.first().filter(|&&first| op.operands(first, inst.ty).as_ref() == Some(&types))
