@@ -4,11 +4,12 @@
 //! not, and count only under `--fast-math`. A float extreme that skips NaNs depends on the order only in the sign of a
 //! zero, so if it comes out as zero, the original loop starts again. An extreme of magnitudes has only one kind of zero.
 
-use mxc_mir::{Binary, Block, Edge, Function, Op, Type, Unary, Value, eval};
+use mxc_mir::{Binary, Block, Edge, Function, Op, Type, Value, eval};
 use rustc_hash::FxHashSet;
 
 use super::delay::Delay;
 use crate::nest::counted::Counted;
+use crate::symbolic::magnitude::is_magnitude;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::Visit;
 
@@ -122,18 +123,5 @@ impl Reduction {
             Binary::Mul => Some(1),
             _ => None,
         }
-    }
-}
-
-/// Whether a float is a NaN or has no sign.
-fn is_magnitude(function: &Function, value: Value, depth: u32) -> bool {
-    let args = &function[value].args;
-    match function[value].op {
-        Op::Unary(Unary::Abs) => true,
-        Op::Binary(Binary::Mul) if args[0] == args[1] => true,
-        Op::Binary(Binary::Add | Binary::Mul | Binary::Min | Binary::Max) | Op::Unary(Unary::Sqrt) => {
-            depth > 0 && args.iter().all(|&arg| is_magnitude(function, arg, depth - 1))
-        }
-        _ => false,
     }
 }

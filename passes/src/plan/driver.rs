@@ -151,13 +151,14 @@ where
                 }
                 is_changed = true;
             }
-            if is_changed {
-                has_installed = true;
-                (cfg, loops) = context.flow.loops(function);
+            if !is_changed {
+                continue;
             }
+            has_installed = true;
+            (cfg, loops) = context.flow.loops(function);
             let is_left = |id: Loop| !done.contains(&loops[id].header) && self.round.offers(function, &cfg, &loops, id);
             // Every proof takes its loop to be closed, and none shows that the new loops are.
-            if is_changed && loops.iter().any(is_left) {
+            if loops.iter().any(is_left) {
                 form::prepare(function, role, context.flow);
                 (cfg, loops) = context.flow.loops(function);
             }

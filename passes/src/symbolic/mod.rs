@@ -13,6 +13,7 @@
 //! | `body`, `site` | A loop body in linear time, for the passes; a loop in its surroundings |
 //! | `poly`, `solver`, `elimination`, `cycle` | Order among integers, and the ranges of loop counters |
 //! | `interval`, `linear` | Ranges of integers and linear forms, which the scalar passes and the analyses use too |
+//! | `magnitude` | Floats without a sign |
 //! | `summary` | What a call may do |
 //! | `spell` | Terms in the names of the source |
 
@@ -26,6 +27,7 @@ pub mod facts;
 pub mod heap;
 pub mod interval;
 pub mod linear;
+pub mod magnitude;
 pub mod minimal;
 pub mod outcome;
 pub mod poly;

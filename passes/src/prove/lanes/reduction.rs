@@ -11,7 +11,7 @@
 //! | `min` and `max` of floats, with the running value first, so that a NaN is skipped | If the total is not zero, or if nothing that is accumulated has a sign |
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Compare, Function, Op, Type, Unary, Value, eval};
+use mxc_mir::{Binary, Compare, Op, Type, Value, eval};
 use rustc_hash::FxHashSet;
 
 use super::OldLoop;
@@ -20,6 +20,7 @@ use super::round::Projector;
 use super::spelling::agreement;
 use super::witness::When;
 use crate::prove::{ProofCase, Refusal, require};
+use crate::symbolic::magnitude::is_magnitude;
 use crate::symbolic::term::Terms;
 
 /// How far a float is followed to show that it has no sign.
@@ -90,19 +91,6 @@ impl Accumulator {
     fn is_held_by(&self, ty: Type) -> bool {
         let is_mask = self.ty == Type::Bool && ty.is_vector() && !ty.lane().is_float();
         is_mask || ty == self.ty || Some(ty) == self.ty.vector()
-    }
-}
-
-/// Whether a float is a NaN or has no sign.
-fn is_magnitude(function: &Function, value: Value, depth: u32) -> bool {
-    let args = &function[value].args;
-    match function[value].op {
-        Op::Unary(Unary::Abs) => true,
-        Op::Binary(Binary::Mul) if args[0] == args[1] => true,
-        Op::Binary(Binary::Add | Binary::Mul | Binary::Min | Binary::Max) | Op::Unary(Unary::Sqrt) => {
-            depth > 0 && args.iter().all(|&arg| is_magnitude(function, arg, depth - 1))
-        }
-        _ => false,
     }
 }
 
