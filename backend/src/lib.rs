@@ -27,6 +27,7 @@ mod prefetch;
 mod program;
 mod routine;
 mod runtime;
+mod split;
 mod symbol;
 mod target;
 

@@ -28,6 +28,7 @@ pub fn parts_of(ty: Type) -> &'static [ir::Type] {
         Type::I64x2 => &[I64X2],
         Type::F32x4 => &[F32X4],
         Type::F64x2 => &[F64X2],
+        Type::Vector(..) => unreachable!("`split` leaves no {ty}"),
     }
 }
 

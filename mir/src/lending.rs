@@ -85,6 +85,8 @@ fn uses(module: &Module) -> FxHashMap<Holder, Vec<Use>> {
                         Op::Call(callee) => Use::Flows(Holder::Value(callee, module.functions[callee].params()[index])),
                         Op::Store(place) if index == place.arity() => Use::Stored(place, inst.pos),
                         Op::Store(Place::Element(element, _)) => Use::Written(element),
+                        Op::Access(access) if access.writes() => Use::Written(access.element),
+                        Op::Access(_) => continue,
                         Op::Compare(Compare::Eq | Compare::Ne) if !is_array(inst.args[1 - index]) => Use::TestedForNull,
                         _ => Use::Exposed,
                     };

@@ -3,6 +3,7 @@
 //! A [`Module`] holds [`Function`]s, and a function holds blocks of instructions. An instruction and its result share
 //! one handle, a [`Value`]. [`Op`] says what each instruction means.
 
+pub mod access;
 pub mod boundary;
 mod builder;
 pub mod bulk;
@@ -39,4 +40,4 @@ pub use operator::{Binary, Compare, Intrinsic, Unary};
 pub use place::{Place, Region, row_stride};
 pub use pos::{Inlined, InlinedCall, Pos};
 pub use suggest::suggestion;
-pub use types::Type;
+pub use types::{Lane, MAX_LANES, Type};

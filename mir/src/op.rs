@@ -4,6 +4,7 @@
 //! division instead has a *precondition* (the reference is not null, the index is in bounds, the divisor is not zero) which
 //! whoever writes it must establish, usually with a check. The interpreter reports a broken precondition as invalid MIR.
 
+use crate::access::Access;
 use crate::bulk::Bulk;
 use crate::vector::Vector;
 use crate::{Binary, Compare, Data, Extern, Func, Intrinsic, Place, Record, Type, Unary, Variable};
@@ -42,6 +43,7 @@ pub enum Op {
     Load(Place),
     /// The operands of the place, then the value.
     Store(Place),
+    Access(Access),
     Bulk(Bulk),
     /// `array, index`: a hint that an element of this type will be read. It has no effect and no precondition.
     Prefetch(Type),
@@ -117,9 +119,18 @@ impl Op {
         matches!(self, Op::Call(_) | Op::Extern(_) | Op::Intrinsic(_) | Op::Bulk(_))
     }
 
+    /// Whether it may touch memory in a way that no one place and index describe.
+    pub fn is_opaque(self) -> bool {
+        self.is_call() || matches!(self, Op::Access(_))
+    }
+
     /// Whether the instruction must stay even if its result is unused.
     pub fn has_effect(self) -> bool {
-        self.is_call() || matches!(self, Op::Store(_) | Op::Prefetch(_) | Op::Check(_) | Op::Set(_))
+        match self {
+            Op::Access(access) => access.writes(),
+            Op::Store(_) | Op::Prefetch(_) | Op::Check(_) | Op::Set(_) => true,
+            _ => self.is_call(),
+        }
     }
 
     /// Whether this operation, with a result of type `ty`, needs a second operand that is not zero.

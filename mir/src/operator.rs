@@ -20,8 +20,8 @@ macro_rules! named {
 }
 
 named! {
-    /// The result has the operand's type. `Neg` and `Abs` take integers and floats, `Not` integers and booleans, and
-    /// the rest floats.
+    /// The result has the operand's type. `Neg` and `Abs` take integers and floats, `Not` integers and booleans,
+    /// `Popcount` integers, and the rest floats.
     Unary {
         Neg = "neg",
         Not = "not",
@@ -33,6 +33,8 @@ named! {
         Log = "log",
         Sin = "sin",
         Cos = "cos",
+        /// How many bits are set.
+        Popcount = "popcount",
     }
 }
 
@@ -64,6 +66,12 @@ named! {
         Max = "max",
         /// Floats only.
         Pow = "pow",
+    }
+}
+
+impl Binary {
+    pub fn is_shift(self) -> bool {
+        matches!(self, Binary::Shl | Binary::Shr | Binary::UShr)
     }
 }
 

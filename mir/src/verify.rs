@@ -10,8 +10,8 @@ use crate::cfg::Cfg;
 pub use crate::defect::Defect;
 use crate::defect::defect;
 use crate::{
-    Binary, Block, Check, Compare, Declarations, Func, Function, Inst, Module, Op, Place, Prototype, Terminator, Type,
-    Unary, Value, boundary, views,
+    Binary, Block, Check, Compare, Declarations, Func, Function, Inst, Lane, Module, Op, Place, Prototype, Terminator,
+    Type, Unary, Value, boundary, views,
 };
 
 pub fn module(module: &Module) -> Result<(), Defect> {
@@ -93,7 +93,7 @@ fn declarations(module: &Module) -> Verdict {
 
 /// Whether these bits are a constant of the type, in the form in which constants are kept.
 pub fn is_constant(ty: Type, bits: i64) -> bool {
-    ty != Type::Void && ty.wrap(bits) == bits && (bits == 0 || !(ty.is_reference() || ty.is_vector()))
+    ty != Type::Void && ty.wrap(bits) == bits && (bits == 0 || !ty.is_reference())
 }
 
 fn is_storable(ty: Type) -> bool {
@@ -169,7 +169,7 @@ fn types(function: &Function, values: &[Value]) -> Types {
 }
 
 fn agree(what: &str, found: &[Type], expected: &[Type]) -> Verdict {
-    let list = |types: &[Type]| types.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(", ");
+    let list = |types: &[Type]| types.iter().map(Type::to_string).collect::<Vec<_>>().join(", ");
     if found == expected {
         Ok(())
     } else {
@@ -214,7 +214,7 @@ fn signature(
     found: &[Type],
     callee: impl Fn(Func) -> Verdict<Typing>,
 ) -> Verdict<Typing> {
-    use Type::*;
+    use Type::{Array, Bool, F32, F64, I32, I64, Ref, U8, Void};
     let operand = |index: usize| found.get(index).copied().ok_or("an operand is missing");
     let typed = |operands: &[Type], result: Type| Ok((Types::from_slice(operands), result));
     let applies = |name: &str, ty: Type, holds: bool| match holds {
@@ -223,7 +223,7 @@ fn signature(
     };
     let element = |ty: Type| require(is_storable(ty), "an element cannot be void or a vector");
     let indexed: &[Type] = if found.get(1) == Some(&I64) { &[Array, I64] } else { &[Array, I32] };
-    let is_scalar_only = !matches!(inst.op, Op::Vector(_) | Op::Store(Place::Element(..)));
+    let is_scalar_only = !matches!(inst.op, Op::Vector(_) | Op::Access(_) | Op::Store(Place::Element(..)));
     require(
         !is_scalar_only || found.iter().all(|ty| !ty.is_vector()),
         "only a vector operation or a store takes a vector",
@@ -262,7 +262,9 @@ fn signature(
                 Place::Global(global) => (&[], decls.globals.get(global).ok_or("the global does not exist")?.ty),
                 Place::Field(field, _) => (&[Ref], decls.fields.get(field).ok_or("the field does not exist")?.ty),
                 Place::Element(ty, _) => {
-                    element(ty).map(|()| (indexed, ty.vector().filter(|&vector| vector == accessed).unwrap_or(ty)))?
+                    let is_run = accessed.is_vector() && Lane::of(accessed) == Lane::of(ty);
+                    let is_bytes = ty == Bool && accessed == Type::U8x16;
+                    element(ty).map(|()| (indexed, if is_run || is_bytes { accessed } else { ty }))?
                 }
             };
             match inst.op {
@@ -270,6 +272,8 @@ fn signature(
                 _ => Ok((operands.iter().copied().chain([ty]).collect(), Void)),
             }
         }
+        Op::Access(access) => (access.signature(operand(1)?, operand(crate::access::MASK)?))
+            .ok_or_else(|| "this access takes no such elements, stride or mask".into()),
         Op::Bulk(bulk) => {
             let ty = bulk.element();
             element(ty).and(require(!ty.is_reference(), "a run must hold numbers or booleans"))?;
@@ -314,6 +318,7 @@ fn unary_takes(op: Unary, ty: Type) -> bool {
     match op {
         Unary::Neg | Unary::Abs => ty.is_int() || ty.is_float(),
         Unary::Not => ty.is_int() || ty == Type::Bool,
+        Unary::Popcount => ty.is_int(),
         _ => ty.is_float(),
     }
 }

@@ -226,6 +226,7 @@ fn accessed_element(op: Op) -> Option<Type> {
         Op::Load(Place::Element(element, _)) | Op::Store(Place::Element(element, _)) | Op::Prefetch(element) => {
             Some(element)
         }
+        Op::Access(access) if !access.has_indices() => Some(access.element),
         _ => None,
     }
 }

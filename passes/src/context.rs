@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use mxc_mir::vector::Width;
 use mxc_mir::{Declarations, Function, Module, Pos};
 
 use crate::analysis::Projection;
@@ -15,6 +16,8 @@ use crate::target::{Arch, Machine};
 pub struct Settings {
     /// Whose machine model guides scheduling. It never affects what the code computes.
     pub arch: Arch,
+    /// The size of the target's vector registers.
+    pub width: Width,
     /// Whether the target rounds floats with an instruction.
     pub has_rounding: bool,
     /// Whether float sums and products may be reordered.
@@ -87,7 +90,7 @@ pub(crate) struct Mark {
 
 impl Context<'_> {
     pub fn machine(&self) -> &'static Machine {
-        Machine::of(self.settings.arch)
+        Machine::of(self.settings.arch, self.settings.width)
     }
 
     pub fn is_unchecked(&self) -> bool {

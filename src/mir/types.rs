@@ -67,7 +67,7 @@ impl Type {
 
     pub(super) fn show(self, decls: &Declarations) -> String {
         let base = match self.base {
-            Base::Scalar(ty) => ty.name(),
+            Base::Scalar(ty) => &ty.to_string(),
             Base::Record(_, record) => decls.records.get(record).map_or("?", |record| &record.name),
         };
         base.to_owned() + &"[]".repeat(self.dimensions as usize)

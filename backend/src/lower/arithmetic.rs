@@ -58,6 +58,7 @@ impl Lowering<'_, '_> {
             Unary::Not => at.bnot(x),
             Unary::Abs if ty.is_float() => at.fabs(x),
             Unary::Abs => at.iabs(x),
+            Unary::Popcount => at.popcnt(x),
             Unary::Sqrt => at.sqrt(x),
             Unary::Floor => at.floor(x),
             Unary::Ceil => at.ceil(x),

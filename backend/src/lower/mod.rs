@@ -24,6 +24,7 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
+use mxc_mir::vector::from_lanes;
 use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
@@ -39,7 +40,7 @@ use constant::{Constant, Constants};
 use demand::Demand;
 
 pub fn function(program: &Program, id: Func) -> Unit {
-    let function = &program.module.functions[id];
+    let function = &*crate::split::function(program, &program.module.functions[id]);
     let is_deep = program.layout.deep.contains(&id);
     let params =
         part_types(function.params().iter().map(|&param| function[param].ty).chain(is_deep.then_some(Type::I64)));
@@ -164,6 +165,7 @@ impl Lowering<'_, '_> {
             }),
             Op::Load(place) => return self.load(value, place, args),
             Op::Store(place) => return self.store(place, args),
+            Op::Access(_) => unreachable!("`split` leaves no access under a mask"),
             Op::Bulk(bulk) => return self.bulk(bulk, args),
             Op::Prefetch(element) => return self.prefetch(element, args[0], args[1]),
             Op::Check(check) => return self.check(value, check, args),
@@ -249,7 +251,10 @@ impl Lowering<'_, '_> {
         let inst = &self.function[value];
         if let Op::Const(bits) = inst.op {
             let ty = parts_of(inst.ty)[part];
-            return Part::Constant(if ty.is_vector() { Constant::Vector(ty, 0) } else { Constant::Number(ty, bits) });
+            if !ty.is_vector() {
+                return Part::Constant(Constant::Number(ty, bits));
+            }
+            return Part::Constant(Constant::Vector(ty, from_lanes(inst.ty, (0..inst.ty.lanes()).map(|_| bits))));
         }
         if inst.op == Op::Param {
             self.last_read[value] = self.e.builder.func.dfg.num_insts();

@@ -47,10 +47,10 @@ fn case(module: &mut Module, op: Vector, operands: &[Type], result: Type) -> Fun
     }
     // The root of a negative number is a NaN, whose bits differ between the targets.
     if op == Vector::Unary(Unary::Sqrt) {
-        bits[0] = Vector::Unary(Unary::Abs).evaluate(result, result, bits);
+        bits[0] = Vector::Unary(Unary::Abs).evaluate_packed(result, result, bits);
         args[0] = make(&mut b, result, bits[0], zero);
     }
-    let (actual, expected) = (b.inst(Op::Vector(op), result, &args), op.evaluate(operands[0], result, bits));
+    let (actual, expected) = (b.inst(Op::Vector(op), result, &args), op.evaluate_packed(operands[0], result, bits));
     let actual = b.inst(Op::Vector(Vector::Bitcast), Type::I64x2, &[actual]);
     let message = module.decls.data.push(format!("{op:?} of {operands:?} to {result}").into());
     for half in 0..2 {
@@ -76,6 +76,14 @@ fn vector_operations() {
         let forms = VECTORS.into_iter().flat_map(|first| VECTORS.map(|result| (first, result)));
         // These two have one form for each result.
         let forms = forms.filter(|(first, result)| first == result || !matches!(op, Vector::Splat | Vector::Select));
+        let forms = forms.filter(|&(first, _)| match op {
+            Vector::Binary(Binary::Shl | Binary::Shr | Binary::UShr | Binary::Mul) => first != Type::U8x16,
+            Vector::Binary(Binary::MulHigh | Binary::UMulHigh) => first == Type::I32x4,
+            Vector::Convert => first.lanes() == 4,
+            Vector::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos | Unary::Popcount) => false,
+            Vector::Binary(Binary::Pow | Binary::Rem) | Vector::Ramp | Vector::Sums => false,
+            _ => true,
+        });
         for (operands, result) in forms.filter_map(|(first, result)| Some((op.operands(first, result)?, result))) {
             let function = case(&mut module, op, &operands, result);
             b.inst(Op::Call(module.functions.push(function)), Type::Void, &[zero]);

@@ -2,6 +2,8 @@
 
 mod vector;
 
+pub use vector::Lanes;
+
 use crate::{Binary, Compare, Op, Type, Unary};
 
 /// The result of a pure operation on constants, where `operand` is the type of the first. `None` if the operation is
@@ -50,12 +52,14 @@ pub fn unary(op: Unary, ty: Type, x: i64) -> i64 {
         return ty.wrap(match op {
             Unary::Neg => x.wrapping_neg(),
             Unary::Abs => x.wrapping_abs(),
+            Unary::Popcount if ty == Type::I32 => (x as u32).count_ones().into(),
+            Unary::Popcount => x.count_ones().into(),
             _ => !x,
         });
     }
     let x = to_float(ty, x);
     let result = match op {
-        Unary::Neg | Unary::Not => -x,
+        Unary::Neg | Unary::Not | Unary::Popcount => -x,
         Unary::Abs => x.abs(),
         Unary::Sqrt => x.sqrt(),
         Unary::Floor => x.floor(),

@@ -8,6 +8,7 @@ use cranelift_entity::SecondaryMap;
 use super::heap::Heap;
 use super::ledger::Tag;
 use super::wide::Access;
+use crate::access::{MASK, Pattern};
 use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::Vector;
@@ -79,6 +80,8 @@ pub enum Kind {
     /// A vector or a view may be involved.
     LoadWide(Access),
     StoreWide(Access),
+    /// With the index of its list.
+    Masked(Pattern, Access, u32),
     NotNull,
     Index,
     Divisor,
@@ -168,15 +171,15 @@ impl Decoder<'_> {
 
     fn slot(&mut self, value: Value) -> Slot {
         let slot = self.slots[value].unwrap_or_else(|| {
-            let slots: smallvec::SmallVec<[Slot; 2]> = self.halves(value).map(|_| self.fresh()).collect();
+            let slots: smallvec::SmallVec<[Slot; 2]> = self.lanes(value).map(|_| self.fresh()).collect();
             slots[0]
         });
         *self.slots[value].insert(slot)
     }
 
-    /// A vector takes two slots in a row.
-    fn halves(&self, value: Value) -> std::ops::Range<Slot> {
-        0..1 + Slot::from(self.function[value].ty.is_vector())
+    /// A vector takes a slot for each lane, all in a row.
+    fn lanes(&self, value: Value) -> std::ops::Range<Slot> {
+        0..self.function[value].ty.lanes()
     }
 
     fn assign_lasting_slots(&mut self, order: &[Block]) {
@@ -194,7 +197,7 @@ impl Decoder<'_> {
                 match function.as_constant(operand) {
                     Some(bits) if self.slots[operand].is_none() => {
                         self.slot(operand);
-                        self.code.constants.extend(self.halves(operand).map(|_| bits));
+                        self.code.constants.extend(self.lanes(operand).map(|_| bits));
                     }
                     None if homes[operand].expand() != Some(block) => lasting.push(operand),
                     _ => {}
@@ -247,13 +250,13 @@ impl Decoder<'_> {
         let (mut saves, mut moves) = (Vec::new(), Vec::new());
         let mut overwritten = rustc_hash::FxHashSet::default();
         for (&param, &arg) in function[edge.block].params.iter().zip(&edge.args).filter(|(param, arg)| param != arg) {
-            for half in self.halves(arg) {
-                let mut source = self.slot(arg) + half;
+            for lane in self.lanes(arg) {
+                let mut source = self.slot(arg) + lane;
                 if overwritten.contains(&arg) {
                     let saved = self.fresh();
                     saves.push((saved, std::mem::replace(&mut source, saved)));
                 }
-                moves.push((self.slot(param) + half, source));
+                moves.push((self.slot(param) + lane, source));
             }
             overwritten.insert(param);
         }
@@ -308,6 +311,10 @@ impl Decoder<'_> {
             Op::Store(Place::Global(global)) => Kind::StoreGlobal(global),
             Op::Store(Place::Field(field, region)) => Kind::StoreField(field, self.tag(region)),
             Op::Store(Place::Element(ty, region)) => Kind::StoreElement(ty, self.tag(region)),
+            Op::Access(masked) => {
+                let types = access(masked.element, function[inst.args[MASK]].ty, self.tag(masked.region));
+                Kind::Masked(masked.pattern, types, self.list(&inst.args))
+            }
             Op::Bulk(Bulk::Fill(ty, region)) => Kind::Fill(ty, self.tag(region), self.list(&inst.args)),
             Op::Bulk(Bulk::Move(ty, written, read)) => {
                 Kind::Move(ty, [self.tag(written), self.tag(read)], self.list(&inst.args))

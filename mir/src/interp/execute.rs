@@ -178,6 +178,10 @@ fn resume(
                 wide::store(state, access, [a, b], step.operands[2], slots)?;
                 continue;
             }
+            Kind::Masked(pattern, access, list) => {
+                wide::masked(state, (pattern, access), &code.lists[list as usize], step.result, slots)?;
+                continue;
+            }
             Kind::Fill(ty, tag, list) => {
                 let operands @ [array, index, count, _] = listed(code, list, slots);
                 heap.fill(ty, operands)?;

@@ -1,15 +1,19 @@
-//! Vectors, which take two slots, and accesses through views.
+//! Vectors, which take a slot for each lane, and accesses through views.
+
+use smallvec::SmallVec;
 
 use super::decode::Slot;
 use super::ledger::Tag;
 use super::{State, Touch, Trap};
 use crate::Type;
-use crate::vector::{self, Vector};
+use crate::access::{MASK, Pattern};
+use crate::vector::Vector;
 
-/// The types in a load or a store, and its region.
+/// The types in an access, and its region.
 #[derive(Clone, Copy)]
 pub struct Access {
     pub element: Type,
+    /// What is loaded or stored, or the mask if there is one.
     pub value: Type,
     pub index: Type,
     pub tag: Tag,
@@ -22,35 +26,32 @@ pub fn operate(
     target: Slot,
     slots: &mut [i64],
 ) -> Result<(), Trap> {
-    let operands = operands.map(|slot| read(slots, slot));
-    if op == Vector::Select && !is_mask(first, operands[0]) {
+    let types = op.operands(first, result).ok_or(Trap::Invalid("a vector operation has the wrong types"))?;
+    let lanes = |(ty, slot): (&Type, Slot)| &slots[slot as usize..][..ty.lanes() as usize];
+    let operands: SmallVec<[&[i64]; 3]> = types.iter().zip(operands).map(lanes).collect();
+    if op == Vector::Select && operands[0].iter().any(|&lane| lane != 0 && lane != first.wrap(-1)) {
         return Err(Trap::Invalid("a lane of a mask is neither all ones nor all zeros"));
     }
-    write(slots, target, result, op.evaluate(first, result, operands));
+    let lanes = op.evaluate(first, result, &operands);
+    drop(operands);
+    slots[target as usize..][..lanes.len()].copy_from_slice(&lanes);
     Ok(())
-}
-
-fn is_mask(ty: Type, bits: u128) -> bool {
-    (0..ty.lanes()).all(|lane| vector::lane(ty, bits, lane) == 0 || vector::lane(ty, !bits, lane) == 0)
 }
 
 pub fn load(state: &mut State, access: Access, place: [i64; 2], target: Slot, slots: &mut [i64]) -> Result<(), Trap> {
     let (Access { element, value: ty, .. }, heap) = (access, &state.heap);
     let (array, index) = state.views.resolve(heap, element, place, access.index);
-    let mut lanes = [0; 16];
     for lane in 0..ty.lanes() {
-        lanes[lane as usize] = heap.element(element, array, index.wrapping_add(lane.into()))?;
+        slots[(target + lane) as usize] = heap.element(element, array, index.wrapping_add(lane.into()))?;
     }
-    let loaded = lanes.into_iter().take(ty.lanes() as usize);
-    write(slots, target, ty, if ty.is_vector() { vector::from_lanes(ty, loaded) } else { lanes[0] as u128 });
     state.ledger.note_run(heap, [array, index, ty.lanes().into()], access.tag, Touch::Read)
 }
 
 pub fn store(state: &mut State, access: Access, place: [i64; 2], source: Slot, slots: &[i64]) -> Result<(), Trap> {
     let (Access { element, value: ty, .. }, heap) = (access, &mut state.heap);
-    let ((array, index), bits) = (state.views.resolve(heap, element, place, access.index), read(slots, source));
+    let (array, index) = state.views.resolve(heap, element, place, access.index);
     for lane in 0..ty.lanes() {
-        let value = if ty.is_vector() { vector::lane(ty, bits, lane) } else { bits as i64 };
+        let value = slots[(source + lane) as usize];
         if element == Type::Bool && value > 1 {
             return Err(Trap::Invalid("a lane that is stored as a `bool` is neither 0 nor 1"));
         }
@@ -59,15 +60,44 @@ pub fn store(state: &mut State, access: Access, place: [i64; 2], source: Slot, s
     state.ledger.note_run(heap, [array, index, ty.lanes().into()], access.tag, Touch::Written)
 }
 
-/// The upper half of a scalar is whatever follows it, and means nothing.
-fn read(slots: &[i64], slot: Slot) -> u128 {
-    let half = |slot: Slot| u128::from(slots.get(slot as usize).copied().unwrap_or(0) as u64);
-    half(slot) | half(slot + 1) << 64
-}
-
-fn write(slots: &mut [i64], slot: Slot, ty: Type, bits: u128) {
-    slots[slot as usize] = bits as i64;
-    if ty.is_vector() {
-        slots[slot as usize + 1] = (bits >> 64) as i64;
+/// Runs an access under a mask, whose operands are in these slots.
+pub fn masked(
+    state: &mut State,
+    (pattern, access): (Pattern, Access),
+    operands: &[Slot],
+    target: Slot,
+    slots: &mut [i64],
+) -> Result<(), Trap> {
+    let (Access { element, tag, .. }, heap) = (access, &mut state.heap);
+    let place = [slots[operands[0] as usize], slots[operands[1] as usize]];
+    let (array, first) = match pattern {
+        Pattern::Gather | Pattern::Scatter => (place[0], 0),
+        _ => state.views.resolve(heap, element, place, access.index),
+    };
+    let (stored, mut selected) = (&operands[MASK + 1..], 0);
+    for lane in 0..access.value.lanes() {
+        if stored.is_empty() {
+            slots[(target + lane) as usize] = 0;
+        }
+        if slots[(operands[MASK] + lane) as usize] == 0 {
+            continue;
+        }
+        let (index, fields) = match pattern {
+            Pattern::Read { stride } => (first.wrapping_add(i64::from(lane) * i64::from(stride)), 1),
+            Pattern::Write { stride, fields } => (first.wrapping_add(i64::from(lane) * i64::from(stride)), fields),
+            Pattern::Gather | Pattern::Scatter => (slots[(operands[1] + lane) as usize], 1),
+            Pattern::Compress => (first.wrapping_add(selected), 1),
+        };
+        selected += 1;
+        if stored.is_empty() {
+            slots[(target + lane) as usize] = heap.element(element, array, index)?;
+            state.ledger.note(heap, (array, index), tag, Touch::Read)?;
+        }
+        for (field, &source) in (0..8).filter(|field| fields >> field & 1 == 1).zip(stored) {
+            let index = index.wrapping_add(field);
+            heap.set_element(element, array, index, slots[(source + lane) as usize])?;
+            state.ledger.note(heap, (array, index), tag, Touch::Written)?;
+        }
     }
+    Ok(())
 }

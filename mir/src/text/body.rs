@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::lex::{Line, Result};
 use super::literal::{default_type, read_name, strip_number};
 use super::parse::Names;
+use crate::access::{Access, Pattern};
 use crate::bulk::Bulk;
 use crate::vector::{self, Vector};
 use crate::{
@@ -268,6 +269,10 @@ fn operation(names: &Names, line: &mut Line) -> Result<Op> {
         "length" => Op::Length,
         "vector" if line.keyword("extract") => Op::Vector(Vector::Extract(line.bracketed(Line::number)?)),
         "vector" if line.keyword("insert") => Op::Vector(Vector::Insert(line.bracketed(Line::number)?)),
+        "vector" if line.keyword("shift") => Op::Vector(Vector::Shift(binary(line)?)),
+        "vector" if line.keyword("reduce") => Op::Vector(Vector::Reduce(binary(line)?)),
+        "vector" if line.keyword("scan") => Op::Vector(Vector::Scan(binary(line)?)),
+        "vector" if let Some(pattern) = pattern(line)? => Op::Access(access(line, pattern)?),
         "vector" => Op::Vector(line.read("a vector operation", vector_operation)?),
         "offset" => Op::Offset(line.bracketed(Line::ty)?),
         "load" => Op::Load(place(names, line)?),
@@ -300,6 +305,37 @@ fn vector_operation(word: &str) -> Option<Vector> {
         .or_else(|| named(Unary::ALL, Unary::name, word).map(Vector::Unary))
         .or_else(|| named(Binary::ALL, Binary::name, word).map(Vector::Binary))
         .or_else(|| named(Compare::ALL, Compare::name, word).map(Vector::Compare))
+}
+
+fn binary(line: &mut Line) -> Result<Binary> {
+    line.read("an operation on two values", |word| named(Binary::ALL, Binary::name, word))
+}
+
+/// The pattern of an access under a mask, if one follows.
+fn pattern(line: &mut Line) -> Result<Option<Pattern>> {
+    let small = |line: &mut Line| line.read("a number below 256", |word| word.parse::<u8>().ok());
+    Ok(Some(if line.keyword("read") {
+        Pattern::Read { stride: line.bracketed(small)? }
+    } else if line.keyword("write") {
+        line.bracketed(|line| {
+            Ok(Pattern::Write { stride: small(line)?, fields: line.expect(",").and_then(|()| small(line))? })
+        })?
+    } else if line.keyword("gather") {
+        Pattern::Gather
+    } else if line.keyword("scatter") {
+        Pattern::Scatter
+    } else if line.keyword("compress") {
+        Pattern::Compress
+    } else {
+        return Ok(None);
+    }))
+}
+
+fn access(line: &mut Line, pattern: Pattern) -> Result<Access> {
+    if !line.keyword("element") {
+        return Err(line.expected("`element`"));
+    }
+    line.bracketed(|line| Ok(Access { pattern, element: line.ty()?, region: region(line)? }))
 }
 
 fn named<T: Copy>(all: &[T], name: fn(T) -> &'static str, word: &str) -> Option<T> {

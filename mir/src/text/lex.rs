@@ -124,7 +124,7 @@ impl<'t> Line<'t> {
 
     /// Any type but `void`, which the text never spells.
     pub fn ty(&mut self) -> Result<Type> {
-        self.read("a type", |word| Type::ALL.into_iter().find(|&ty| ty != Type::Void && ty.name() == word))
+        self.read("a type", |word| Type::named(word).filter(|&ty| ty != Type::Void))
     }
 
     pub fn constant(&mut self, ty: Type) -> Result<i64> {

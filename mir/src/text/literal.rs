@@ -61,6 +61,7 @@ pub fn strip_number(word: &str, mark: char) -> Option<&str> {
 /// A constant without its type.
 pub fn spell_constant(ty: Type, bits: i64) -> String {
     match ty {
+        Type::Vector(lane, _) => spell_constant(lane.scalar(), bits),
         Type::Bool => (bits != 0).to_string(),
         Type::Ref | Type::Array => "null".to_owned(),
         Type::F32 | Type::F64 if to_float(ty, bits).is_nan() => format!("nan#{bits:x}"),
@@ -87,7 +88,7 @@ pub fn read_constant(ty: Type, word: &str) -> Option<i64> {
     match (ty, word) {
         (Type::Bool, "true") => Some(1),
         (Type::Bool, "false") | (Type::Ref | Type::Array, "null") => Some(0),
-        (_, "0") if ty.is_vector() => Some(0),
+        (Type::Vector(lane, _), _) => read_constant(lane.scalar(), word).filter(|&bits| lane.wrap(bits) == bits),
         (Type::U8 | Type::I32 | Type::I64, _) => word.parse().ok().filter(|&bits| ty.wrap(bits) == bits),
         (Type::F32 | Type::F64, _) if word.starts_with("nan#") => {
             let bits = u64::from_str_radix(&word["nan#".len()..], 16).ok()? as i64;

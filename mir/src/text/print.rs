@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::VERSION;
 use super::literal::{default_type, quote, spell_constant, spell_name};
+use crate::access::Pattern;
 use crate::bulk::Bulk;
 use crate::cfg::reverse_postorder;
 use crate::vector::{self, Vector};
@@ -248,12 +249,25 @@ impl<'m> BodyPrinter<'m> {
             Op::Vector(Vector::Unary(op)) => write!(out, "vector {}", op.name()),
             Op::Vector(Vector::Binary(op)) => write!(out, "vector {}", op.name()),
             Op::Vector(Vector::Compare(op)) => write!(out, "vector {}", op.name()),
+            Op::Vector(Vector::Shift(op)) => write!(out, "vector shift {}", op.name()),
+            Op::Vector(Vector::Reduce(op)) => write!(out, "vector reduce {}", op.name()),
+            Op::Vector(Vector::Scan(op)) => write!(out, "vector scan {}", op.name()),
             Op::Vector(op) => {
                 vector::PLAIN.iter().filter(|row| row.0 == op).try_for_each(|row| write!(out, "vector {}", row.1))
             }
             Op::Offset(ty) => write!(out, "offset[{ty}]"),
             Op::Load(place) => self.access(out, "load", place),
             Op::Store(place) => self.access(out, "store", place),
+            Op::Access(access) => {
+                let verb = match access.pattern {
+                    Pattern::Read { stride } => &format!("vector read[{stride}]"),
+                    Pattern::Write { stride, fields } => &format!("vector write[{stride}, {fields}]"),
+                    Pattern::Gather => "vector gather",
+                    Pattern::Scatter => "vector scatter",
+                    Pattern::Compress => "vector compress",
+                };
+                self.access(out, verb, access.place())
+            }
             Op::Bulk(Bulk::Fill(ty, region)) => write!(out, "fill[{ty}, {region}]"),
             Op::Bulk(Bulk::Move(ty, to, from)) => write!(out, "move[{ty}, {to}, {from}]"),
             Op::Prefetch(ty) => write!(out, "prefetch[{ty}]"),

@@ -47,7 +47,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Context) -> Proposed<'s, 'a> {
     let site = &nest.site;
     let stores = site.blocks().iter().flat_map(|&block| &function[block].insts);
-    if !stores.map(|&value| function[value].op).any(|op| op.is_call() || matches!(op, Op::Store(_))) {
+    if !stores.map(|&value| function[value].op).any(|op| op.is_opaque() || matches!(op, Op::Store(_))) {
         return Err("the loop writes no memory".into());
     }
     let plan = best_version(function, site, |may_guard| {

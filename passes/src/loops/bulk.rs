@@ -116,7 +116,7 @@ fn is_zeroed(function: &Function, nest: &Nest, store: Value) -> bool {
     let only_pred = |&block: &_| <[_; 1]>::try_from(site.cfg.preds(block)).ok().map(|[pred]| pred);
     let blocks = std::iter::successors(Some(site.preheader), only_pred).take(MAX_ALLOCATION_DISTANCE);
     let earlier = blocks.flat_map(|block| function[block].insts.iter().rev()).take(MAX_ALLOCATION_DISTANCE);
-    let may_write = |op: Op| op == store.op || op.is_call();
+    let may_write = |op: Op| op == store.op || op.is_opaque();
     let is_new = earlier.take_while(|&&value| !may_write(function[value].op)).any(|&value| value == store.args[0]);
     nest.requires(is_new, "the array may have been written").is_ok()
 }

@@ -59,7 +59,7 @@ fn unrolled_size(function: &Function, cfg: &Cfg, loops: &Loops, id: Loop) -> Opt
     let trips = trips(function, cfg, loops, id)?;
     let own = loops[id].blocks.iter().filter(|&&block| loops.innermost(block) == Some(id));
     let own = own.flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
-    let own = own.map(|op| (!op.is_allocation() && !op.is_call()).then_some(1));
+    let own = own.map(|op| (!op.is_allocation() && !op.is_opaque()).then_some(1));
     let inner = loops[id].children.iter().map(|&child| unrolled_size(function, cfg, loops, child));
     // The step and the test go.
     let size = own.chain(inner).sum::<Option<usize>>()?.saturating_sub(2).max(1) * trips;

@@ -50,7 +50,7 @@ impl<'s, 'a> Counted<'s, 'a> {
             .find(|edge| edge.block == site.header)
             .ok_or("it has an early exit")?;
         let ops = site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
-        if ops.into_iter().any(|op| op.is_allocation() || op.is_call()) {
+        if ops.into_iter().any(|op| op.is_allocation() || op.is_opaque()) {
             return Err("it makes calls or allocates");
         }
         let (context, (body, cycles)) = (nest.context(function), nest.model(function));

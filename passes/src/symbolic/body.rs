@@ -243,7 +243,7 @@ fn forget_written<'a>(
         match function[value].op {
             Op::Store(place) if stored.insert(place) => drop(state.heap.entry(&scope.terms, place)),
             Op::Call(callee) => by_calls.include(&scope.summaries[callee].writes),
-            op if op.is_call() => by_calls.include(&Summary::of_op(op).writes),
+            op if op.is_opaque() => by_calls.include(&Summary::of_op(op).writes),
             _ => {}
         }
     }

@@ -292,6 +292,9 @@ pub fn type_name(ty: Type) -> &'static str {
         Type::F32 => "float",
         Type::F64 => "double",
         Type::Ref => "record",
-        _ => ty.name(),
+        Type::Void => "void",
+        Type::Bool => "bool",
+        Type::Array => "array",
+        Type::Vector(..) => "vector",
     }
 }

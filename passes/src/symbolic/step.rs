@@ -193,7 +193,7 @@ impl<'a> Scope<'a> {
                 terms.node(Head::Op(inst.op), Type::Void, args)
             }
             Op::Call(callee) => self.call(inst, args, &self.summaries[callee], state),
-            op if op.is_allocation() || op.is_call() => self.call(inst, args, &Summary::of_op(op), state),
+            op if op.is_allocation() || op.is_opaque() => self.call(inst, args, &Summary::of_op(op), state),
             op if op.is_pure() => terms.apply(op, inst.ty, args),
             op => terms.node(Head::Op(op), inst.ty, args),
         };

@@ -53,6 +53,10 @@ impl Summary {
             let everything = Footprint { everything: true, entries: Vec::new() };
             return Summary { reads: everything.clone(), writes: everything, observable: true, allocates: true };
         }
+        if let Op::Access(access) = op {
+            let footprint = if access.writes() { &mut summary.writes } else { &mut summary.reads };
+            footprint.insert(access.place(), Base::Argument(0));
+        }
         if let Op::Bulk(bulk) = op {
             summary.writes.insert(bulk.written(), Base::Argument(0));
             if let Some(place) = bulk.read() {
@@ -77,7 +81,7 @@ impl Summary {
             op @ Op::Intrinsic(intrinsic) if intrinsic.is_access() => {
                 self.add_call(function, &inst.args, &Summary { observable: false, ..Summary::of_op(op) })
             }
-            op if op.is_allocation() || op.is_call() => self.add_call(function, &inst.args, &Summary::of_op(op)),
+            op if op.is_allocation() || op.is_opaque() => self.add_call(function, &inst.args, &Summary::of_op(op)),
             _ => false,
         };
     }

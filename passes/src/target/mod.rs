@@ -2,7 +2,7 @@
 
 mod speculation;
 
-use mxc_mir::vector::Vector;
+use mxc_mir::vector::{Vector, Width};
 use mxc_mir::{Binary, Op, Type, Unary};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -54,8 +54,7 @@ pub struct Machine {
     pub line: (i64, f64),
     /// Cycles that a wrongly predicted branch loses.
     pub mispredict: f64,
-    /// The bytes in a vector.
-    pub vector: u32,
+    pub vector: Width,
     /// How many vectors a loop may carry, and still have registers for its operands.
     pub vector_sums: u32,
     /// Whether one instruction shifts `long` lanes by their sign, and one converts float lanes with saturation.
@@ -88,7 +87,7 @@ const X86_64: Machine = Machine {
     miss: 400,
     line: (64, 4.0),
     mispredict: 16.0,
-    vector: 16,
+    vector: Width::Bits128,
     vector_sums: 8,
     has_full_vectors: false,
     simple: cost(Unit::Integer, 1, 1),
@@ -104,6 +103,11 @@ const X86_64: Machine = Machine {
     store: cost(Unit::Store, 1, 1),
 };
 
+const AVX2: Machine = Machine { vector: Width::Bits256, ..X86_64 };
+
+const AVX512: Machine =
+    Machine { vector: Width::Bits512, registers: [11, 28], vector_sums: 16, has_full_vectors: true, ..X86_64 };
+
 /// Of the order of an Arm Neoverse N1. These figures have not been timed.
 const AARCH64: Machine = Machine {
     width: 4,
@@ -115,7 +119,7 @@ const AARCH64: Machine = Machine {
     miss: 300,
     line: (64, 4.0),
     mispredict: 11.0,
-    vector: 16,
+    vector: Width::Bits128,
     vector_sums: 16,
     has_full_vectors: true,
     simple: cost(Unit::Integer, 1, 1),
@@ -132,10 +136,12 @@ const AARCH64: Machine = Machine {
 };
 
 impl Machine {
-    pub fn of(arch: Arch) -> &'static Machine {
-        match arch {
-            Arch::X86_64 => &X86_64,
-            Arch::Aarch64 => &AARCH64,
+    pub fn of(arch: Arch, width: Width) -> &'static Machine {
+        match (arch, width) {
+            (Arch::X86_64, Width::Bits128) => &X86_64,
+            (Arch::X86_64, Width::Bits256) => &AVX2,
+            (Arch::X86_64, Width::Bits512) => &AVX512,
+            (Arch::Aarch64, _) => &AARCH64,
         }
     }
 
@@ -177,7 +183,7 @@ impl Machine {
         Some(match op {
             Op::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos) | Op::Binary(Binary::Pow) => return None,
             Op::Binary(Binary::Rem) if ty.is_float() => return None,
-            op if op.is_call() || op.is_allocation() => {
+            op if op.is_opaque() || op.is_allocation() => {
                 return None;
             }
             Op::Load(_) if ty.is_float() || is_vector => self.float_load,

@@ -70,7 +70,7 @@ impl Lowering<'_, '_> {
                 _ => return None,
             };
         }
-        ty.is_vector().then(|| op.evaluate(self.function[args[0]].ty, ty, operands))
+        ty.is_vector().then(|| op.evaluate_packed(self.function[args[0]].ty, ty, operands))
     }
 
     /// A shorter form of an operation that has one constant operand.

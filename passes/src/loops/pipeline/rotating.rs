@@ -25,5 +25,5 @@ pub fn period(function: &Function, header: Block) -> Option<usize> {
 }
 
 fn is_slow(op: Op) -> bool {
-    op.is_allocation() || op.is_call()
+    op.is_allocation() || op.is_opaque()
 }

@@ -98,7 +98,7 @@ pub fn speedup(function: &Function, nest: &Nest, step: &Step, machine: &Machine)
 
 /// What lanes would add, taken to be of 32 bits.
 pub fn speedup_of_sequel(Sequel { share, .. }: Sequel, machine: &Machine) -> f64 {
-    1.0 / (1.0 - share + share / f64::from(machine.vector / 4))
+    1.0 / (1.0 - share + share / f64::from(machine.vector.bytes() / 4))
 }
 
 /// Weighs vector code again once it is written, since only the emitter knows how many shuffles its operations need.

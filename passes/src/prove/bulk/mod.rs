@@ -137,7 +137,7 @@ fn zeroes_new_array(case: &ProofCase, store: &Visit) -> bool {
     let only_pred = |&block: &Block| <[Block; 1]>::try_from(cfg.preds(block)).ok().map(|[pred]| pred);
     let blocks = std::iter::successors(Some(case.from), only_pred).take(MAX_ALLOCATION_DISTANCE);
     let earlier = blocks.flat_map(|block| function[block].insts.iter().rev().copied()).take(MAX_ALLOCATION_DISTANCE);
-    let may_write = |value: Value| function[value].op == store.op || function[value].op.is_call();
+    let may_write = |value: Value| function[value].op == store.op || function[value].op.is_opaque();
     store.term.as_constant() == Some(0)
         && matches!(function[array].op, Op::NewArray(_))
         && earlier.take_while(|&value| !may_write(value)).any(|value| value == array)

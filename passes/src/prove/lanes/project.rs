@@ -152,6 +152,16 @@ impl<'a> VectorStep<'_, 'a> {
                 Vector::WidenHigh => x[count + index],
                 Vector::Narrow => of_both(index),
                 Vector::Bitcast => return self.bitcast(x, index),
+                Vector::Ramp
+                | Vector::Leading
+                | Vector::Pick
+                | Vector::Shift(_)
+                | Vector::Any
+                | Vector::Count
+                | Vector::First
+                | Vector::Reduce(_)
+                | Vector::Scan(_)
+                | Vector::Sums => return None,
                 Vector::Reverse
                 | Vector::ZipLow
                 | Vector::ZipHigh

@@ -120,8 +120,16 @@ fn instructions() -> Vec<(Vector, Vec<Type>, Type)> {
         .chain(Unary::ALL.iter().copied().map(Vector::Unary))
         .chain(Binary::ALL.iter().copied().map(Vector::Binary))
         .chain(Compare::ALL.iter().copied().map(Vector::Compare));
-    let typed =
-        ops.flat_map(|op| Type::ALL.into_iter().flat_map(move |first| Type::ALL.map(|result| (op, first, result))));
+    let types = || Type::all().filter(|ty| !ty.is_vector() || ty.is_128_bits());
+    let is_projected = |op: &Vector| !matches!(op, Vector::Ramp | Vector::Pick | Vector::Sums);
+    let typed = (ops.filter(is_projected))
+        .flat_map(|op| types().flat_map(move |first| types().map(move |result| (op, first, result))))
+        .filter(|&(op, first, result)| match op {
+            Vector::Binary(Binary::Shl | Binary::Shr | Binary::UShr | Binary::Mul) => first != Type::U8x16,
+            Vector::Binary(Binary::MulHigh | Binary::UMulHigh) => first == Type::I32x4,
+            Vector::Convert => first.lanes() == 4 && result.lanes() == 4,
+            _ => true,
+        });
     let operands = |(op, first, result): (Vector, Type, Type)| {
         op.operands(first, result).filter(|operands| operands[0] == first).map(|all| (op, all.to_vec(), result))
     };
@@ -137,7 +145,7 @@ fn the_projection_of_each_operation_is_what_it_computes() {
             let mut bindings = Bindings::new(&arena, seed);
             let (pictures, mut bits): (Vec<Picture>, Vec<u128>) = types.iter().map(|&ty| bindings.operand(ty)).unzip();
             bits.resize(3, 0);
-            let real = op.evaluate(types[0], result, [bits[0], bits[1], bits[2]]);
+            let real = op.evaluate_packed(types[0], result, [bits[0], bits[1], bits[2]]);
             let step = VectorStep { terms: &bindings.terms, op, first: types[0], result };
             for (index, lane) in step.project(&pictures).iter().enumerate() {
                 let Some(Lane { when, bits: LaneBits { term, right, range } }) = *lane else { continue };

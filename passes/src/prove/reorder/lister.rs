@@ -216,7 +216,7 @@ impl<'a> Lister<'_, 'a> {
             let (op, ty) = (function[value].op, function[value].ty);
             let is_lone_allocation =
                 op.is_allocation() && self.path.is_empty() && self.piece.loops.headed_by(block).is_none();
-            require(!op.is_call() && (!op.is_allocation() || is_lone_allocation), "loop: it calls or allocates")?;
+            require(!op.is_opaque() && (!op.is_allocation() || is_lone_allocation), "loop: it calls or allocates")?;
             let mut counterpart = None;
             let visit = match op {
                 Op::Load(place) | Op::Store(place) if op == Op::Store(place) || words.stored.contains(&place) => {

@@ -47,7 +47,7 @@ impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
         let insts = case.site.blocks().iter().flat_map(|&block| &case.function[block].insts);
         let changes = insts.map(|&value| case.function[value].op).filter_map(|op| match op {
             Op::Store(place) => Some(Some(place)),
-            _ => (op.is_call() || op.is_allocation()).then_some(None),
+            _ => (op.is_opaque() || op.is_allocation()).then_some(None),
         });
         let (written, initial) = (changes.collect(), case.scope.initial(Facts::default(), []).heap);
         let (old, new, moved, owed) = Default::default();

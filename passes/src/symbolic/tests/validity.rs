@@ -63,6 +63,7 @@ fn kind(op: Op, ty: Type) -> String {
         | Op::Length
         | Op::Row(_)
         | Op::Vector(_)
+        | Op::Access(_)
         | Op::Bulk(_)
         | Op::Prefetch(_)
         | Op::New(_)
@@ -253,7 +254,7 @@ fn grow_and_compare(seed: u64, coverage: &mut Coverage) {
         }
 
         coverage.ran.insert(kind(inst.op, term.ty));
-        if inst.op.is_call() || inst.op.is_allocation() {
+        if inst.op.is_opaque() || inst.op.is_allocation() {
             world.note_event(term, value);
         }
         if inst.ty != Type::Void && !inst.ty.is_vector() {

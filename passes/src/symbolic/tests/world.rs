@@ -223,7 +223,7 @@ impl<'a> World<'a> {
             }
             Head::Op(Op::Vector(op)) => {
                 let operands = [0, 1, 2].map(|index| term.args.get(index).map_or(0, |&arg| self.evaluate(arg)));
-                return op.evaluate(term.args[0].ty, term.ty, operands);
+                return op.evaluate_packed(term.args[0].ty, term.ty, operands);
             }
             Head::Op(Op::Data(_)) => 1,
             Head::Op(Op::Length) => self.snapshots.last().unwrap().lengths[self.scalar(term.args[0]) as usize],

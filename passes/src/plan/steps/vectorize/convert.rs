@@ -37,7 +37,7 @@ impl Writer<'_, '_, '_> {
     }
 
     pub fn convert(&mut self, value: Value, ty: Type) -> Fallible<Vec<Value>> {
-        use Type::*;
+        use Type::{Bool, F32, F64, I32, I64, U8};
         let operand = self.draft[value].args[0];
         Ok(match (self.draft[operand].ty, self.draft[value].ty) {
             (Bool, _) => {
@@ -50,15 +50,15 @@ impl Writer<'_, '_, '_> {
                 self.each(value, Vector::Bitcast, ty, &parts)
             }
             (from @ (U8 | I32 | F32), I32 | F32) => {
-                let parts = self.as_vectors(operand, if from == F32 { F32x4 } else { I32x4 })?;
+                let parts = self.as_vectors(operand, if from == F32 { Type::F32x4 } else { Type::I32x4 })?;
                 self.each(value, Vector::Convert, ty, &parts)
             }
             (from @ (U8 | I32 | F32), F64) if self.layout.lanes >= 4 => {
-                let parts = self.as_vectors(operand, if from == F32 { F32x4 } else { I32x4 })?;
+                let parts = self.as_vectors(operand, if from == F32 { Type::F32x4 } else { Type::I32x4 })?;
                 self.halves(value, [Vector::WidenLow, Vector::WidenHigh], ty, &parts)
             }
             (F64, I32 | F32) => {
-                let parts = self.as_vectors(operand, F64x2)?;
+                let parts = self.as_vectors(operand, Type::F64x2)?;
                 self.pairs(value, Vector::Narrow, ty, &parts)
             }
             _ => return Err("it converts between `long` and floats"),
