@@ -58,6 +58,7 @@ pub fn pass_options(level: u8, target: &Target) -> mxc_passes::Options {
         Architecture::Aarch64(_) => Arch::Aarch64,
         _ => Arch::X86_64,
     };
+    options.settings.width = target.width();
     options.settings.has_rounding = target.has_rounding();
     options
 }

@@ -1,8 +1,10 @@
 //! A module as the back end sees it, with its target, its options and its layout.
 
 use cranelift_codegen::isa::OwnedTargetIsa;
-use mxc_mir::Module;
+use mxc_mir::vector::Width;
+use mxc_mir::{Func, Module};
 
+use crate::cpu::{Feature, Features};
 use crate::layout::Layout;
 use crate::target::Tier;
 use crate::{Error, Options, Target};
@@ -24,26 +26,58 @@ pub struct Program<'a> {
     /// Whether the code is to run in this process.
     pub is_loaded: bool,
     pub layout: Layout,
+    pub(crate) cpu: Cpu,
+}
+
+/// What the code of one function may use.
+pub struct Cpu {
+    pub isa: OwnedTargetIsa,
+    /// Whether multiplications and additions are fused.
+    pub fuses: bool,
+    features: Features,
+}
+
+impl Cpu {
+    fn new(target: &Target, options: &Options, features: Features) -> Result<Cpu, Error> {
+        let isa = target.isa(options, Tier::Tuned, features)?;
+        Ok(Cpu { fuses: options.fast_math && isa.has_native_fma(), isa, features })
+    }
+
+    pub fn has(&self, feature: Feature) -> bool {
+        self.features.has(feature)
+    }
 }
 
 impl<'a> Program<'a> {
     pub fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
-        let isa = target.isa(options, Tier::Tuned)?;
-        let fuses = options.fast_math && isa.has_native_fma();
+        let cpu = Cpu::new(target, options, target.features())?;
         Ok(Program {
             module,
             target,
-            isa,
-            portable_isa: target.isa(options, Tier::Portable)?,
-            rare_isa: target.isa(options, Tier::Rare)?,
-            has_avx: target.has("has_avx"),
+            isa: cpu.isa.clone(),
+            portable_isa: target.isa(options, Tier::Portable, Features::default())?,
+            rare_isa: target.isa(options, Tier::Rare, Features::default())?,
+            has_avx: cpu.has(Feature::Avx),
             entry_name: options.entry_name.clone(),
-            fuses,
+            fuses: cpu.fuses,
             collects_always: options.collect_always,
             debug: options.debug,
             is_loaded: false,
             layout: Layout::new(module, target)?,
+            cpu,
         })
+    }
+
+    /// What this function is compiled for.
+    #[allow(dead_code)]
+    pub fn cpu(&self, _id: Func) -> &Cpu {
+        &self.cpu
+    }
+
+    /// The widest vectors that this function may use.
+    #[allow(dead_code)]
+    pub fn width(&self, id: Func) -> Width {
+        self.cpu(id).features.width()
     }
 
     /// Whether the code tests the machine's features as it runs. Loaded code is tested before that.

@@ -2,17 +2,17 @@
 
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable, SettingKind};
+use mxc_mir::vector::Width;
 use target_lexicon::{Aarch64Architecture, Architecture, Environment, OperatingSystem, Triple};
 
-use crate::cpu::{self, Feature};
+use crate::cpu::Features;
 use crate::{Error, Options};
 
 /// An architecture under Linux, and the CPU features that the code may use.
 pub struct Target {
     triple: Triple,
     cpu: String,
-    settings: isa::Builder,
-    features: Vec<&'static Feature>,
+    features: Features,
 }
 
 /// How a function is compiled.
@@ -38,11 +38,9 @@ impl Target {
         if !known {
             return Err(unsupported());
         }
-        let settings = isa::lookup(triple.clone()).map_err(|_| unsupported())?;
-        let mut target = Target { triple, cpu: String::new(), settings, features: Vec::new() };
+        let mut target = Target { triple, cpu: String::new(), features: Features::default() };
         target.cpu = cpu.unwrap_or(if target.is_x86() { "x86-64-v2" } else { target.baseline() }).to_owned();
         target.select_cpu()?;
-        target.features = cpu::features(&*target.isa(&Options::default(), Tier::Tuned)?);
         Ok(target)
     }
 
@@ -58,7 +56,12 @@ impl Target {
 
     /// Whether an instruction rounds floats up or down.
     pub fn has_rounding(&self) -> bool {
-        self.isa(&Options::default(), Tier::Tuned).is_ok_and(|isa| isa.has_round())
+        self.isa(&Options::default(), Tier::Tuned, self.features).is_ok_and(|isa| isa.has_round())
+    }
+
+    /// The widest vectors that every machine of the target has.
+    pub fn width(&self) -> Width {
+        self.features.width()
     }
 
     pub(crate) fn is_x86(&self) -> bool {
@@ -71,26 +74,26 @@ impl Target {
     }
 
     /// The optional features that the code may use.
-    pub(crate) fn features(&self) -> &[&'static Feature] {
-        &self.features
+    pub(crate) fn features(&self) -> Features {
+        self.features
     }
 
     /// Whether they include the one that Cranelift calls `flag`.
     pub(crate) fn has(&self, flag: &str) -> bool {
-        cpu::includes(&self.features, flag)
+        self.features.flags().any(|known| known == flag)
     }
 
     /// Fails unless this machine has all of them.
     pub(crate) fn require_of_host(&self) -> Result<(), Error> {
-        let host = Target::new(None, Some("native"))?;
-        let missing: Vec<_> = self.features.iter().copied().filter(|feature| !host.has(feature.flag)).collect();
+        let missing = self.features - Features::of_host();
         match missing.is_empty() {
             true => Ok(()),
-            false => Err(Error::LesserCpu { name: self.cpu.clone(), missing: cpu::names(&missing) }),
+            false => Err(Error::LesserCpu { name: self.cpu.clone(), missing: missing.to_string() }),
         }
     }
 
-    pub(crate) fn isa(&self, options: &Options, tier: Tier) -> Result<OwnedTargetIsa, Error> {
+    /// Only the tuned tier uses `features`.
+    pub(crate) fn isa(&self, options: &Options, tier: Tier, features: Features) -> Result<OwnedTargetIsa, Error> {
         let mut flags = settings::builder();
         for (name, value) in [
             // The middle-end has chosen the order of instructions, which Cranelift's optimizer would discard.
@@ -107,8 +110,13 @@ impl Target {
         ] {
             flags.set(name, value).map_err(Error::internal)?;
         }
-        let baseline = isa::lookup(self.triple.clone()).map_err(Error::internal)?;
-        let settings = if tier == Tier::Tuned { &self.settings } else { &baseline };
+        let mut settings = isa::lookup(self.triple.clone()).map_err(Error::internal)?;
+        if tier == Tier::Tuned {
+            if self.cpu == "native" && !self.is_x86() {
+                cranelift_native::infer_native_flags(&mut settings).map_err(Error::internal)?;
+            }
+            features.flags().try_for_each(|flag| settings.enable(flag)).map_err(Error::internal)?;
+        }
         settings.finish(settings::Flags::new(flags)).map_err(Error::internal)
     }
 
@@ -120,18 +128,20 @@ impl Target {
     fn select_cpu(&mut self) -> Result<(), Error> {
         let cpu = &*self.cpu;
         if cpu == "native" && self.is_host() {
-            return cranelift_native::infer_native_flags(&mut self.settings).map_err(Error::internal);
+            self.features = Features::of_host();
+            return Ok(());
         }
         if cpu == self.baseline() {
             return Ok(());
         }
-        let presets = self.settings.iter().filter(|setting| setting.kind == SettingKind::Preset);
+        let mut isa = isa::lookup(self.triple.clone()).map_err(Error::internal)?;
+        let presets = isa.iter().filter(|setting| setting.kind == SettingKind::Preset);
         let mut choices: Vec<&str> = presets.map(|setting| setting.name).collect();
         if choices.contains(&cpu) {
-            self.settings.enable(cpu).map_err(Error::internal)?;
-            let listed = cpu::features(&*self.isa(&Options::default(), Tier::Tuned)?);
-            let mut left_out = cpu::left_out_of_preset(cpu, &listed).iter();
-            return left_out.try_for_each(|flag| self.settings.enable(flag)).map_err(Error::internal);
+            isa.enable(cpu).map_err(Error::internal)?;
+            let preset = isa.finish(settings::Flags::new(settings::builder())).map_err(Error::internal)?;
+            self.features = Features::of_preset(cpu, &*preset);
+            return Ok(());
         }
         choices.retain(|&name| name != self.baseline());
         choices.sort_by_key(|name| !name.starts_with(self.baseline()));

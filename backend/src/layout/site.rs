@@ -6,7 +6,7 @@
 
 use mxc_mir::{Check, Declarations, Pos, Prototype};
 
-use crate::{Target, cpu};
+use crate::Target;
 
 const MAX_VALUES: usize = 3;
 
@@ -60,7 +60,7 @@ impl Fault {
             Fault::LesserCpu => &format!(
                 "this machine cannot run code for the CPU `{}`, which needs {}; build it again with a lesser --cpu",
                 target.cpu(),
-                cpu::names(target.features())
+                target.features()
             ),
         };
         let file = literal(&decls.locate(Pos { file: pos.file, ..Pos::default() }));

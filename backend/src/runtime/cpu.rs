@@ -9,7 +9,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
 use mxc_mir::Pos;
 
-use crate::cpu::{self, BASIC, EXTENDED, Feature, MORE_STRUCTURED, STRUCTURED};
+use crate::cpu::{BASIC, Feature, Features, Register, STRUCTURED, WORDS};
 use crate::emitter::Emitter;
 use crate::layout::site::Fault;
 use crate::layout::state;
@@ -47,7 +47,7 @@ pub fn require_once(e: &mut Emitter, program: &Program) {
 
 /// `site, fault, passed`: sets `passed` and returns with every register as it was, or goes on to `fault(site)`.
 #[rustfmt::skip]
-pub fn check(features: &[&Feature]) -> Vec<u8> {
+pub fn check(features: Features) -> Vec<u8> {
     // The registers are kept below the stack pointer, so there is no frame for a debugger to know of. The failure comes
     // first, so that each test can jump back to it.
     let mut code = vec![
@@ -64,10 +64,10 @@ pub fn check(features: &[&Feature]) -> Vec<u8> {
         code.extend([0x0f, condition].into_iter().chain(distance.to_le_bytes()));
     };
     let (below, not_zero) = (0x82, 0x85);
-    let cpuid = |code: &mut Vec<u8>, leaf: u32| {
-        code.push(0xb8);                       // mov $leaf, %eax
-        code.extend(leaf.to_le_bytes());
-        code.extend([0x31, 0xc9, 0x0f, 0xa2]); // xor %ecx, %ecx; cpuid
+    let cpuid = |code: &mut Vec<u8>, leaf: u32, subleaf: u32| {
+        code.extend([0xb8].into_iter().chain(leaf.to_le_bytes()));    // mov $leaf, %eax
+        code.extend([0xb9].into_iter().chain(subleaf.to_le_bytes())); // mov $subleaf, %ecx
+        code.extend([0x0f, 0xa2]);                                    // cpuid
     };
     let require_bits = |code: &mut Vec<u8>, register: u8, bits: u32| {
         code.extend([0xf7, 0xd0 + register, 0xf7, 0xc0 + register]); // not %register; test $bits, %register
@@ -75,26 +75,25 @@ pub fn check(features: &[&Feature]) -> Vec<u8> {
         fail_if(code, not_zero);
     };
 
-    let has_avx = cpu::includes(features, "has_avx");
-    for word in [BASIC, STRUCTURED, MORE_STRUCTURED, EXTENDED] {
-        let of_word = features.iter().filter(|feature| feature.word == word);
-        let bits = of_word.fold(0, |bits, feature| bits | 1 << feature.bit);
+    let has_avx = features.has(Feature::Avx);
+    for word in WORDS {
+        let bits = features.bits(word);
         if bits == 0 {
             continue;
         }
         if word == STRUCTURED {
             // A CPU without this leaf would answer with another.
-            cpuid(&mut code, 0);
+            cpuid(&mut code, 0, 0);
             code.extend([0x83, 0xf8, word.leaf as u8]); // cmp $leaf, %eax
             fail_if(&mut code, below);
         }
-        cpuid(&mut code, word.leaf);
+        cpuid(&mut code, word.leaf, word.subleaf);
         require_bits(&mut code, word.register as u8, if has_avx && word == BASIC { bits | OSXSAVE } else { bits });
     }
     if has_avx {
         code.extend([0x31, 0xc9, 0x0f, 0x01, 0xd0]); // xor %ecx, %ecx; xgetbv
-        let eax = 0;
-        require_bits(&mut code, eax, if cpu::includes(features, "has_avx512f") { AVX512_REGISTERS } else { AVX_REGISTERS });
+        let registers = if features.has(Feature::Avx512f) { AVX512_REGISTERS } else { AVX_REGISTERS };
+        require_bits(&mut code, Register::Eax as u8, registers);
     }
     code.extend([
         0x48, 0x8b, 0x44, 0x24, 0xf8, // mov -8(%rsp), %rax

@@ -5,7 +5,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Parameter, Type};
 
-use super::{cpu, raise};
+use super::{cpu, raise, versions};
 use crate::emitter::{Emitter, Values};
 use crate::layout::site::{Fault, Misuse, rivals};
 use crate::layout::state;
@@ -62,7 +62,7 @@ pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]
     if program.layout.deep.contains(&export.func) {
         args.extend(e.call(Routine::StackLimit.into(), &[stack], &[I64]));
     }
-    let results = e.call(Symbol::Function(export.func), &args, &part_types([prototype.result]));
+    let results = versions::call(e, program, (None, export.func), &args, &part_types([prototype.result]));
     if needs.prints {
         e.run(Routine::Flush.into(), &[]);
     }

@@ -21,6 +21,7 @@ mod start;
 mod stream;
 mod threads;
 mod va_list;
+pub mod versions;
 
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};

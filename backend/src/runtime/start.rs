@@ -11,7 +11,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use mxc_mir::{Func, Pos};
 
-use super::{cpu, heap, io, lifetime, limits, raise, threads};
+use super::{cpu, heap, io, lifetime, limits, raise, threads, versions};
 use crate::Target;
 use crate::emitter::Emitter;
 use crate::layout::site::Fault;
@@ -142,7 +142,7 @@ pub fn switch_stack(target: &Target) -> Vec<u8> {
 }
 
 pub fn start(e: &mut Emitter, program: &Program, entry: Func) {
-    let status = e.call(Symbol::Function(entry), &[], &[I32])[0];
+    let status = versions::call(e, program, (None, entry), &[], &[I32])[0];
     if program.layout.has_lock() {
         threads::leave_main(e);
     }
