@@ -13,6 +13,8 @@ mod emitter;
 mod error;
 mod header;
 mod jit;
+#[allow(dead_code)]
+mod kernel;
 mod layout;
 mod link;
 mod listing;
