@@ -16,7 +16,7 @@ pub struct Options {
     pub level: u8,
     /// A triple. The default is the host's.
     pub target: Option<String>,
-    /// As `--cpu` takes it.
+    /// As `--cpu` takes it. A program that is only for [`Program::jit`] compiles soonest with `native`.
     pub cpu: Option<String>,
     /// As `--fast-math`.
     pub fast_math: bool,
@@ -68,6 +68,7 @@ impl Program {
         (passes.settings.fast_math, passes.settings.remarks) = (fast_math, options.remarks);
         let (module, warnings, outcome) = stages::with_large_stack(|| {
             let (mut module, warnings) = lower()?;
+            stages::fit_versions(&mut module, &target);
             let outcome = mxc_passes::optimize(&mut module, &passes, |_, _| {})?;
             Ok((module, warnings, outcome))
         })?;
@@ -127,7 +128,13 @@ impl Program {
             return Err(Error::usage(format!("code for {} cannot run in this process", self.target.triple())));
         }
         stages::require_exports(&self.module)?;
-        let loaded = mxc_backend::load(&self.module, &self.target, &self.generation, externs)?;
+        let loaded = if self.target.has_versions() {
+            let (mut module, host) = (self.module.clone(), Target::new(None, Some("native"))?);
+            stages::fit_versions(&mut module, &host);
+            mxc_backend::load(&module, &host, &self.generation, externs)?
+        } else {
+            mxc_backend::load(&self.module, &self.target, &self.generation, externs)?
+        };
         Ok(Jit { loaded, prototypes: self.module.decls.exports.iter().map(|x| x.prototype.clone()).collect() })
     }
 }

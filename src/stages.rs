@@ -59,8 +59,16 @@ pub fn pass_options(level: u8, target: &Target) -> mxc_passes::Options {
         _ => Arch::X86_64,
     };
     options.settings.width = target.width();
+    options.settings.versions = target.has_versions();
     options.settings.has_rounding = target.has_rounding();
     options
+}
+
+/// MIR text may come with versions. A target that has no choice to make keeps only those that it would run.
+pub fn fit_versions(module: &mut Module, target: &Target) {
+    if !target.has_versions() && module.has_versions() {
+        module.choose_versions(target.width());
+    }
 }
 
 pub fn require_entry(module: &Module) -> Result<()> {

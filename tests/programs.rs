@@ -32,6 +32,13 @@ fn native_optimized() {
     check("-O2 --verify-each");
 }
 
+/// `mxc test` compiles for this machine, whose vectors may be wider.
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn native_with_128_bits() {
+    check("-O2 --cpu x86-64-v2");
+}
+
 #[test]
 fn interpreted_unoptimized() {
     check("-O0 --interpret");

@@ -48,6 +48,7 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
     let names = context.func.params.user_named_funcs().clone();
     let tier = if let Symbol::Routine(routine) = symbol { routine.tier() } else { Tier::Tuned };
     let isa = match tier {
+        Tier::Tuned if let Symbol::Function(id) = symbol => &program.cpu(id).isa,
         Tier::Tuned => &program.isa,
         Tier::Portable => &program.portable_isa,
         Tier::Rare => &program.rare_isa,

@@ -3,6 +3,7 @@
 use cranelift_codegen::isa::OwnedTargetIsa;
 use mxc_mir::vector::Width;
 use mxc_mir::{Func, Module};
+use rustc_hash::FxHashMap;
 
 use crate::cpu::{Feature, Features};
 use crate::layout::Layout;
@@ -13,20 +14,20 @@ use crate::{Error, Options, Target};
 pub struct Program<'a> {
     pub module: &'a Module,
     pub target: &'a Target,
-    /// Cranelift's settings for the program's own functions, and for the two other tiers.
+    /// Cranelift's settings for the three tiers. A function of the program has those of its [`Cpu`].
     pub isa: OwnedTargetIsa,
     pub portable_isa: OwnedTargetIsa,
     pub rare_isa: OwnedTargetIsa,
-    pub has_avx: bool,
     pub entry_name: Option<String>,
-    /// Whether multiplications and additions are fused.
-    pub fuses: bool,
     pub collects_always: bool,
     pub debug: bool,
     /// Whether the code is to run in this process.
     pub is_loaded: bool,
     pub layout: Layout,
-    pub(crate) cpu: Cpu,
+    /// The target's own CPU, and then one for each width of the versions that the module has.
+    pub cpus: Vec<(Width, Cpu)>,
+    /// For each version, the function that it stands in for.
+    pub originals: FxHashMap<Func, Func>,
 }
 
 /// What the code of one function may use.
@@ -34,7 +35,7 @@ pub struct Cpu {
     pub isa: OwnedTargetIsa,
     /// Whether multiplications and additions are fused.
     pub fuses: bool,
-    features: Features,
+    pub features: Features,
 }
 
 impl Cpu {
@@ -51,27 +52,46 @@ impl Cpu {
 impl<'a> Program<'a> {
     pub fn new(module: &'a Module, target: &'a Target, options: &Options) -> Result<Self, Error> {
         let cpu = Cpu::new(target, options, target.features())?;
+        let (mut wider, mut originals) = (Vec::new(), FxHashMap::default());
+        for (id, function) in module.functions.iter() {
+            originals.extend(function.versions.iter().map(|&version| (version, id)));
+        }
+        for width in [Width::Bits256, Width::Bits512] {
+            if target.is_x86() && module.functions.values().any(|function| function.width == Some(width)) {
+                wider.push((width, Cpu::new(target, options, target.features() | Features::of_level(width))?));
+            }
+        }
         Ok(Program {
             module,
             target,
             isa: cpu.isa.clone(),
             portable_isa: target.isa(options, Tier::Portable, Features::default())?,
             rare_isa: target.isa(options, Tier::Rare, Features::default())?,
-            has_avx: cpu.has(Feature::Avx),
             entry_name: options.entry_name.clone(),
-            fuses: cpu.fuses,
             collects_always: options.collect_always,
             debug: options.debug,
             is_loaded: false,
             layout: Layout::new(module, target)?,
-            cpu,
+            cpus: [(Width::Bits128, cpu)].into_iter().chain(wider).collect(),
+            originals,
         })
     }
 
     /// What this function is compiled for.
-    #[allow(dead_code)]
-    pub fn cpu(&self, _id: Func) -> &Cpu {
-        &self.cpu
+    pub fn cpu(&self, id: Func) -> &Cpu {
+        let own = self.cpus.iter().find(|&&(width, _)| Some(width) == self.module.functions[id].width);
+        &own.unwrap_or(&self.cpus[0]).1
+    }
+
+    /// The widths that the test of the CPU may have found while this function runs, or else the run-time support.
+    pub fn machines(&self, id: Option<Func>) -> impl Iterator<Item = Width> {
+        let runs = move |width| id.is_none_or(|id| self.module.version(self.original(id), width) == id);
+        self.cpus.iter().map(|&(width, _)| width).filter(move |&width| runs(width))
+    }
+
+    /// The function that this one is a version of, or else itself.
+    pub fn original(&self, id: Func) -> Func {
+        self.originals.get(&id).copied().unwrap_or(id)
     }
 
     /// The widest vectors that this function may use.

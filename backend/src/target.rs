@@ -13,6 +13,8 @@ pub struct Target {
     triple: Triple,
     cpu: String,
     features: Features,
+    /// Whether a CPU was named, so that the code may use no more than it has.
+    is_fixed: bool,
 }
 
 /// How a function is compiled.
@@ -38,7 +40,7 @@ impl Target {
         if !known {
             return Err(unsupported());
         }
-        let mut target = Target { triple, cpu: String::new(), features: Features::default() };
+        let mut target = Target { triple, cpu: String::new(), features: Features::default(), is_fixed: cpu.is_some() };
         target.cpu = cpu.unwrap_or(if target.is_x86() { "x86-64-v2" } else { target.baseline() }).to_owned();
         target.select_cpu()?;
         Ok(target)
@@ -64,12 +66,17 @@ impl Target {
         self.features.width()
     }
 
+    /// Whether the code may have versions for wider vectors, and choose among them when it runs.
+    pub fn has_versions(&self) -> bool {
+        self.is_x86() && !self.is_fixed
+    }
+
     pub(crate) fn is_x86(&self) -> bool {
         self.triple.architecture == Architecture::X86_64
     }
 
     /// The name of the CPU, as it was given.
-    pub(crate) fn cpu(&self) -> &str {
+    pub fn cpu(&self) -> &str {
         &self.cpu
     }
 

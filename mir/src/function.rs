@@ -8,6 +8,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::vector::Width;
 use crate::{Block, Func, Inlined, InlinedCall, Op, Pos, Type, Value, Variable};
 
 pub type Args = SmallVec<[Value; 4]>;
@@ -20,6 +21,11 @@ pub struct Function {
     pub result: Type,
     /// Support code that the user did not write. Reports and remarks leave it out.
     pub library: bool,
+    /// Functions that do the same with wider vectors, the narrowest first. A call of this function may run any of them
+    /// instead, and nothing else names them.
+    pub versions: Vec<Func>,
+    /// If it is such a version, the width that a machine needs to run it.
+    pub width: Option<Width>,
     /// Its parameters are the function's. No edge leads to it.
     pub entry: Block,
     /// May hold blocks that the entry does not reach; they mean nothing.
@@ -181,6 +187,8 @@ impl Function {
             pos: Pos::default(),
             result,
             library: false,
+            versions: Vec::new(),
+            width: None,
             entry,
             blocks,
             values: PrimaryMap::new(),

@@ -1,8 +1,9 @@
 //! A whole program: its functions, and the records, globals and data they name.
 
-use cranelift_entity::{EntitySet, PrimaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 
-use crate::{Data, Export, Extern, Field, Func, Function, Global, Place, Pos, Prototype, Record, Type};
+use crate::vector::Width;
+use crate::{Data, Export, Extern, Field, Func, Function, Global, Op, Place, Pos, Prototype, Record, Type};
 
 #[derive(Clone, Debug, Default)]
 pub struct Module {
@@ -61,17 +62,60 @@ impl Module {
         self.roots().next().is_none()
     }
 
-    /// These functions and all that they may call, in the order of the module.
+    /// These functions and all that they may call, versions included, in the order of the module.
     pub fn reached_from(&self, roots: impl IntoIterator<Item = Func>) -> Vec<Func> {
         let mut seen = EntitySet::new();
         let mut reached: Vec<Func> = roots.into_iter().filter(|&id| seen.insert(id)).collect();
         let mut next = 0;
         while let Some(&id) = reached.get(next) {
-            reached.extend(self.functions[id].callees().filter(|&callee| seen.insert(callee)));
+            let function = &self.functions[id];
+            let callees = function.callees().chain(function.versions.iter().copied());
+            reached.extend(callees.filter(|&callee| seen.insert(callee)));
             next += 1;
         }
         reached.sort_unstable();
         reached
+    }
+
+    pub fn has_versions(&self) -> bool {
+        self.functions.values().any(|function| !function.versions.is_empty())
+    }
+
+    /// The widest version of a function that a machine of this width runs, or else the function itself.
+    pub fn version(&self, id: Func, width: Width) -> Func {
+        let mut versions = self.functions[id].versions.iter().copied();
+        versions.rfind(|&version| self.functions[version].width <= Some(width)).unwrap_or(id)
+    }
+
+    /// Gives each function the body that a machine of this width would run, and removes all versions.
+    pub fn choose_versions(&mut self, width: Width) {
+        for id in self.functions.keys() {
+            let chosen = self.version(id, width);
+            if chosen != id {
+                let mut body = self.functions[chosen].clone();
+                (body.name, body.width) = (self.functions[id].name.clone(), None);
+                self.functions[id] = body;
+            }
+        }
+        self.remove_versions(|_| true);
+    }
+
+    /// Removes the versions that are `unwanted`, and numbers the other functions in their old order.
+    pub fn remove_versions(&mut self, unwanted: impl Fn(Func) -> bool) {
+        let mut numbers = SecondaryMap::<Func, Option<Func>>::new();
+        for (id, function) in std::mem::take(&mut self.functions) {
+            numbers[id] = (function.width.is_none() || !unwanted(id)).then(|| self.functions.push(function));
+        }
+        let renumber = |id: &mut Func| *id = numbers[*id].unwrap_or(*id);
+        for function in self.functions.values_mut() {
+            function.versions = function.versions.iter().filter_map(|&version| numbers[version]).collect();
+            for inst in function.values.values_mut() {
+                if let Op::Call(callee) = &mut inst.op {
+                    renumber(callee);
+                }
+            }
+        }
+        self.entry.iter_mut().chain(self.decls.exports.iter_mut().map(|export| &mut export.func)).for_each(renumber);
     }
 }
 

@@ -18,6 +18,8 @@ pub struct Settings {
     pub arch: Arch,
     /// The size of the target's vector registers.
     pub width: Width,
+    /// Whether functions get versions for the wider vectors of x86-64, among which the program chooses when it runs.
+    pub versions: bool,
     /// Whether the target rounds floats with an instruction.
     pub has_rounding: bool,
     /// Whether float sums and products may be reordered.

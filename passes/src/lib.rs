@@ -15,6 +15,7 @@ pub mod report;
 mod scalar;
 mod symbolic;
 mod target;
+mod versions;
 
 pub use context::{Proofs, Remark, Settings};
 pub use manager::{Journal, Options, PassFailure, optimize};
@@ -35,6 +36,8 @@ pub struct Pass {
 
 enum Run {
     Module(fn(&mut Module, &mut ModuleContext)),
+    /// Adds or removes versions of functions, and changes no code.
+    Versions(fn(&mut Module, &mut ModuleContext)),
     /// Runs on all functions in parallel, and says whether it changed this one.
     Function(fn(&mut Function, &mut Context) -> bool),
 }
@@ -42,10 +45,52 @@ enum Run {
 /// The passes in order; `order.rs` has the reason for each row. A pass that stands twice skips the functions that have
 /// not changed in between.
 pub const PASSES: &[Pass] = &[
-    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY, GLOBALS, UNROLL, ESCAPE, RANGES,
-    SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, RECIPROCAL,
-    FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, SIMPLIFY, JAM, SIMPLIFY, PIPELINE, SIMPLIFY, PREDICATE,
-    REPEAT, ADDRESS, DIVIDE, SIMPLIFY, DCE, CHECKS,
+    INLINE,
+    GLOBALS,
+    SPECIALISE,
+    CONSTANTS,
+    EVALUATE,
+    RECURSION,
+    ROTATE,
+    SIMPLIFY,
+    GLOBALS,
+    UNROLL,
+    ESCAPE,
+    RANGES,
+    SELECT,
+    SIMPLIFY,
+    DCE,
+    REGIONS,
+    SPLIT,
+    PEEL,
+    ALIAS,
+    SIMPLIFY,
+    INVARIANT,
+    SIMPLIFY,
+    SELECT,
+    DCE,
+    RECIPROCAL,
+    MAKE_VERSIONS,
+    FLATTEN,
+    NEST,
+    SIMPLIFY,
+    JAM,
+    SIMPLIFY,
+    BULK,
+    VECTORIZE,
+    PRUNE_VERSIONS,
+    SIMPLIFY,
+    JAM,
+    SIMPLIFY,
+    PIPELINE,
+    SIMPLIFY,
+    PREDICATE,
+    REPEAT,
+    ADDRESS,
+    DIVIDE,
+    SIMPLIFY,
+    DCE,
+    CHECKS,
 ];
 
 const INLINE: Pass = Pass {
@@ -200,6 +245,20 @@ const PEEL: Pass = Pass {
     level: 2,
     about: "Peels the border iterations of a loop, or splits it where a test of its counter turns",
     run: Run::Function(loops::peel::run),
+};
+
+const MAKE_VERSIONS: Pass = Pass {
+    name: "versions",
+    level: 2,
+    about: "Without --cpu, copies the functions with hot loops for AVX2 and for AVX-512",
+    run: Run::Versions(versions::make),
+};
+
+const PRUNE_VERSIONS: Pass = Pass {
+    name: "versions",
+    level: 2,
+    about: "Drops the copies whose hot loops got no vectors",
+    run: Run::Versions(versions::prune),
 };
 
 const FLATTEN: Pass = Pass {

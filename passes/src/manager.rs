@@ -3,8 +3,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
+use mxc_mir::vector::Width;
 use mxc_mir::{Function, Module, verify, views};
 use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::analysis::effects::summarize;
 use crate::analysis::flow::{FlowCache, FlowCaches};
@@ -26,7 +28,7 @@ pub struct Options {
 
 #[derive(Debug, Default)]
 pub struct Journal {
-    /// In source order.
+    /// In source order. Of a function with versions, they tell of the widest, and so do the rewrites.
     pub remarks: Vec<Remark>,
     /// One entry for each row that ran.
     pub times: Vec<(&'static str, Duration)>,
@@ -59,13 +61,15 @@ pub fn optimize(
     let (mut summaries, mut outline) = (None, None);
     // A pass may number the functions anew. A cache then finds that it has another function's graphs, and drops them.
     let mut flows = FlowCaches::new();
+    // What each pass has said of each function, with the function's name if it is one of several versions.
+    let mut reports: Vec<(Option<String>, Journal)> = Vec::new();
     for pass in select(options)? {
         let start = Instant::now();
         while flows.len() < module.functions.len() {
             flows.push(FlowCache::default());
         }
         match pass.run {
-            Run::Module(_) if module.functions.values().any(Function::is_lowered) => continue,
+            Run::Module(_) if module.has_versions() || module.functions.values().any(Function::is_lowered) => continue,
             Run::Module(run) => {
                 let settings = &options.settings;
                 let mut context = ModuleContext { settings, flows: &flows, remarks: Remarks::new(pass.name, settings) };
@@ -74,6 +78,17 @@ pub fn optimize(
                 settled = vec![Vec::new(); module.functions.len()];
                 summaries = None;
             }
+            Run::Versions(run) => {
+                let settings = &options.settings;
+                let mut context = ModuleContext { settings, flows: &flows, remarks: Remarks::new(pass.name, settings) };
+                let names: Vec<String> = module.functions.values().map(|function| function.name.clone()).collect();
+                contain(pass, None, || run(module, &mut context))?;
+                outcome.remarks.append(&mut context.remarks.list);
+                if module.functions.len() != names.len() {
+                    settled = carry_over(module, &names.into_iter().zip(settled).collect());
+                    summaries = None;
+                }
+            }
             Run::Function(run) => {
                 if pass.level > 1 && summaries.is_none() {
                     summaries = Some(summarize(module));
@@ -81,14 +96,7 @@ pub fn optimize(
                 }
                 let none = Summaries::new();
                 let shared = (&options.settings, summaries.as_ref().unwrap_or(&none), outline.as_ref(), &flows);
-                for Journal { remarks, proofs, rewrites, .. } in
-                    run_on_functions(pass, run, module, shared, &mut settled)?
-                {
-                    outcome.remarks.extend(remarks);
-                    outcome.rewrites.extend(rewrites);
-                    outcome.proofs.proposed += proofs.proposed;
-                    outcome.proofs.proved += proofs.proved;
-                }
+                reports.extend(run_on_functions(pass, run, module, shared, &mut settled)?);
             }
         }
         outcome.times.push((pass.name, start.elapsed()));
@@ -101,9 +109,36 @@ pub fn optimize(
     if let Some(&(last, _)) = outcome.times.last() {
         module.functions.values().try_for_each(views::verify).map_err(|error| left_invalid(last, error))?;
     }
+    let widest = widest_versions(module);
+    for (version, Journal { remarks, proofs, rewrites, .. }) in reports {
+        outcome.proofs.proposed += proofs.proposed;
+        outcome.proofs.proved += proofs.proved;
+        if version.is_none_or(|name| widest.contains(&*name)) {
+            outcome.remarks.extend(remarks);
+            outcome.rewrites.extend(rewrites);
+        }
+    }
     outcome.remarks.sort();
     outcome.remarks.dedup();
     Ok(outcome)
+}
+
+/// For each function, the passes that are settled for it by its name. A new version has those of its original.
+fn carry_over(module: &Module, by_name: &FxHashMap<String, Vec<&'static str>>) -> Vec<Vec<&'static str>> {
+    let mut settled = vec![Vec::new(); module.functions.len()];
+    for (id, original) in module.functions.iter().filter(|(_, function)| function.width.is_none()) {
+        for &id in original.versions.iter().chain([&id]) {
+            let own = by_name.get(&module.functions[id].name);
+            settled[id.as_u32() as usize] = own.unwrap_or(&by_name[&original.name]).clone();
+        }
+    }
+    settled
+}
+
+/// The name of each function's widest version, or its own if it has none.
+fn widest_versions(module: &Module) -> FxHashSet<&str> {
+    let originals = module.functions.iter().filter(|(_, function)| function.width.is_none());
+    originals.map(|(id, _)| &*module.functions[module.version(id, Width::Bits512)].name).collect()
 }
 
 fn left_invalid(pass: &'static str, error: verify::Defect) -> PassFailure {
@@ -129,14 +164,18 @@ fn run_on_functions(
     module: &mut Module,
     (settings, summaries, outline, flows): (&Settings, &Summaries, Option<&Module>, &FlowCaches),
     settled: &mut [Vec<&'static str>],
-) -> Result<Vec<Journal>, PassFailure> {
-    let (decls, entry) = (&module.decls, module.entry);
+) -> Result<Vec<(Option<String>, Journal)>, PassFailure> {
+    let decls = &module.decls;
+    let entries = module.entry.into_iter().flat_map(|id| module.functions[id].versions.iter().copied().chain([id]));
+    let entries: Vec<_> = entries.collect();
     let work: Vec<_> =
         module.functions.iter_mut().zip(settled).filter(|(_, settled)| !settled.contains(&pass.name)).collect();
     let results: Vec<Result<_, PassFailure>> = work
         .into_par_iter()
         .map(|((id, function), settled)| {
-            let (flow, is_entry) = (&flows[id], entry == Some(id));
+            let (flow, is_entry) = (&flows[id], entries.contains(&id));
+            let wider = function.width.map(|width| Settings { width, ..settings.clone() });
+            let settings = wider.as_ref().unwrap_or(settings);
             let remarks = Remarks::new(pass.name, settings);
             let (proofs, rewrites) = Default::default();
             let outline = outline.filter(|_| !function.library);
@@ -148,7 +187,8 @@ fn run_on_functions(
             }
             settled.push(pass.name);
             let Context { remarks, proofs, rewrites, .. } = context;
-            Ok(Journal { remarks: remarks.list, proofs, rewrites, times: Vec::new() })
+            let version = (function.width.is_some() || !function.versions.is_empty()).then(|| function.name.clone());
+            Ok((version, Journal { remarks: remarks.list, proofs, rewrites, times: Vec::new() }))
         })
         .collect();
     results.into_iter().collect()

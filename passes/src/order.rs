@@ -46,6 +46,11 @@ const RULES: &[(Rule, &str)] = &[
         "a hoisted divisor is known to be invariant, and lanes gain too",
     ),
     (AllBefore("invariant", &["flatten", "nest", "jam", "bulk", "vectorize"]), "a check keeps iterations in order"),
+    (
+        Chain(&["reciprocal", "versions", "flatten"]),
+        "what does not depend on the width is done once, before the copies",
+    ),
+    (Chain(&["vectorize", "versions", "pipeline"]), "a copy that got no vectors is not worth the later passes"),
     (Chain(&["flatten", "nest"]), "a nest is reordered only if its deepest loop is one block"),
     (Chain(&["nest", "simplify", "jam", "vectorize"]), "what lanes can share depends on the final order of the loops"),
     (Chain(&["jam", "simplify", "vectorize"]), "a jammed body shares loads and stores, and is then vectorized whole"),

@@ -42,7 +42,8 @@ pub struct BuildOptions {
     /// x86_64-unknown-linux-gnu or aarch64-unknown-linux-gnu [default: the host]
     #[arg(long, value_name = "TRIPLE")]
     target: Option<String>,
-    /// native, x86-64-v2, x86-64-v3, … [default: native for `run`, else x86-64-v2 or plain ARMv8]
+    /// native, x86-64-v2, x86-64-v3, … [default: native for `run` and `test`; else any x86-64-v2, with AVX2 and
+    /// AVX-512 where the machine has them, or plain ARMv8]
     #[arg(long)]
     cpu: Option<String>,
     /// Let float arithmetic be reordered and fused, which changes its rounding
@@ -140,12 +141,13 @@ impl BuildOptions {
         check_pass_names(self.disable.iter().chain(self.passes.iter().flatten()), &[""])
     }
 
-    /// The arguments that give these options to another mxc process, which is to use one thread.
-    pub fn to_args(&self) -> Vec<OsString> {
+    /// The arguments that give these options to another mxc process, which is to use one thread and compile for
+    /// `chosen`.
+    pub fn to_args(&self, chosen: &Target) -> Vec<OsString> {
         let BuildOptions {
             level,
             target,
-            cpu,
+            cpu: _,
             fast_math,
             debug,
             linking,
@@ -158,7 +160,7 @@ impl BuildOptions {
         } = self;
         let mut args = vec![format!("-O{level}"), "-j1".to_owned(), format!("--disable={}", disable.join(","))];
         args.extend(target.iter().map(|target| format!("--target={target}")));
-        args.extend(cpu.iter().map(|cpu| format!("--cpu={cpu}")));
+        args.push(format!("--cpu={}", chosen.cpu()));
         args.extend(passes.iter().map(|passes| format!("--passes={}", passes.join(","))));
         args.extend(precision.project.iter().map(|choice| format!("--project={choice}")));
         args.extend(fast_math.then(|| "--fast-math".to_owned()));
@@ -238,6 +240,7 @@ pub fn compile<'a>(
     let sources = inputs.read()?;
     let mut module = inputs.lower_sources(&sources, &mxc_frontend::Options::default())?;
     linking::drop_idle_roots(&mut module, product, &linking);
+    stages::fit_versions(&mut module, &target);
     let mut times = vec![("front end", start.elapsed())];
     if options.verify_each {
         let blame = |error| Error(Kind::Internal(format!("the front end made invalid MIR: {error}")));

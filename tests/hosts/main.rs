@@ -15,6 +15,7 @@ mod streams;
 #[path = "../support/mod.rs"]
 mod support;
 mod unloading;
+mod versions;
 
 use std::fs;
 

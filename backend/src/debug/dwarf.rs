@@ -8,12 +8,13 @@ use gimli::write::{
     Address, AttributeValue, DwarfUnit, FileId, LineProgram, LineString, Range, RangeList, UnitEntryId,
 };
 use gimli::{DwAt, DwTag, Encoding, Format, LineEncoding};
-use mxc_mir::{Declarations, Function, Module, Pos, Type};
+use mxc_mir::{Declarations, Function, Pos, Type};
 use rustc_hash::FxHashMap;
 
 use super::Tables;
 use super::scopes::Scope;
 use crate::machine::Code;
+use crate::program::Program;
 use crate::routine::Routine;
 use crate::symbol::Symbol;
 
@@ -29,7 +30,8 @@ struct Writer<'a> {
 }
 
 /// The symbols that the result names are indices into `functions`.
-pub fn describe(module: &Module, functions: &[Code], tables: &[Tables]) -> DwarfUnit {
+pub fn describe(program: &Program, functions: &[Code], tables: &[Tables]) -> DwarfUnit {
+    let module = program.module;
     let mut w = Writer::new(&module.decls);
     let (root, mut extent) = (w.dwarf.unit.root(), Vec::new());
     for (symbol, (code, tables)) in functions.iter().zip(tables).enumerate() {
@@ -37,10 +39,12 @@ pub fn describe(module: &Module, functions: &[Code], tables: &[Tables]) -> Dwarf
         let (start, length) = (Address::Symbol { symbol, addend: 0 }, code.bytes.len() as u64);
         extent.push(Range::StartLength { begin: start, length });
         w.lines(start, code, tables);
-        let entry = match (function, code.symbol) {
-            (Some(function), _) => w.subprogram(&function.name, function.pos),
-            (None, Symbol::Routine(Routine::Main(_))) => w.subprogram("mxrt.main", Pos::default()),
-            (None, symbol) => w.subprogram(&symbol.name(module), Pos::default()),
+        let entry = match code.symbol {
+            Symbol::Function(id) => {
+                w.subprogram(&module.functions[program.original(id)].name, module.functions[id].pos)
+            }
+            Symbol::Routine(Routine::Main(_)) => w.subprogram("mxrt.main", Pos::default()),
+            symbol => w.subprogram(&symbol.name(module), Pos::default()),
         };
         w.set(entry, gimli::DW_AT_low_pc, AttributeValue::Address(start));
         w.set(entry, gimli::DW_AT_high_pc, AttributeValue::Udata(length));

@@ -68,7 +68,7 @@ pub fn write(
     symbols: &[SymbolId],
 ) -> Result<(), Error> {
     let mut sections = Sections::new(Section::default());
-    dwarf::describe(program.module, functions, tables).write(&mut sections).map_err(Error::internal)?;
+    dwarf::describe(program, functions, tables).write(&mut sections).map_err(Error::internal)?;
     unwind::table(program.target, functions, tables).write_eh_frame(&mut sections.eh_frame).map_err(Error::internal)?;
     name_entry(object, program, functions, symbols);
     sections::add(object, &sections, symbols)
@@ -78,9 +78,15 @@ pub fn write(
 fn name_entry(object: &mut Object, program: &Program, functions: &[Code], symbols: &[SymbolId]) {
     let module = program.module;
     let Some(entry) = module.entry.filter(|_| module.find("main").is_none()) else { return };
-    if module.functions[entry].inlined.values().any(|call| &*call.callee == "main")
-        && let Some(index) = functions.iter().position(|code| code.symbol == Symbol::Function(entry))
-    {
-        object.symbol_mut(symbols[index]).name = b"mx.main".into();
+    if !module.functions[entry].inlined.values().any(|call| &*call.callee == "main") {
+        return;
+    }
+    for (code, &symbol) in functions.iter().zip(symbols) {
+        if let Symbol::Function(id) = code.symbol
+            && program.original(id) == entry
+            && let Some(suffix) = module.functions[id].name.strip_prefix(&module.functions[entry].name)
+        {
+            object.symbol_mut(symbol).name = format!("mx.main{suffix}").into();
+        }
     }
 }

@@ -53,7 +53,9 @@ pub fn needs(module: &Module, functions: &[Func]) -> Vec<Needs> {
 /// ours, so each takes the stack's limit as a last parameter and tests it.
 pub fn deep(module: &Module, recursive: &FxHashSet<Func>) -> FxHashSet<Func> {
     let reached = module.reached_from(module.decls.exports.iter().map(|export| export.func));
-    reached.into_iter().filter(|id| recursive.contains(id)).collect()
+    let deep = reached.into_iter().filter(|id| recursive.contains(id));
+    // A version is called as its original is.
+    deep.flat_map(|id| module.functions[id].versions.iter().copied().chain([id])).collect()
 }
 
 /// The functions that may run under the lock while C calls an export that collects. They park their frames to call C.

@@ -70,6 +70,10 @@ impl Layout {
         while let Some(id) = pending.pop() {
             layout.functions.push(id);
             let function = &module.functions[id];
+            for &version in &function.versions {
+                calls.push((id, version));
+                pending.extend(reached.insert(version).then_some(version));
+            }
             for &value in cfg::reverse_postorder(function).iter().flat_map(|&block| &function[block].insts) {
                 let inst = &function[value];
                 match inst.op {

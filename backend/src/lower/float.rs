@@ -16,7 +16,7 @@ impl Lowering<'_, '_> {
             (Op::Binary(op) | Op::Vector(Vector::Binary(op)), &[x, y]) => Some((op, x, y)),
             _ => None,
         };
-        if !self.program.fuses || !function[value].ty.lane().is_float() {
+        if !self.program.cpu(self.id).fuses || !function[value].ty.lane().is_float() {
             return None;
         }
         let (op @ (Binary::Add | Binary::Sub), left, right) = operation(value)? else { return None };

@@ -18,6 +18,7 @@ use smallvec::smallvec;
 use super::demand::displacement;
 use super::vector::bitcast;
 use super::{Constant, Lowering, Part, Parts};
+use crate::cpu::Feature;
 use crate::emitter::Operand;
 use crate::parts::{LENGTH_OFFSET, parts_of};
 use crate::prefetch;
@@ -58,7 +59,7 @@ impl Lowering<'_, '_> {
         let types = parts_of(self.function[value].ty);
         // Without AVX an unaligned load cannot be an operand, yet Cranelift would make it the second one and so copy the
         // first. A change of type hides the load from it.
-        if types[0].is_vector() && self.program.target.is_x86() && !self.program.has_avx {
+        if types[0].is_vector() && self.program.target.is_x86() && !self.program.cpu(self.id).has(Feature::Avx) {
             let other = if types[0] == F32X4 { F64X2 } else { F32X4 };
             let loaded = self.e.load(other, address, offset);
             let vector = bitcast(self.e.ins(), types[0], loaded);

@@ -34,7 +34,7 @@ use crate::layout::state;
 use crate::parts::{LENGTH, POINTER, part_types, parts_of};
 use crate::program::Program;
 use crate::routine::Routine;
-use crate::runtime::{from_c, heap, raise};
+use crate::runtime::{from_c, heap, raise, versions};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
@@ -56,6 +56,7 @@ pub fn function(program: &Program, id: Func) -> Unit {
         let mut lowering = Lowering {
             e,
             program,
+            id,
             function,
             stack_limit,
             demands: demand::analyze(function, &cfg),
@@ -89,6 +90,7 @@ type Parts = SmallVec<[Part; 2]>;
 struct Lowering<'a, 'e> {
     e: &'a mut Emitter<'e>,
     program: &'a Program<'a>,
+    id: Func,
     function: &'a Function,
     /// The last parameter of a function that may recurse on C's stack.
     stack_limit: Option<ir::Value>,
@@ -197,7 +199,11 @@ impl Lowering<'_, '_> {
             args.push(self.stack_limit.unwrap_or_else(|| self.e.int(I64, 0)));
         }
         self.forget_at_call();
-        let (results, is_c) = (self.e.call(callee, &args, parts_of(result)), matches!(callee, Symbol::Extern(_)));
+        let results = match callee {
+            Symbol::Function(id) => versions::call(self.e, self.program, (Some(self.id), id), &args, parts_of(result)),
+            _ => self.e.call(callee, &args, parts_of(result)),
+        };
+        let is_c = matches!(callee, Symbol::Extern(_));
         results.into_iter().map(|x| Part::Value(if is_c { from_c(self.e, result, x) } else { x })).collect()
     }
 

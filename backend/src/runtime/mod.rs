@@ -47,7 +47,7 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
     let decls = &program.module.decls;
     match routine {
         Routine::Main(entry) => build(&[], &[I32], &|e, _| start::main(e, program, entry)),
-        Routine::CheckCpu => bytes(cpu::check(program.target.features())),
+        Routine::CheckCpu => bytes(cpu::check(program)),
         Routine::ContainerLimit => build(&[I64], &[I64], &|e, p| limits::container(e, program, p[0])),
         Routine::SwitchStack => bytes(start::switch_stack(program.target)),
         Routine::Start(entry) => build(&[], &[], &|e, _| start::start(e, program, entry)),

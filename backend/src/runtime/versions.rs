@@ -1,19 +1,48 @@
-//! Calls of the program's own functions.
+//! Lets each call go to the widest version of its callee that the machine runs.
+//!
+//! The test of the CPU, which comes before any of the program's code, leaves the machine's width in a variable. A call
+//! reads that only if it has a choice. A version runs only on machines for which there is no wider one, so its calls of
+//! functions that have the same versions are direct.
 
-use cranelift_codegen::ir::{Type, Value};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use mxc_mir::Func;
+use mxc_mir::vector::Width;
 
 use crate::emitter::{Emitter, Values};
+use crate::layout::state;
 use crate::program::Program;
 use crate::symbol::Symbol;
 
 /// Calls `callee` from the function `caller`, or from the run-time support.
 pub fn call(
     e: &mut Emitter,
-    _program: &Program,
-    (_caller, callee): (Option<Func>, Func),
+    program: &Program,
+    (caller, callee): (Option<Func>, Func),
     args: &[Value],
     results: &[Type],
 ) -> Values {
-    e.call(Symbol::Function(callee), args, results)
+    let mut choices: Vec<(Width, Func)> =
+        program.machines(caller).map(|width| (width, program.module.version(callee, width))).collect();
+    choices.dedup_by_key(|choice| choice.1);
+    let narrowest = Symbol::Function(choices.first().map_or(callee, |choice| choice.1));
+    if choices.len() <= 1 {
+        return e.call(narrowest, args, results);
+    }
+    let (variables, join) = (e.address(Symbol::State, 0), e.block(results));
+    let found = e.load(I32, variables, state::WIDTH);
+    for &(width, version) in choices[1..].iter().rev() {
+        let is_narrower = e.ins().icmp_imm_s(IntCC::UnsignedLessThan, found, i64::from(width.bytes()));
+        let (narrower, wide_enough) = (e.block(&[]), e.block(&[]));
+        // The second target comes next in the code, so the widest version is reached without a jump.
+        e.ins().brif(is_narrower, narrower, &[], wide_enough, &[]);
+        e.enter(wide_enough);
+        let values = e.call(Symbol::Function(version), args, results);
+        e.jump(join, &values);
+        e.enter(narrower);
+    }
+    let values = e.call(narrowest, args, results);
+    e.jump(join, &values);
+    e.enter(join)
 }

@@ -1,9 +1,10 @@
 //! Reads a module in two rounds: first what it declares, then the bodies, which may so refer to anything.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lex::{Line, Result, lines};
 use super::{Error, VERSION, body, literal};
+use crate::vector::Width;
 use crate::{
     Data, Declarations, Export, Extern, Field, Func, Function, Global, Module, Parameter, Prototype, Record, Type,
     verify, views,
@@ -19,7 +20,7 @@ pub fn parse(text: &str) -> Result<Module> {
     let mut names = Names::default();
     let mut bodies = Vec::new();
     let mut entry = None;
-    let mut prototypes = Vec::new();
+    let (mut prototypes, mut versions) = (Vec::new(), Vec::new());
     while let Some(mut line) = lines.next() {
         let start = line;
         if line.keyword("function") {
@@ -33,6 +34,8 @@ pub fn parse(text: &str) -> Result<Module> {
             if entry.replace(line).is_some() {
                 return Err(start.error("a module has only one entry"));
             }
+        } else if line.keyword("version") {
+            versions.push(line);
         } else if line.keyword("export") {
             let at_name = line;
             let prototype = prototype(&mut line, &mut names)?;
@@ -76,6 +79,10 @@ pub fn parse(text: &str) -> Result<Module> {
         return Err(line.error(error.message));
     }
     module.functions.values_mut().for_each(Function::compact);
+    if !versions.is_empty() {
+        let named = module.functions.values().flat_map(Function::callees).chain(module.roots()).collect();
+        versions.into_iter().try_for_each(|line| function_version(line, &mut module, &names, &named))?;
+    }
     Ok(module)
 }
 
@@ -101,6 +108,39 @@ fn version(mut line: Line) -> Result<()> {
         VERSION => line.end(),
         other => Err(start.error(format!("this is version {other} of the text form, and mxc reads version {VERSION}"))),
     }
+}
+
+/// `version f.avx2 of f width 256`, after the first word. `named` has the functions that are roots or are called.
+fn function_version(mut line: Line, module: &mut Module, names: &Names, named: &FxHashSet<Func>) -> Result<()> {
+    let start = line;
+    let keyword =
+        |line: &mut Line, word| if line.keyword(word) { Ok(()) } else { Err(line.expected(&format!("`{word}`"))) };
+    let id = line.declared("a declared function", &names.functions)?;
+    keyword(&mut line, "of")?;
+    let of = line.declared("a declared function", &names.functions)?;
+    keyword(&mut line, "width")?;
+    let spelled = |word| [Width::Bits256, Width::Bits512].into_iter().find(|it| (8 * it.bytes()).to_string() == word);
+    let width = Some(line.read("256 or 512", spelled)?);
+    line.end()?;
+
+    let (copy, original) = (&module.functions[id], &module.functions[of]);
+    let signature = |it: &Function| (Vec::from_iter(it.params().iter().map(|&param| it[param].ty)), it.result);
+    let objections = [
+        (named.contains(&id), "a version cannot be called, exported or the entry"),
+        (copy.width.is_some(), "this function is a version already"),
+        (id == of || original.width.is_some() || !copy.versions.is_empty(), "a version cannot have versions"),
+        (signature(copy) != signature(original), "a version must have the parameters and the result of its original"),
+        (
+            original.versions.last().is_some_and(|&last| module.functions[last].width >= width),
+            "each version of a function must be wider than the one before",
+        ),
+    ];
+    if let Some((_, message)) = objections.into_iter().find(|objection| objection.0) {
+        return Err(start.error(message));
+    }
+    module.functions[id].width = width;
+    module.functions[of].versions.push(id);
+    Ok(())
 }
 
 /// The lines of a function after its header, the closing one included.
@@ -173,7 +213,9 @@ fn declaration(line: &mut Line, decls: &mut Declarations, names: &mut Names) -> 
         line.expect("=")?;
         decls.data.push(line.read("a string", literal::unquote)?);
     } else {
-        return Err(line.expected("`file`, `record`, `global`, `data`, `entry`, `export`, `extern` or `function`"));
+        return Err(
+            line.expected("`file`, `record`, `global`, `data`, `entry`, `export`, `extern`, `version` or `function`")
+        );
     }
     Ok(())
 }

@@ -97,6 +97,12 @@ fn declarations(out: &mut String, module: &Module, names: &Spellings) -> fmt::Re
             name => writeln!(out, " = {}", spell_name(name, true))?,
         }
     }
+    for original in module.functions.values() {
+        for version in original.versions.iter().map(|&id| &module.functions[id]) {
+            let [name, of] = [version, original].map(|function| spell_name(&function.name, true));
+            writeln!(out, "version {name} of {of} width {}", 8 * version.width.unwrap_or_default().bytes())?;
+        }
+    }
     module.entry.map_or(Ok(()), |entry| writeln!(out, "entry {}", spell_name(&module.functions[entry].name, true)))
 }
 

@@ -53,10 +53,10 @@ fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
 
 pub fn run(args: &TestArgs) -> Result<u8> {
     args.options.check_pass_names()?;
-    let target = args.options.target(false)?;
+    let target = args.options.target(true)?;
     let harness = Harness {
         mxc: env::current_exe().map_err(Error::cannot("find", "the mxc executable"))?,
-        options: args.options.to_args(),
+        options: args.options.to_args(&target),
         launcher: if args.interpret { None } else { Some(Launcher::find(&target)?) },
         timeout: args.timeout,
     };

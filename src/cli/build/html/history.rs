@@ -1,4 +1,4 @@
-//! Each function after each pass that changed it.
+//! Each function after each pass that changed it. A function with versions is shown as its widest.
 
 use std::collections::HashMap;
 
@@ -19,13 +19,15 @@ pub struct History {
     /// In the order in which they appeared.
     pub functions: Vec<Life>,
     index: HashMap<String, usize>,
+    /// The versions that the last pass has left, the narrowest first: their names, their originals and their lives.
+    forks: Vec<(String, usize, Life)>,
     followed_lines: usize,
     followed: usize,
     /// The last of the user's functions that the entry calls, while the entry is support code.
     main: Option<String>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Life {
     pub name: String,
     /// The index of each stage that changed the function, and its lines after that.
@@ -37,26 +39,46 @@ pub struct Life {
     pub tracker: Tracker,
 }
 
+impl Life {
+    fn record(&mut self, stage: usize, module: &Module, function: &Function) {
+        self.last_seen = stage;
+        if self.lost.is_some() {
+            return;
+        }
+        let text = text::print_function(module, function);
+        if text.lines().count() > MAX_LINES {
+            self.lost = Some(stage);
+        } else if let Some(rows) = self.tracker.advance(function, text) {
+            let is_same = self.versions.last().is_some_and(|last| last.1 == rows);
+            self.versions.extend((!is_same).then_some((stage, rows)));
+        }
+    }
+}
+
 impl History {
     pub fn record(&mut self, name: &'static str, module: &Module) {
         let stage = self.stages.len();
         self.stages.push(name);
         self.follow_main(module);
-        for (func, function) in module.functions.iter().filter(|(_, function)| !function.library) {
+        let mut earlier: HashMap<_, _> = self.forks.drain(..).map(|(name, _, life)| (name, life)).collect();
+        let is_shown = |function: &Function| !function.library && function.width.is_none();
+        for (func, function) in module.functions.iter().filter(|(_, function)| is_shown(function)) {
             let index = self.index.get(&function.name).copied();
             let index = index.unwrap_or_else(|| self.admit(function, stage, module.entry == Some(func)));
-            let life = &mut self.functions[index];
-            life.last_seen = stage;
-            if life.lost.is_some() {
-                continue;
+            for version in function.versions.iter().map(|&id| &module.functions[id]) {
+                let mut life = earlier.remove(&version.name).unwrap_or_else(|| self.functions[index].clone());
+                life.record(stage, module, version);
+                self.forks.push((version.name.clone(), index, life));
             }
-            let text = text::print_function(module, function);
-            if text.lines().count() > MAX_LINES {
-                life.lost = Some(stage);
-            } else if let Some(rows) = life.tracker.advance(function, text) {
-                let is_same = life.versions.last().is_some_and(|last| last.1 == rows);
-                life.versions.extend((!is_same).then_some((stage, rows)));
-            }
+            self.functions[index].record(stage, module, function);
+        }
+    }
+
+    /// Puts each function's widest version in its place.
+    pub fn finish(&mut self) {
+        for (name, index, life) in self.forks.drain(..) {
+            self.functions[index] = life;
+            self.index.insert(name, index);
         }
     }
 

@@ -33,7 +33,7 @@ pub enum Id {
     Terminator(u32),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tracker {
     text: String,
     values: Numbering,
@@ -54,7 +54,7 @@ struct Item {
     pos: Pos,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Numbering {
     items: Vec<(Item, u32)>,
     next: u32,

@@ -43,6 +43,7 @@ impl Observer for Page {
     }
 
     fn finish(&mut self, sources: Vec<Source>, outcome: Journal) {
+        self.history.finish();
         (self.sources, self.outcome) = (sources, outcome);
     }
 }
