@@ -194,6 +194,9 @@ impl Writer<'_, '_, '_> {
         const UNSUPPORTED: &str = "it has an operation that vectors lack";
         let (op, operand) = match inst.op {
             Op::Unary(Unary::Floor | Unary::Ceil) if !self.has_rounding => return Err(UNSUPPORTED),
+            Op::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos | Unary::Popcount)
+            | Op::Binary(Binary::Pow | Binary::Rem) => return Err(UNSUPPORTED),
+            Op::Binary(Binary::MulHigh | Binary::UMulHigh) if ty != Type::I32x4 => return Err(UNSUPPORTED),
             Op::Unary(op) => (Vector::Unary(op), ty),
             Op::Binary(op) => (Vector::Binary(op), ty),
             Op::Select => (Vector::Select, ty.mask()),
