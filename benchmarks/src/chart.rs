@@ -25,7 +25,7 @@ pub fn svg(report: &Report, origin: &Origin) -> String {
         body += &text(LABELS, y + 11.0, r#"text-anchor="end""#, &format!("{} / {}", row.group, row.name));
     }
     for (position, &(index, column)) in charted.iter().enumerate() {
-        let values: Vec<(f64, f64)> = rows.iter().filter_map(|(y, row)| Some((*y, row.values[index]?))).collect();
+        let values: Vec<(f64, f64)> = rows.iter().filter_map(|(y, row)| Some((*y, row.values[index]?.value))).collect();
         body += &panel(column, &values, LABELS + position as f64 * panel_width, panel_width, bottom);
     }
     let mut footer = vec![origin.cpu.clone(), origin.command.clone()];
@@ -73,7 +73,7 @@ fn panel(column: &Column, values: &[(f64, f64)], left: f64, width: f64, bottom: 
         svg += &format!("<rect x=\"{start:.1}\" y=\"{y}\" width=\"{length:.1}\" height=\"13\" fill=\"{colour}\"/>\n");
         let (offset, anchor) =
             if value < par { (-4.0, r#"text-anchor="end""#) } else { (4.0, r#"text-anchor="start""#) };
-        svg += &text(x(value) + offset, y + 11.0, anchor, &column.format(Some(value)));
+        svg += &text(x(value) + offset, y + 11.0, anchor, &column.format(value));
     }
     svg + &format!("<path d=\"M{:.1} {}V{bottom}\" stroke=\"#333\"/>\n", x(par), TOP - 4.0)
 }

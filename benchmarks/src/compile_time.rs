@@ -1,6 +1,7 @@
 //! How fast the compiler is, from source to object: against C compilers, and as programs grow.
 
 use crate::Bench;
+use crate::figure::Figure;
 use crate::race::{Entry, method, race};
 use crate::report::{Column, Report, Unit};
 use crate::tools::{Cpu, Peer};
@@ -25,9 +26,9 @@ pub fn against_peers(bench: &Bench, cpu: Cpu) -> Result<Report> {
     });
     for (program, costs) in bench.programs.iter().zip(race(bench, entries.collect())) {
         let values = costs.map(|costs| {
-            let times = costs.iter().map(|cost| cost.milliseconds);
-            let quickest = times.clone().skip(1).fold(f64::INFINITY, f64::min);
-            times.chain([quickest / costs[0].milliseconds]).map(Some).collect()
+            let times: Vec<Figure> = costs.iter().map(|cost| cost.milliseconds).collect();
+            let speedup = Figure::least(&times[1..]) / times[0];
+            times.into_iter().chain([speedup]).map(Some).collect()
         });
         report.add(&program.group, &program.name, values);
     }
@@ -54,7 +55,7 @@ pub fn scaling(bench: &Bench, cpu: Cpu, lines: u32) -> Result<Report> {
         Entry { name: name.into(), input: "", variants: variants.collect() }
     });
     for ((name, _), costs) in shapes.iter().zip(race(bench, entries.into())) {
-        let growth = |small: f64, large: f64| [small, large, large / small].map(Some);
+        let growth = |small: Figure, large: Figure| [small, large, large / small].map(Some);
         let values = costs.map(|costs| {
             let (small, large) = (costs[0], costs[1]);
             [growth(small.milliseconds, large.milliseconds), growth(small.megabytes, large.megabytes)].concat()

@@ -7,6 +7,7 @@ use crate::process::run;
 use crate::progress::Progress;
 use crate::race::agree;
 use crate::report::{Column, Report, Unit};
+use crate::sampler;
 use crate::tools::{Cpu, Peer};
 use mxc_benchmarks::Result;
 use mxc_benchmarks::suite::Program;
@@ -16,6 +17,9 @@ use std::process::Command;
 
 const TARGET: [&str; 2] = ["--target", "aarch64-unknown-linux-gnu"];
 const ITERATIONS: u32 = 200;
+/// The samples cover the first second of a run.
+const SAMPLES: u32 = 250;
+const TICK_MICROSECONDS: u32 = 4000;
 
 pub fn estimate(bench: &Bench, model: &str, full: bool) -> Result<Report> {
     let cross = Cross::find(bench, model)?;
@@ -47,7 +51,7 @@ pub fn estimate(bench: &Bench, model: &str, full: bool) -> Result<Report> {
 fn row(bench: &Bench, cross: &Cross, program: &Program, full: bool) -> Result<Vec<Option<f64>>> {
     let file = |suffix: &str| bench.scratch.path().join(format!("{}-{}-{suffix}", program.group, program.name));
     let (executable, ours, theirs) = (file("checked"), file("mxc.o"), file("clang.o"));
-    run(bench.mxc.build(Cpu::Baseline, &program.source, &executable).args(TARGET), "")?;
+    run(bench.mxc.build(Cpu::Default, &program.source, &executable).args(TARGET), "")?;
     let check = |input: &str, expected: String| {
         agree(&[("expected".into(), expected), ("mxc".into(), run(&mut cross.emulate(&executable), input)?.stdout)])
     };
@@ -57,7 +61,7 @@ fn row(bench: &Bench, cross: &Cross, program: &Program, full: bool) -> Result<Ve
         check(&program.full_input, run(&mut Command::new(twin), &program.full_input)?.stdout)?;
     }
 
-    run(bench.mxc.build(Cpu::Baseline, &program.source, &ours).args(TARGET).arg("-c"), "")?;
+    run(bench.mxc.build(Cpu::Default, &program.source, &ours).args(TARGET).arg("-c"), "")?;
     run(cross.clang.command().args(["--target=aarch64-linux-gnu", "-c", "-o"]).arg(&theirs).arg(&program.twin), "")?;
     let mut values = Vec::new();
     let mut cycles_per_operation = Vec::new();
@@ -108,7 +112,7 @@ impl<'a> Cross<'a> {
             sysroot: sysroot.into(),
             sampler: bench.scratch.path().join("sampler.o"),
         };
-        run(Command::new(linker).args(["-O", "-xc", "-c", "-", "-o"]).arg(&cross.sampler), include_str!("sampler.c"))?;
+        sampler::build(Command::new(linker).args(["-c", "-o"]).arg(&cross.sampler), TICK_MICROSECONDS, SAMPLES)?;
         cross.cycles(&["nop".into()])?;
         Ok(cross)
     }
@@ -119,15 +123,13 @@ impl<'a> Cross<'a> {
         command
     }
 
-    /// Linked at a fixed address, the program's samples are addresses of its disassembly.
     fn hot_loop(&self, object: &Path, input: &str) -> Result<Option<HotLoop>> {
         let executable = object.with_extension("sampled");
         run(
             Command::new(self.linker).args([object, &self.sampler]).args(["-no-pie", "-lm", "-o"]).arg(&executable),
             "",
         )?;
-        let samples = run(&mut self.emulate(&executable), input)?.stderr;
-        let samples: Vec<u64> = samples.lines().filter_map(|line| u64::from_str_radix(line, 16).ok()).collect();
+        let samples = sampler::samples(&mut self.emulate(&executable), input)?;
         let disassembly = run(Command::new(self.objdump).args(["-d", "--no-show-raw-insn"]).arg(&executable), "")?;
         Ok(hot_loop::find(&disassembly.stdout, &samples))
     }

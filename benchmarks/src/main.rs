@@ -4,6 +4,7 @@
 mod chart;
 mod compile_time;
 mod estimate;
+mod figure;
 mod hot_loop;
 mod precision;
 mod process;
@@ -11,7 +12,11 @@ mod progress;
 mod race;
 mod report;
 mod run_time;
+mod sampler;
+mod short;
 mod tools;
+mod variant;
+mod vector_share;
 
 use clap::{Args, Parser, Subcommand};
 use mxc_benchmarks::generator::{Shape, generate};
@@ -36,6 +41,16 @@ fn main() -> ExitCode {
 fn run(task: Task) -> Result<()> {
     match task {
         Task::Peers(options) => measure(options, run_time::peers),
+        Task::Dispatch(options) => measure(options, run_time::dispatch),
+        Task::Compare { other, options } => {
+            let other = other.find()?;
+            measure(options, |bench, cpu| run_time::compare(bench, cpu, &other))
+        }
+        Task::Short { other, options } => {
+            let other = other.find()?;
+            let kernels = suite::load_groups(&[tools::workspace().join("benchmarks/short")], &options.filters)?;
+            measure_on(kernels, options, |bench, cpu| short::against(bench, cpu, &other))
+        }
         Task::Levels(options) => measure(options, run_time::levels),
         Task::Ablation { passes, options } => measure(options, |bench, cpu| run_time::ablation(bench, cpu, &passes)),
         Task::Compile(options) => measure(options, compile_time::against_peers),
@@ -53,18 +68,28 @@ struct Bench {
     mxc: Mxc,
     programs: Vec<suite::Program>,
     rounds: u32,
+    visits: u32,
     clock: Clock,
     scratch: tempfile::TempDir,
 }
 
 fn measure(options: Options, measurement: impl Fn(&Bench, Cpu) -> Result<Report>) -> Result<()> {
+    measure_on(suite::load(&tools::workspace().join("benchmarks/programs"), &options.filters)?, options, measurement)
+}
+
+fn measure_on(
+    programs: Vec<suite::Program>,
+    options: Options,
+    measurement: impl Fn(&Bench, Cpu) -> Result<Report>,
+) -> Result<()> {
     if let Some(directory) = &options.out {
         create_directory(directory)?;
     }
     let bench = Bench {
-        programs: suite::load(&tools::workspace().join("benchmarks/programs"), &options.filters)?,
+        programs,
         mxc: Mxc::find(options.mxc, &options.mxc_flags)?,
         rounds: options.rounds,
+        visits: options.visits,
         clock: options.clock,
         scratch: tempfile::tempdir().map_err(|error| format!("cannot make a temporary directory: {error}"))?,
     };
@@ -107,6 +132,22 @@ struct Cli {
 enum Task {
     /// Run time against the C twins built by gcc, clang and clang with Polly
     Peers(Options),
+    /// Run time of a build with no --cpu, over that of a build for the chosen CPU
+    Dispatch(Options),
+    /// Run time over that of another mxc's code
+    Compare {
+        #[command(flatten)]
+        other: Other,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Run time on arrays of 1 to 20 elements, over that of another mxc's code
+    Short {
+        #[command(flatten)]
+        other: Other,
+        #[command(flatten)]
+        options: Options,
+    },
     /// Run time at -O0, -O1 and -O2
     Levels(Options),
     /// The speed-up that each pass brings, found by disabling it
@@ -156,16 +197,35 @@ enum Task {
 }
 
 #[derive(Args)]
+struct Other {
+    /// The mxc to compare with
+    #[arg(long, value_name = "PATH")]
+    other: PathBuf,
+    /// More flags for its builds, separated by blanks
+    #[arg(long, value_name = "FLAGS", default_value = "", hide_default_value = true, allow_hyphen_values = true)]
+    other_flags: String,
+}
+
+impl Other {
+    fn find(self) -> Result<Mxc> {
+        Mxc::find(Some(self.other), &self.other_flags)
+    }
+}
+
+#[derive(Args)]
 struct Options {
     /// Only the programs whose GROUP/NAME contains one of these
     #[arg(value_name = "FILTER")]
     filters: Vec<String>,
     /// The instruction set that all compilers may use
-    #[arg(long, default_value = "baseline")]
+    #[arg(long, default_value = "native")]
     cpu: CpuChoice,
-    /// Times each variant this often and keeps the minimum
+    /// Times each variant this often in a visit to a program, and keeps the minimum
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
+    /// Visits a program at most this often, for as long as its times disagree
+    #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..))]
+    visits: u32,
     #[arg(long, default_value = "wall")]
     clock: Clock,
     /// Uses this compiler instead of building one with cargo
@@ -184,9 +244,14 @@ enum CpuChoice {
     /// x86-64-v2, or plain ARMv8 on aarch64
     #[value(alias = "x86-64-v2")]
     Baseline,
+    /// AVX2
+    #[value(name = "x86-64-v3")]
+    Avx2,
     /// All that this machine has
     Native,
-    /// One report for each
+    /// No --cpu for mxc, and the baseline for C
+    Default,
+    /// One report for native, and one for the baseline
     Both,
 }
 
@@ -195,7 +260,9 @@ impl CpuChoice {
         match self {
             CpuChoice::Baseline => &[Cpu::Baseline],
             CpuChoice::Native => &[Cpu::Native],
-            CpuChoice::Both => &[Cpu::Baseline, Cpu::Native],
+            CpuChoice::Avx2 => &[Cpu::Avx2],
+            CpuChoice::Default => &[Cpu::Default],
+            CpuChoice::Both => &[Cpu::Native, Cpu::Baseline],
         }
     }
 }

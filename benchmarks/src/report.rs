@@ -1,6 +1,8 @@
 //! A table of figures with a row per program, and its Markdown and JSON forms.
 
+use crate::figure::Figure;
 use mxc_benchmarks::Result;
+use mxc_benchmarks::suite::LATE;
 use serde_json::{Value, json};
 
 pub struct Report {
@@ -40,7 +42,7 @@ pub enum Unit {
 pub struct Row {
     pub group: String,
     pub name: String,
-    pub values: Vec<Option<f64>>,
+    pub values: Vec<Option<Figure>>,
 }
 
 /// Where and how the figures were taken.
@@ -55,24 +57,31 @@ impl Report {
         Report { name, title, notes: Vec::new(), columns: Vec::new(), rows: Vec::new(), failures: Vec::new() }
     }
 
-    pub fn add(&mut self, group: &str, name: &str, values: Result<Vec<Option<f64>>>) {
+    pub fn add(&mut self, group: &str, name: &str, values: Result<Vec<Option<impl Into<Figure>>>>) {
         match values {
-            Ok(values) => self.rows.push(Row { group: group.into(), name: name.into(), values }),
+            Ok(values) => {
+                let values = values.into_iter().map(|value| value.map(Into::into)).collect();
+                self.rows.push(Row { group: group.into(), name: name.into(), values });
+            }
             Err(reason) => self.failures.push(format!("{group}/{name}: {reason}")),
         }
     }
 
-    /// The geometric means of the ratio columns: a row for each group, then one for `all`. Empty rows are dropped.
+    /// The geometric means of the ratio columns: a row for each group, one for `all` of those, and last one for the
+    /// group that stands apart. Empty rows are dropped.
     pub fn means(&self) -> Vec<Row> {
         let averaged = |column: &Column| matches!(column.unit, Unit::Ratio | Unit::Speedup);
         let mean = |group: &str, rows: &[Row]| {
             let values = self.columns.iter().enumerate().map(|(index, column)| {
-                geometric_mean(rows.iter().filter_map(|row| row.values[index])).filter(|_| averaged(column))
+                let figures: Vec<Figure> = rows.iter().filter_map(|row| row.values[index]).collect();
+                Figure::geometric_mean(&figures).filter(|_| averaged(column))
             });
             Row { group: group.into(), name: "geometric mean".into(), values: values.collect() }
         };
-        let groups = self.rows.chunk_by(|a, b| a.group == b.group).map(|rows| mean(&rows[0].group, rows));
-        groups.chain([mean("all", &self.rows)]).filter(|row| row.values.iter().any(Option::is_some)).collect()
+        let (late, suite): (Vec<Row>, Vec<Row>) = self.rows.iter().cloned().partition(|row| row.group == LATE);
+        let groups = suite.chunk_by(|a, b| a.group == b.group).map(|rows| mean(&rows[0].group, rows));
+        let means = groups.chain([mean("all", &suite), mean(LATE, &late)]);
+        means.filter(|row| row.values.iter().any(Option::is_some)).collect()
     }
 
     /// The columns are padded, so the same text serves for the terminal.
@@ -81,12 +90,15 @@ impl Report {
             ["group".into(), "program".into()].into_iter().chain(self.columns.iter().map(Column::heading)).collect(),
         ];
         for row in self.rows.iter().chain(&self.means()) {
-            let figures = row.values.iter().zip(&self.columns).map(|(value, column)| column.format(*value));
+            let figures = row.values.iter().zip(&self.columns).map(|(figure, column)| column.cell(*figure));
             table.push([row.group.clone(), row.name.clone()].into_iter().chain(figures).collect());
         }
         let mut text = format!("### {}\n\n{}\n", self.title, pad(&table, 2));
         text += &format!("- Processor: {}.\n- Command: `{}`\n", origin.cpu, origin.command);
         text.extend(self.notes.iter().map(|note| format!("- {note}\n")));
+        if self.rows.iter().any(|row| row.group == LATE) {
+            text += &format!("- The group `{LATE}` stands apart, and is not in the mean of `all`.\n");
+        }
         text.extend(
             self.failures.iter().map(|failure| format!("- **Failed**, and left out of the means: {failure}\n")),
         );
@@ -96,8 +108,11 @@ impl Report {
     pub fn json(&self, origin: &Origin) -> Value {
         let rows = |rows: &[Row]| -> Value {
             let object = |row: &Row| -> Value {
-                let figures = self.columns.iter().zip(&row.values).filter(|(_, value)| value.is_some());
-                let figures = figures.map(|(column, value)| (column.heading(), json!(value)));
+                let figures = self.columns.iter().zip(&row.values).filter_map(|(column, it)| Some((column, (*it)?)));
+                let figures = figures.flat_map(|(column, Figure { value, spread })| {
+                    let spread = spread.map(|spread| (format!("{} spread", column.heading()), json!(spread)));
+                    [(column.heading(), json!(value))].into_iter().chain(spread)
+                });
                 [("group".into(), json!(row.group)), ("name".into(), json!(row.name))]
                     .into_iter()
                     .chain(figures)
@@ -135,13 +150,21 @@ impl Column {
         }
     }
 
-    pub fn format(&self, value: Option<f64>) -> String {
+    pub fn format(&self, value: f64) -> String {
         let decimals = match self.unit {
             Unit::Count | Unit::Percent | Unit::Megabytes => 0,
             Unit::Milliseconds | Unit::Cycles | Unit::Growth => 1,
             Unit::Ratio | Unit::Speedup => 2,
         };
-        value.map(|value| format!("{value:.decimals$}")).unwrap_or_default()
+        format!("{value:.decimals$}")
+    }
+
+    fn cell(&self, figure: Option<Figure>) -> String {
+        match figure {
+            Some(Figure { value, spread: Some(spread) }) => format!("{} ±{:.0}%", self.format(value), 100.0 * spread),
+            Some(Figure { value, spread: None }) => self.format(value),
+            None => String::new(),
+        }
     }
 }
 
@@ -156,14 +179,9 @@ impl Origin {
     }
 }
 
-fn geometric_mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value.ln(), count + 1.0));
-    (count > 0.0).then(|| f64::exp(sum / count))
-}
-
 /// A Markdown table under its first row. The first `left` columns are aligned left and the others right.
 fn pad(table: &[Vec<String>], left: usize) -> String {
-    let width = |column: usize| table.iter().map(|row| row[column].len()).fold(3, usize::max);
+    let width = |column: usize| table.iter().map(|row| row[column].chars().count()).fold(3, usize::max);
     let widths: Vec<usize> = (0..table[0].len()).map(width).collect();
     let rule =
         widths.iter().enumerate().map(|(column, width)| "-".repeat(width - 1) + if column < left { "-" } else { ":" });
@@ -186,7 +204,7 @@ pub mod tests {
         report.columns = vec![Column::new("mxc", Unit::Milliseconds), Column::new("mxc/gcc", Unit::Ratio).charted()];
         report.add("dense", "lu", Ok(vec![Some(50.0), Some(0.5)]));
         report.add("dense", "matvec", Ok(vec![Some(12.5), Some(0.125)]));
-        report.add("records", "lists", Err("outputs differ".into()));
+        report.add("records", "lists", Result::<Vec<Option<f64>>>::Err("outputs differ".into()));
         report.add("records", "trees", Ok(vec![Some(200.0), Some(2.0)]));
         (report, Origin { cpu: "Z80".into(), command: "run <all>".into() })
     }
@@ -211,6 +229,19 @@ pub mod tests {
 - **Failed**, and left out of the means: records/lists: outputs differ
 ";
         assert_eq!(report.markdown(&origin), expected);
+    }
+
+    #[test]
+    fn the_late_group_stands_apart_and_spreads_show() {
+        let (mut report, origin) = sample();
+        report.add(LATE, "blur", Ok(vec![None, Some(Figure { value: 8.0, spread: Some(0.25) })]));
+        let markdown = report.markdown(&origin);
+        let means = "\
+| all     | geometric mean |        |      0.50 |
+| late    | geometric mean |        | 8.00 ±25% |
+";
+        assert!(markdown.contains(means), "{markdown}");
+        assert_eq!(report.json(&origin)["programs"][3]["mxc/gcc spread"], 0.25);
     }
 
     #[test]

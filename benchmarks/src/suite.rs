@@ -7,6 +7,9 @@ use crate::Result;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+/// The group of programs that mxc was not tuned on. It comes last, and stays out of the mean of the suite.
+pub const LATE: &str = "late";
+
 #[derive(Debug)]
 pub struct Program {
     pub group: String,
@@ -27,8 +30,16 @@ impl Program {
 
 /// The programs under `directory` whose `GROUP/NAME` contains one of `filters` (all, if there are none), in order.
 pub fn load(directory: &Path, filters: &[String]) -> Result<Vec<Program>> {
+    let mut groups = entries(directory)?;
+    groups.retain(|path| path.is_dir());
+    groups.sort_by_key(|group| group.ends_with(LATE));
+    load_groups(&groups, filters)
+}
+
+/// Likewise for the programs that lie directly in these directories.
+pub fn load_groups(groups: &[PathBuf], filters: &[String]) -> Result<Vec<Program>> {
     let mut programs = Vec::new();
-    for group in entries(directory)?.iter().filter(|path| path.is_dir()) {
+    for group in groups {
         for source in entries(group)?.iter().filter(|path| path.extension().is_some_and(|ext| ext == "mx")) {
             let text = fs::read_to_string(source).map_err(|error| error.to_string());
             let program = text.and_then(|text| parse(source, &text));
@@ -36,7 +47,7 @@ pub fn load(directory: &Path, filters: &[String]) -> Result<Vec<Program>> {
         }
     }
     if let Some(filter) = filters.iter().find(|filter| !programs.iter().any(|p| p.id().contains(*filter))) {
-        return Err(format!("no program under {} has `{filter}` in its name", directory.display()));
+        return Err(format!("no program has `{filter}` in its GROUP/NAME"));
     }
     programs.retain(|program| filters.is_empty() || filters.iter().any(|filter| program.id().contains(filter)));
     Ok(programs)

@@ -12,23 +12,38 @@ pub const C_FLAGS: [&str; 3] = ["-O3", "-ffp-contract=off", "-fno-math-errno"];
 
 const ON_X86: bool = cfg!(target_arch = "x86_64");
 
+/// Gives a twin the pages that mxc's heap has: glibc keeps all blocks in one heap, asks for transparent huge pages for
+/// it, and does not give them back. Versions before 2.35 ignore the request for huge pages.
+pub const HUGE_PAGES: (&str, &str) =
+    ("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=0x7fffffffffff");
+
+/// The instruction set that a compiler may use.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cpu {
+    /// mxc gets no `--cpu`, and a C compiler gets the baseline, so that both executables run on the same machines.
+    Default,
     Baseline,
+    Avx2,
     Native,
 }
 
 impl Cpu {
     pub fn name(self) -> &'static str {
         match self {
+            Cpu::Default => "default",
             Cpu::Baseline if ON_X86 => "x86-64-v2",
             Cpu::Baseline => "armv8-a",
+            Cpu::Avx2 => "x86-64-v3",
             Cpu::Native => "native",
         }
     }
 
     fn c_flag(self) -> String {
-        format!("-m{}={}", if self == Cpu::Native && !ON_X86 { "cpu" } else { "arch" }, self.name())
+        match self {
+            Cpu::Default => Cpu::Baseline.c_flag(),
+            Cpu::Native if !ON_X86 => "-mcpu=native".into(),
+            _ => format!("-march={}", self.name()),
+        }
     }
 }
 
@@ -51,12 +66,11 @@ impl Mxc {
         command
     }
 
-    /// Both baselines are mxc's defaults.
     pub fn build(&self, cpu: Cpu, source: &Path, output: &Path) -> Command {
         let mut command = Command::new(&self.path);
         command.arg("build").arg(source).arg("-o").arg(output).args(&self.flags);
-        if cpu == Cpu::Native {
-            command.args(["--cpu", "native"]);
+        if cpu != Cpu::Default {
+            command.args(["--cpu", cpu.name()]);
         }
         command
     }
