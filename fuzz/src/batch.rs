@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use mxc_mir::Module;
 
-use crate::compile::{self, HOST};
+use crate::compile;
+use crate::cpu::Cpu;
 use crate::merge::merge;
 use crate::native::{self, Run};
 use crate::reference::Reference;
@@ -24,8 +25,8 @@ pub struct Job {
 
 impl Job {
     /// Programs share an object if they have the same options. Exports change the run-time support, so they count too.
-    fn group(&self) -> [bool; 4] {
-        [self.way == Way::Native, self.verify, self.reference.is_fast_math, self.module.decls.exports.is_empty()]
+    fn group(&self) -> (Cpu, [bool; 3]) {
+        (self.way.cpu(), [self.verify, self.reference.is_fast_math, self.module.decls.exports.is_empty()])
     }
 }
 
@@ -48,7 +49,7 @@ pub fn run(mut jobs: Vec<Job>) -> io::Result<Vec<(usize, Flaw)>> {
     let mut flaws = Vec::new();
     for is_emulated in [false, true] {
         let numbered: Vec<(usize, &Job)> =
-            jobs.iter().enumerate().filter(|(_, job)| (job.way.arch() != HOST) == is_emulated).collect();
+            jobs.iter().enumerate().filter(|(_, job)| (job.way.cpu() == Cpu::Emulated) == is_emulated).collect();
         let mut link = Link::default();
         numbered.chunk_by(|one, other| one.1.group() == other.1.group()).for_each(|group| link.add(group));
         flaws.extend(link.run(is_emulated)?);
@@ -100,9 +101,8 @@ fn object(group: &[(usize, &Job)], number: usize) -> Result<Vec<u8>, String> {
         verify: first.verify,
         entry_name: Some(native::entry_name(number)),
         fast_math: first.reference.is_fast_math,
-        collect_always: first.way == Way::Native,
+        collect_always: first.way.cpu().collects_always(),
         ..Default::default()
     };
-    let cpu = (first.way == Way::Native).then_some("native");
-    compile::object(merged.as_ref().unwrap_or(&first.module), first.way.arch(), cpu, &options)
+    compile::object(merged.as_ref().unwrap_or(&first.module), first.way.cpu(), &options)
 }

@@ -125,7 +125,10 @@ impl Call {
         let is_tame = round.get("tame") != 0;
         let whole = rng.i64(..) >> if is_tame { 56 } else { rng.u32(..64) };
         let odd_reals = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, -0.0];
+        let is_in_gap = round.get("gap") > 0 && rng.i64(0..=round.get("gap")) != 0;
         match ty {
+            _ if is_in_gap && ty.is_float() => eval::from_float(ty, 1.0),
+            _ if is_in_gap => 1,
             Type::Bool => whole & 1,
             _ if !ty.is_float() => ty.wrap(whole),
             _ if self.is_fast_math => eval::from_float(ty, ((whole % 4) | 1) as f64),

@@ -6,14 +6,12 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{io, process, thread};
 
-use mxc_backend::Target;
 use mxc_frontend::{Severity, Source};
 use mxc_mir::Module;
-use mxc_passes::{Arch, Journal, Options, PASSES, Settings};
+use mxc_passes::{Journal, Options, PASSES, Settings};
 
+use crate::cpu::Cpu;
 use crate::merge::is_same_code;
-
-pub const HOST: Arch = if cfg!(target_arch = "aarch64") { Arch::Aarch64 } else { Arch::X86_64 };
 
 /// How long one program may take to compile.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -39,8 +37,10 @@ pub fn lower(text: &str) -> Result<Module, String> {
 }
 
 /// The options of `-O2`.
-pub fn options(arch: Arch, fast_math: bool, verify_each: bool) -> Options {
-    let settings = Settings { arch, fast_math, has_rounding: true, ..Default::default() };
+pub fn options(cpu: Cpu, fast_math: bool, verify_each: bool) -> Options {
+    let (arch, target) = (cpu.arch(), cpu.target());
+    let (width, versions) = (target.width(), target.has_versions());
+    let settings = Settings { arch, width, versions, fast_math, has_rounding: true, ..Default::default() };
     Options { level: 2, verify_each, settings, ..Default::default() }
 }
 
@@ -91,13 +91,11 @@ impl Fork {
     }
 }
 
-pub fn object(
-    module: &Module,
-    arch: Arch,
-    cpu: Option<&str>,
-    options: &mxc_backend::Options,
-) -> Result<Vec<u8>, String> {
-    let triple = (arch != HOST).then_some("aarch64-unknown-linux-gnu");
-    let object = catch_unwind(AssertUnwindSafe(|| mxc_backend::object(module, &Target::new(triple, cpu)?, options)));
-    object.map_err(|_| "the back end panicked")?.map_err(|error| error.to_string())
+pub fn object(module: &Module, cpu: Cpu, options: &mxc_backend::Options) -> Result<Vec<u8>, String> {
+    let object = catch_unwind(AssertUnwindSafe(|| mxc_backend::object(module, &cpu.target(), options)));
+    let object = object.map_err(|cause| {
+        let message = cause.downcast_ref::<String>().map(String::as_str).or(cause.downcast_ref::<&str>().copied());
+        format!("the back end panicked: {}", message.unwrap_or_default())
+    });
+    object?.map_err(|error| error.to_string())
 }

@@ -15,6 +15,19 @@ macro_rules! constructs {
     };
 }
 
+impl Construct {
+    /// The comment that stands before the loop of a pattern.
+    pub fn announcement(self) -> String {
+        format!("// {}", self.name())
+    }
+
+    /// The construct of the last announcement before a line of a program.
+    pub fn announced_before(text: &str, line: usize) -> Option<Construct> {
+        let comment = text.lines().take(line).map(str::trim).filter(|line| line.starts_with("//")).last()?;
+        Construct::ALL.iter().copied().find(|construct| construct.announcement() == comment)
+    }
+}
+
 constructs! {
     Triangle = "triangular nest",
     Imperfect = "imperfect nest",
@@ -29,6 +42,27 @@ constructs! {
     Scratch = "array of the kernel's own",
     Allocation = "allocation between loops",
     Strings = "strings",
+    EarlyExit = "early exit",
+    While = "while loop",
+    VaryingTrips = "inner loop of varying length",
+    MaskedAccess = "access behind a branch",
+    Extreme = "index of an extreme or match",
+    Reductions = "several reductions",
+    PrefixSum = "prefix sum",
+    Filter = "filter",
+    BothArms = "counter stepped in both arms",
+    LookUp = "table look-up",
+    Scatter = "scatter",
+    Stride = "run-time stride",
+    Distance = "short dependence distance",
+    Interleaved = "interleaved group",
+    Saturation = "difference, average or clamp",
+    Widening = "widening product",
+    Shift = "varying shift or rotation",
+    BitCount = "counting bits",
+    LongAndFloat = "long with floats",
+    Math = "exp, log, sin, cos or pow",
+    Unrolled = "x, y, z or unrolled by hand",
     FastMath = "--fast-math",
     Export = "export called from C",
     SameBuffer = "the same buffer twice",

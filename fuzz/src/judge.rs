@@ -10,13 +10,14 @@ use mxc_passes::{Auditor, Journal, Proof};
 
 use crate::batch::{self, Job};
 use crate::compile::{self, Fork};
+use crate::construct::Construct;
 use crate::reference::Reference;
 use crate::tree::{Program, tested_lines};
 use crate::way::{Flaw, FlawKind, Way};
 
 pub struct Case<'p> {
     pub program: &'p Program,
-    /// Those for one architecture stand together, and at most one of them leaves a pass out.
+    /// Those for one CPU stand together, and at most one of them leaves a pass out.
     pub ways: Vec<Way>,
     /// Whether to verify MIR after each pass, and Cranelift's input.
     pub verify: bool,
@@ -29,6 +30,8 @@ pub struct Verdict {
     pub flaw: Option<Flaw>,
     /// The passes that changed the code under test. The harness does not count.
     pub fired: BTreeSet<&'static str>,
+    /// The kinds of pattern whose loops were vectorized.
+    pub in_lanes: BTreeSet<Construct>,
     pub proposed: usize,
     pub proved: usize,
     /// How many refusals each pass met, by their reason. The library's loops have no remarks, and do not count.
@@ -76,18 +79,19 @@ impl Trial<'_> {
         let source = compile::lower(&text).map_err(ways[0].flaw(FlawKind::Refused))?;
         let Some(reference) = Reference::new(program, &source).map(Rc::new) else { return Ok(()) };
         self.verdict.reference = Some(reference.clone());
-        for ways in ways.chunk_by(|one, other| (one.arch(), one.unchecked()) == (other.arch(), other.unchecked())) {
+        let key = |way: &Way| (way.cpu().tuning(), way.unchecked());
+        for ways in ways.chunk_by(|one, other| key(one) == key(other)) {
             self.try_ways(ways, &text, &source, &reference)?;
         }
         Ok(())
     }
 
-    /// The ways are all for one architecture, and share one run of the passes.
+    /// The ways all share one run of the passes.
     fn try_ways(&mut self, ways: &[Way], text: &str, source: &Module, reference: &Rc<Reference>) -> Result<(), Flaw> {
-        let mut options = compile::options(ways[0].arch(), reference.is_fast_math, self.case.verify);
+        let mut options = compile::options(ways[0].cpu(), reference.is_fast_math, self.case.verify);
         let mut fork = ways.iter().find_map(|way| way.disabled()).map(|pass| Fork::new(pass, source));
         let mut module = source.clone();
-        options.settings.remarks = ways[0].arch() == self.case.ways[0].arch();
+        options.settings.remarks = true;
         options.settings.unchecked = ways[0].unchecked().to_vec();
         let outcome =
             compile::optimize(&mut module, &options, |_, so_far| fork.iter_mut().for_each(|it| it.follow(so_far)));
@@ -97,7 +101,7 @@ impl Trial<'_> {
         for &way in ways {
             match way {
                 Way::Interpreted(_) => reference.check(&module).map_err(way.flaw(FlawKind::Mismatch))?,
-                Way::Unchecked(_) => {
+                Way::Unchecked(..) => {
                     reference.check(&module).map_err(way.flaw(FlawKind::Mismatch))?;
                     if !self.verdict.needs_prover && self.verdict.proposed > self.verdict.proved {
                         let (mut module, mut options) = (source.clone(), options.clone());
@@ -106,7 +110,7 @@ impl Trial<'_> {
                         self.verdict.needs_prover = outcome.is_ok() && reference.check(&module).is_err();
                     }
                 }
-                Way::Without(_) => {
+                Way::Without(..) => {
                     let Some((mut module, options)) = fork.take().and_then(|fork| fork.rest(&options)) else {
                         continue;
                     };
@@ -114,7 +118,7 @@ impl Trial<'_> {
                     self.count(&outcome.map_err(way.flaw(FlawKind::Failed))?, text, source);
                     reference.check(&module).map_err(way.flaw(FlawKind::Mismatch))?;
                 }
-                Way::Compiled(_) | Way::Native => {
+                Way::Compiled(_) => {
                     let (module, reference) = (module.clone(), reference.clone());
                     self.jobs.push(Job { owner: self.owner, way, module, reference, verify: self.case.verify });
                 }
@@ -129,7 +133,12 @@ impl Trial<'_> {
         // The clean-up after a pass reports under that pass's name, for the function as a whole.
         let is_whole = |pos| source.functions.values().any(|function| function.pos == pos);
         let applied = applied.filter(|it| it.pass == "recursion" || !is_whole(it.pos));
-        self.verdict.fired.extend(applied.map(|remark| remark.pass));
+        for remark in applied {
+            self.verdict.fired.insert(remark.pass);
+            if remark.pass == "vectorize" {
+                self.verdict.in_lanes.extend(Construct::announced_before(text, remark.pos.line as usize));
+            }
+        }
         for remark in outcome.remarks.iter().filter(|remark| !remark.applied) {
             if let Some(reason) = remark.message.strip_prefix("the prover refused the rewrite ") {
                 *self.verdict.refusals.entry((remark.pass, reason.to_owned())).or_default() += 1;
@@ -148,7 +157,7 @@ pub fn reference(program: &Program) -> Option<Reference> {
 /// The first pass after which the interpreter no longer gives what is expected.
 pub fn culprit(program: &Program, way: Way, reference: &Reference) -> Option<&'static str> {
     let (mut module, mut culprit) = (compile::lower(&program.text()).ok()?, None);
-    let mut options = compile::options(way.arch(), reference.is_fast_math, true);
+    let mut options = compile::options(way.cpu(), reference.is_fast_math, true);
     options.disable.extend(way.disabled().map(String::from));
     options.settings.unchecked = way.unchecked().to_vec();
     let _ = compile::optimize(&mut module, &options, |pass, module| {

@@ -4,6 +4,7 @@ mod batch;
 mod calls;
 mod compile;
 mod construct;
+mod cpu;
 mod ending;
 mod exact;
 mod generate;
@@ -23,10 +24,12 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, panic, thread};
 
-use compile::HOST;
+use construct::Construct;
+pub use cpu::Cpu;
 use ending::Ending;
+pub use generate::Family;
 use judge::{Case, judge};
-use mxc_passes::{Arch, PASSES};
+use mxc_passes::PASSES;
 pub use native::missing_for_aarch64;
 use reference::Reference;
 pub use summary::{Finding, Summary};
@@ -43,12 +46,55 @@ pub struct Campaign {
     /// The seed of the first program. The others follow it.
     pub seed: u64,
     pub count: u64,
+    /// Leaves out the seeds of the other family.
+    pub family: Option<Family>,
+    /// The CPUs that the programs are optimized for, and run on where this machine can. There is at least one.
+    pub cpus: Vec<Cpu>,
+    /// Whether each program takes just one of those, in turn.
+    pub one_cpu_each: bool,
     /// How many of the programs, from the first, also run on aarch64.
     pub aarch64: u64,
     pub mode: Mode,
     pub jobs: usize,
     /// How many failing programs to shrink.
     pub shrink: usize,
+    /// Whether the first program in which the prover refuses a rewrite for some reason counts as failing.
+    pub finds_refusals: bool,
+}
+
+impl Campaign {
+    fn seed_of(&self, number: u64) -> u64 {
+        match self.family {
+            Some(family) => family.seed(Family::of(self.seed).1.wrapping_add(number)),
+            None => self.seed.wrapping_add(number),
+        }
+    }
+
+    /// How to run the program with this place in the campaign.
+    fn case<'p>(&self, number: u64, program: &'p Program) -> Case<'p> {
+        let turn = Family::of(self.seed_of(number)).1;
+        let own_cpu = self.cpus[(turn % self.cpus.len() as u64) as usize];
+        let left_out = PASSES[fastrand::Rng::with_seed(turn).usize(..PASSES.len())].name;
+        let mut ways: Vec<Way> = Vec::new();
+        for &cpu in self.cpus.iter().filter(|&&cpu| cpu == own_cpu || !self.one_cpu_each) {
+            let is_new_mir = ways.last().is_none_or(|last| last.cpu().tuning() != cpu.tuning());
+            ways.extend((is_new_mir && self.mode != Mode::Unchecked).then_some(Way::Interpreted(cpu)));
+            if self.mode == Mode::Full {
+                ways.extend(cpu.can_run().then_some(Way::Compiled(cpu)));
+                ways.extend((cpu == own_cpu).then_some(Way::Without(cpu, left_out)));
+            }
+        }
+        if self.mode == Mode::Unchecked {
+            let one = (turn % PROPOSERS.len() as u64) as usize;
+            ways.extend([PROPOSERS, &PROPOSERS[2..], &PROPOSERS[one..=one]].map(|it| Way::Unchecked(own_cpu, it)));
+        }
+        if let Some(cpu) = Cpu::for_aarch64().filter(|_| number < self.aarch64) {
+            // The emulator's C library may round `exp` and the like otherwise than the one that the interpreter calls.
+            let is_comparable = !program.constructs.contains(&Construct::Math);
+            ways.extend([Way::Interpreted(cpu)].into_iter().chain(is_comparable.then_some(Way::Compiled(cpu))));
+        }
+        Case { program, ways, verify: turn.is_multiple_of(VERIFIED) }
+    }
 }
 
 /// In which ways the programs run.
@@ -95,33 +141,38 @@ pub fn show(seed: u64) -> String {
 }
 
 fn run_batch(campaign: &Campaign, numbers: std::ops::Range<u64>, summary: &Mutex<Summary>) -> io::Result<()> {
-    let seed = |number| campaign.seed.wrapping_add(number);
-    let programs: Vec<Program> = numbers.clone().map(|number| generate::program(seed(number))).collect();
-    let mut cases = Vec::new();
-    for (number, program) in numbers.clone().zip(&programs) {
-        let left_out = PASSES[fastrand::Rng::with_seed(seed(number)).usize(..PASSES.len())].name;
-        let mut ways = match campaign.mode {
-            Mode::Full => vec![Way::Interpreted(HOST), Way::Compiled(HOST), Way::Native, Way::Without(left_out)],
-            Mode::Interpreted => vec![Way::Interpreted(HOST)],
-            Mode::Unchecked => {
-                let one = (seed(number) % PROPOSERS.len() as u64) as usize;
-                [PROPOSERS, &PROPOSERS[2..], &PROPOSERS[one..=one]].map(Way::Unchecked).into()
-            }
-        };
-        if number < campaign.aarch64 && HOST != Arch::Aarch64 {
-            ways.extend([Way::Interpreted(Arch::Aarch64), Way::Compiled(Arch::Aarch64)]);
-        }
-        cases.push(Case { program, ways, verify: seed(number) % VERIFIED == 0 });
-    }
+    let programs: Vec<Program> = numbers.clone().map(|number| generate::program(campaign.seed_of(number))).collect();
+    let cases: Vec<Case> =
+        numbers.clone().zip(&programs).map(|(number, program)| campaign.case(number, program)).collect();
     for ((number, case), verdict) in numbers.zip(&cases).zip(judge(&cases)?) {
-        summary.lock().unwrap().count(seed(number), case, &verdict);
-        if let Some(flaw) = verdict.flaw {
-            let may_shrink = flaw.kind != FlawKind::Refused && summary.lock().unwrap().findings.len() < campaign.shrink;
-            let finding = investigate(seed(number), case, flaw, may_shrink)?;
-            summary.lock().unwrap().findings.push(finding);
-        }
+        let seed = campaign.seed_of(number);
+        let (new_refusal, may_shrink) = {
+            let mut summary = summary.lock().unwrap();
+            let new_refusal = verdict.refusals.keys().find(|cause| !summary.has_refusal(cause)).cloned();
+            summary.count(seed, case, &verdict);
+            (new_refusal, summary.findings.len() < campaign.shrink)
+        };
+        let finding = match (verdict.flaw, new_refusal) {
+            (Some(flaw), _) => investigate(seed, case, flaw, may_shrink)?,
+            (None, Some(cause)) if campaign.finds_refusals => investigate_refusal(seed, case, &cause, may_shrink),
+            (None, _) => continue,
+        };
+        summary.lock().unwrap().findings.push(finding);
     }
     Ok(())
+}
+
+/// Finds a CPU for which the prover refuses a rewrite for this cause, and a small program in which it still does.
+fn investigate_refusal(seed: u64, case: &Case, cause: &(&'static str, String), may_shrink: bool) -> Finding {
+    let refuses = |program: &Program, way: Way| {
+        judge(&[Case { program, ways: vec![way], verify: false }]).is_ok_and(|it| it[0].refusals.contains_key(cause))
+    };
+    let mut ways = case.ways.iter().copied().filter(|way| !matches!(way, Way::Compiled(_)));
+    let way = ways.find(|&way| refuses(case.program, way)).unwrap_or(case.ways[0]);
+    let whole = case.program.clone();
+    let program = if may_shrink { shrink::shrink(whole, |program| refuses(program, way)) } else { whole };
+    let what = format!("{way}: the prover refused a rewrite of `{}` {}", cause.0, cause.1);
+    Finding { seed, kind: FlawKind::Unproved, what, test: as_test(&program, judge::reference(&program).as_ref()) }
 }
 
 fn investigate(seed: u64, case: &Case, flaw: Flaw, may_shrink: bool) -> io::Result<Finding> {
@@ -129,6 +180,7 @@ fn investigate(seed: u64, case: &Case, flaw: Flaw, may_shrink: bool) -> io::Resu
         judge(&[Case { program, ways: vec![flaw.way], verify: case.verify }]).map(|mut verdicts| verdicts.remove(0))
     };
     let fails = |program: &Program| again(program).is_ok_and(|it| it.flaw.is_some_and(|new| new.kind == flaw.kind));
+    let may_shrink = may_shrink && flaw.kind != FlawKind::Refused;
     let program = if may_shrink { shrink::shrink(case.program.clone(), fails) } else { case.program.clone() };
     let verdict = again(&program)?;
     let Flaw { way, kind, detail } = verdict.flaw.unwrap_or(flaw);
@@ -138,7 +190,7 @@ fn investigate(seed: u64, case: &Case, flaw: Flaw, may_shrink: bool) -> io::Resu
     let after = culprit.map_or_else(String::new, |pass| format!(", wrong after `{pass}`"));
     let test = as_test(&program, reference);
     let what = format!("{way}{fast_math}{after}: {detail}");
-    Ok(Finding { seed, is_mismatch: kind == FlawKind::Mismatch, what, test })
+    Ok(Finding { seed, kind, what, test })
 }
 
 /// A program in the format of `mxc test`.

@@ -9,7 +9,7 @@ use std::{fs, panic, thread};
 
 use clap::Parser;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use mxc_fuzz::{Campaign, Mode, TextCampaign, TextKind};
+use mxc_fuzz::{Campaign, Cpu, Family, Mode, TextCampaign, TextKind};
 
 /// Compares mxc's optimized code with its interpreter, on generated programs
 #[derive(Parser)]
@@ -20,6 +20,15 @@ struct Args {
     /// How many programs to run [default: 1000, or no limit with --text and --seconds]
     #[arg(long)]
     count: Option<u64>,
+    /// Only the programs of this family
+    #[arg(long)]
+    family: Option<Family>,
+    /// The CPUs to optimize for, and to run code for where this machine can [default: all of its architecture]
+    #[arg(long, value_delimiter = ',')]
+    cpu: Vec<Cpu>,
+    /// Give each program only one of the CPUs, in turn
+    #[arg(long)]
+    one_cpu_each: bool,
     /// Also run the first N programs on aarch64
     #[arg(long, value_name = "N", default_value_t = 0)]
     aarch64: u64,
@@ -29,6 +38,9 @@ struct Args {
     /// Switch the legality tests of the loop passes off, so that the prover alone keeps the results right
     #[arg(long, conflicts_with_all = ["aarch64", "interpreted"])]
     unchecked: bool,
+    /// Also shrink and write out a program for each reason for which the prover refuses a rewrite
+    #[arg(long, conflicts_with = "unchecked")]
+    refusals: bool,
     /// Start no more programs after this long
     #[arg(long)]
     seconds: Option<u64>,
@@ -46,6 +58,7 @@ struct Args {
     show: bool,
     /// Look for crashes on damaged texts instead, on one thread
     #[arg(long, value_name = "KIND", conflicts_with_all = ["show", "aarch64", "interpreted", "unchecked", "jobs", "shrink"])]
+    #[arg(conflicts_with_all = ["family", "cpu", "one_cpu_each", "refusals"])]
     text: Option<TextKind>,
     /// Files and directories of more texts to damage; each is first tried as it is
     #[arg(requires = "text")]
@@ -75,7 +88,21 @@ fn run(args: &Args) -> io::Result<ExitCode> {
         (_, true) => Mode::Interpreted,
         _ => Mode::Full,
     };
-    let campaign = Campaign { seed: args.seed, count, aarch64: args.aarch64, mode, jobs, shrink: args.shrink };
+    if let Some(foreign) = args.cpu.iter().find(|cpu| !Cpu::all().contains(cpu)) {
+        return Err(io::Error::other(format!("{foreign} is not of this machine's architecture")));
+    }
+    let campaign = Campaign {
+        seed: args.seed,
+        count,
+        family: args.family,
+        cpus: if args.cpu.is_empty() { Cpu::all().into() } else { args.cpu.clone() },
+        one_cpu_each: args.one_cpu_each,
+        aarch64: args.aarch64,
+        mode,
+        jobs,
+        shrink: args.shrink,
+        finds_refusals: args.refusals,
+    };
     // The panic of a pass is caught and reported as a finding, and shrinking would repeat it many times.
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |info| {

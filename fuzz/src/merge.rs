@@ -34,6 +34,11 @@ pub fn is_same_code(one: &Function, other: &Function, rename: impl Fn(Op) -> Op)
             .all(|(x, y)| (&x.params, &x.insts, &x.terminator, x.role) == (&y.params, &y.insts, &y.terminator, y.role))
 }
 
+/// Functions with versions are not shared, since two that are alike may have versions that differ.
+fn is_plain(function: &Function) -> bool {
+    function.versions.is_empty() && function.width.is_none()
+}
+
 #[derive(Default)]
 struct Merger {
     module: Module,
@@ -61,10 +66,12 @@ impl Merger {
         for (old, function) in program.functions.iter() {
             let (own, mut function) = (renaming.functions[&old], function.clone());
             function.values.values_mut().for_each(|inst| inst.op = renaming.op(inst.op));
+            function.versions.iter_mut().for_each(|version| *version = renaming.functions[version]);
             let namesakes = self.namesakes.entry(function.name.clone()).or_default();
             let twin = namesakes.iter().copied().find(|&twin| {
                 let rename = |op| if op == Op::Call(own) { Op::Call(twin) } else { op };
-                is_same_code(&self.module.functions[twin], &function, rename)
+                let other = &self.module.functions[twin];
+                is_plain(other) && is_plain(&function) && is_same_code(other, &function, rename)
             });
             // The copy stays even if it has a twin, since an earlier function may call it. If none does, it is not compiled.
             match twin {

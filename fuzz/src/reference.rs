@@ -2,6 +2,7 @@
 
 use mxc_mir::Module;
 use mxc_mir::interp::Observer;
+use mxc_mir::vector::Width;
 
 use crate::calls::{self, Call};
 use crate::ending::Ending;
@@ -32,8 +33,19 @@ impl Reference {
         Some(Reference { of_main, calls, of_calls, is_fast_math: program.is_fast_math && exactness.holds() })
     }
 
-    /// Interprets the program's optimized module, and says how that goes wrong.
+    /// Interprets the program's optimized module as a machine of each width would run it, and says how that goes wrong.
     pub fn check(&self, module: &Module) -> Result<(), String> {
+        self.check_originals(module)?;
+        for width in [Width::Bits256, Width::Bits512].into_iter().filter(|_| module.has_versions()) {
+            let mut chosen = module.clone();
+            chosen.choose_versions(width);
+            self.check_originals(&chosen).map_err(|detail| format!("at {} bits: {detail}", 8 * width.bytes()))?;
+        }
+        Ok(())
+    }
+
+    /// The interpreter runs no version of a function.
+    fn check_originals(&self, module: &Module) -> Result<(), String> {
         let [of_main, of_calls] = interpret(module, &self.calls, 4 * FUEL, &mut ())?;
         self.of_main.compare(&of_main)?;
         self.check_calls(of_calls)

@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use mxc_passes::Arch;
-
 use crate::construct::Construct;
+use crate::cpu::Cpu;
 use crate::judge::{Case, Verdict};
-use crate::way::Way;
+use crate::way::{FlawKind, Way};
 
 /// The passes that the generator aims at.
 const LOOP_PASSES: &[&str] = &[
@@ -31,7 +30,8 @@ const LOOP_PASSES: &[&str] = &[
 pub struct Summary {
     /// The programs that were compared.
     pub programs: u64,
-    pub on_aarch64: u64,
+    /// How many of them ran as native code for each CPU.
+    pub compiled: BTreeMap<Cpu, u64>,
     pub verified: u64,
     pub faulting: u64,
     /// The programs that ran too long to be compared.
@@ -46,13 +46,14 @@ pub struct Summary {
     pub findings: Vec<Finding>,
     fired: BTreeMap<&'static str, u64>,
     constructs: BTreeMap<Construct, u64>,
+    in_lanes: BTreeMap<Construct, u64>,
 }
 
-/// A program that mxc gets wrong, or fails to compile.
+/// A program that mxc gets wrong, or fails to compile, or in which the prover refuses a rewrite.
 #[derive(Debug)]
 pub struct Finding {
     pub seed: u64,
-    pub is_mismatch: bool,
+    pub(crate) kind: FlawKind,
     pub what: String,
     /// The program, in the format of `mxc test`.
     pub test: String,
@@ -65,7 +66,9 @@ impl Summary {
             return;
         };
         self.programs += 1;
-        self.on_aarch64 += u64::from(case.ways.contains(&Way::Compiled(Arch::Aarch64)));
+        for way in case.ways.iter().filter(|way| matches!(way, Way::Compiled(_))) {
+            *self.compiled.entry(way.cpu()).or_default() += 1;
+        }
         self.verified += u64::from(case.verify);
         self.faulting += u64::from(!reference.of_main.fault.is_empty());
         self.proposed += verdict.proposed;
@@ -77,6 +80,9 @@ impl Summary {
         }
         for pass in &verdict.fired {
             *self.fired.entry(pass).or_default() += 1;
+        }
+        for &construct in &verdict.in_lanes {
+            *self.in_lanes.entry(construct).or_default() += 1;
         }
         let calls = &reference.calls;
         let of_runs = [
@@ -90,6 +96,11 @@ impl Summary {
         for construct in case.program.constructs.iter().copied().chain(of_runs) {
             *self.constructs.entry(construct).or_default() += 1;
         }
+    }
+
+    /// Whether the prover has refused a rewrite of this pass for this reason.
+    pub(crate) fn has_refusal(&self, cause: &(&'static str, String)) -> bool {
+        self.refusals.contains_key(cause)
     }
 
     /// Each construct, with the percentage of programs that have it.
@@ -118,12 +129,16 @@ impl fmt::Display for Summary {
         for (pass, rate) in self.loop_rates().chain(others) {
             writeln!(f, "{pass:<12}{rate:>7.1}%")?;
         }
-        writeln!(f, "\nconstruct                   occurs in")?;
-        for (construct, rate) in self.construct_rates() {
-            writeln!(f, "{construct:<29}{rate:>7.1}%")?;
+        writeln!(f, "\nconstruct                   occurs in  in lanes")?;
+        for (construct, (name, rate)) in Construct::ALL.iter().zip(self.construct_rates()) {
+            let in_lanes = self.in_lanes.get(construct).map(|count| format!("{:>9.1}%", self.percentage(Some(count))));
+            writeln!(f, "{name:<29}{rate:>7.1}%{}", in_lanes.unwrap_or_default())?;
         }
-        let Summary { programs, on_aarch64, verified, faulting, discarded, proposed, refused, .. } = self;
-        writeln!(f, "\n{programs} programs: {on_aarch64} on aarch64, {verified} verified after each pass")?;
+        let Summary { programs, verified, faulting, discarded, proposed, refused, .. } = self;
+        writeln!(f, "\n{programs} programs, {verified} verified after each pass")?;
+        for (cpu, count) in &self.compiled {
+            writeln!(f, "{count:>8} ran as native code for {cpu}")?;
+        }
         writeln!(f, "{faulting} end in a fault; {discarded} more ran too long to compare")?;
         writeln!(f, "{proposed} rewrites put to the prover, {refused} refused")?;
         for ((pass, reason), (count, seed)) in &self.refusals {
@@ -132,8 +147,9 @@ impl fmt::Display for Summary {
         if self.saved > 0 {
             writeln!(f, "{} programs go wrong if the prover is switched off too", self.saved)?;
         }
-        let mismatches = self.findings.iter().filter(|finding| finding.is_mismatch).count();
-        writeln!(f, "{mismatches} mismatches, {} failures to compile", self.findings.len() - mismatches)?;
+        let count = |kinds: &[FlawKind]| self.findings.iter().filter(|finding| kinds.contains(&finding.kind)).count();
+        let (mismatches, failures) = (count(&[FlawKind::Mismatch]), count(&[FlawKind::Refused, FlawKind::Failed]));
+        writeln!(f, "{mismatches} mismatches, {failures} failures to compile")?;
         self.findings.iter().try_for_each(|finding| writeln!(f, "seed {}: {}", finding.seed, finding.what))
     }
 }

@@ -9,28 +9,47 @@ use mxc_passes::Options;
 use super::*;
 use crate::tree::{INPUTS, Node, Round};
 
+/// Each program takes one CPU.
+fn campaign(family: Option<Family>, count: u64) -> Campaign {
+    let (cpus, mode) = (Cpu::all().into(), Mode::Full);
+    Campaign {
+        seed: 0,
+        count,
+        family,
+        cpus,
+        one_cpu_each: true,
+        aarch64: 0,
+        mode,
+        jobs: 2,
+        shrink: 1,
+        finds_refusals: false,
+    }
+}
+
 #[track_caller]
-fn check(seed: u64, count: u64, aarch64: u64) -> Summary {
-    let summary = run(&Campaign { seed, count, aarch64, mode: Mode::Full, jobs: 2, shrink: 1 }, |_| Ok(true)).unwrap();
+fn check(campaign: Campaign) -> Summary {
+    let summary = run(&campaign, |_| Ok(true)).unwrap();
     assert!(summary.findings.is_empty(), "{summary}\n{}", summary.findings[0].test);
-    assert!(summary.discarded <= count / 20, "{summary}");
+    assert!(summary.discarded <= campaign.count / 20, "{summary}");
     summary
 }
 
 #[test]
 fn generated_programs_agree_and_reach_every_loop_pass_and_construct() {
-    let summary = check(0, 280, 0);
+    let summary = check(campaign(Some(Family::Nests), 280));
+    let of_lanes = check(campaign(Some(Family::Lanes), 63));
     assert!(summary.loop_rates().all(|(_, rate)| rate >= 3.0), "{summary}");
-    assert!(summary.construct_rates().all(|(_, rate)| rate > 0.0), "{summary}");
+    let mut rates = summary.construct_rates().zip(of_lanes.construct_rates());
+    assert!(rates.all(|((_, one), (_, other))| one + other > 0.0), "{summary}{of_lanes}");
+    let runnable = Cpu::all().iter().filter(|cpu| cpu.can_run());
+    assert!(of_lanes.compiled.keys().eq(runnable) && of_lanes.faulting >= 3, "{of_lanes}");
     assert!(summary.faulting >= 10, "{summary}");
     assert!(summary.refused * 100 < summary.proposed, "{summary}");
 }
 
 #[test]
 fn the_prover_alone_keeps_programs_right() {
-    let campaign = Campaign { seed: 0, count: 100, aarch64: 0, mode: Mode::Unchecked, jobs: 2, shrink: 1 };
-    let summary = run(&campaign, |_| Ok(true)).unwrap();
-    assert!(summary.findings.is_empty(), "{summary}\n{}", summary.findings[0].test);
+    let summary = check(Campaign { mode: Mode::Unchecked, ..campaign(None, 100) });
     assert!(summary.saved >= 10, "{summary}");
 }
 
@@ -38,7 +57,8 @@ fn the_prover_alone_keeps_programs_right() {
 fn generated_programs_agree_on_aarch64() {
     let missing = missing_for_aarch64().join(" and ");
     if missing.is_empty() {
-        assert!(check(1000, 20, 20).on_aarch64 > 0);
+        let summary = check(Campaign { seed: 2000, aarch64: 30, ..campaign(None, 30) });
+        assert!(Cpu::for_aarch64().is_none_or(|cpu| summary.compiled[&cpu] > 20), "{summary}");
     } else {
         let is_set = |name| env::var_os(name).is_some_and(|value| value == "1");
         assert!(!is_set("MXC_REQUIRE_TOOLS") && !is_set("MXC_REQUIRE_QEMU"), "{missing} not found");
@@ -55,8 +75,13 @@ fn flaws_of(program: &Program, damage: impl Fn(&mut Module)) -> (Result<(), Stri
     damage(&mut damaged);
     let interpreted = reference.check(&damaged);
     // The damaged module is merged with a sound one, which must not suffer from it.
-    let job =
-        |(owner, module)| batch::Job { owner, way: Way::Native, module, reference: reference.clone(), verify: true };
+    let job = |(owner, module)| batch::Job {
+        owner,
+        way: Way::Compiled(Cpu::Native),
+        module,
+        reference: reference.clone(),
+        verify: true,
+    };
     let flaws = batch::run([sound, damaged].into_iter().enumerate().map(job).collect()).unwrap();
     assert!(flaws.iter().all(|&(owner, _)| owner == 1), "{flaws:?}");
     (interpreted, flaws.into_iter().map(|(_, flaw)| flaw.detail).collect())
@@ -104,7 +129,7 @@ fn only_exact_programs_are_compiled_with_fast_math() {
 
 #[test]
 fn a_fork_gives_what_disabling_the_pass_gives() {
-    let (options, mut parted) = (compile::options(HOST, false, false), 0);
+    let (options, mut parted) = (compile::options(Cpu::Native, false, false), 0);
     let source = compile::lower(&generate::program(0).text()).unwrap();
     for pass in ["inline", "escape", "invariant", "nest", "address"] {
         let (mut module, mut fork) = (source.clone(), compile::Fork::new(pass, &source));
@@ -118,6 +143,13 @@ fn a_fork_gives_what_disabling_the_pass_gives() {
         assert_eq!(mxc_mir::text::print(&module), mxc_mir::text::print(&whole), "{pass}");
     }
     assert!((1..5).contains(&parted));
+}
+
+#[test]
+fn every_pattern_gives_valid_programs() {
+    for seed in (0..500).map(|number| Family::Lanes.seed(number)) {
+        assert_eq!(compile::lower(&generate::program(seed).text()).err(), None, "seed {seed}");
+    }
 }
 
 #[test]

@@ -13,8 +13,10 @@ pub const HARNESS: &str = "// The harness.";
 pub const ROUNDS: &str = "ROUNDS";
 
 /// The names of the numbers in a round.
-pub const INPUTS: [&str; 15] =
-    ["seed", "tame", "n", "m", "p", "k", "w", "base", "hole", "far", "size", "rows", "columns", "share", "flaw"];
+pub const INPUTS: [&str; 17] = [
+    "seed", "tame", "gap", "n", "m", "p", "k", "w", "stride", "base", "hole", "far", "size", "rows", "columns",
+    "share", "flaw",
+];
 
 #[derive(Clone, Debug)]
 pub struct Program {

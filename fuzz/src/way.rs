@@ -1,10 +1,8 @@
 //! The ways to run a program, and what may go wrong in one.
 
-use std::{env, fmt};
+use std::fmt;
 
-use mxc_passes::Arch;
-
-use crate::compile::HOST;
+use crate::cpu::Cpu;
 
 /// The passes that have legality tests. The others count on the first two to have removed the checks from a loop.
 pub const PROPOSERS: &[&str] =
@@ -14,15 +12,12 @@ pub const PROPOSERS: &[&str] =
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Way {
     /// This also finds the broken preconditions that native code would survive.
-    Interpreted(Arch),
-    /// Compiled for the default CPU.
-    Compiled(Arch),
-    /// Compiled for this very CPU, and collecting at every allocation.
-    Native,
+    Interpreted(Cpu),
+    Compiled(Cpu),
     /// Interpreted, with this pass disabled. No pass may count on another having run.
-    Without(&'static str),
+    Without(Cpu, &'static str),
     /// Interpreted, with the legality tests of these passes switched off. The prover alone must keep the result right.
-    Unchecked(&'static [&'static str]),
+    Unchecked(Cpu, &'static [&'static str]),
 }
 
 #[derive(Clone, Debug)]
@@ -39,22 +34,22 @@ pub enum FlawKind {
     /// A pass or the back end panicked, or left invalid code.
     Failed,
     Mismatch,
+    /// The prover refused a rewrite, which costs only speed.
+    Unproved,
 }
 
 impl Way {
-    pub fn arch(self) -> Arch {
-        match self {
-            Way::Interpreted(arch) | Way::Compiled(arch) => arch,
-            Way::Native | Way::Without(_) | Way::Unchecked(_) => HOST,
-        }
+    pub fn cpu(self) -> Cpu {
+        let (Way::Interpreted(cpu) | Way::Compiled(cpu) | Way::Without(cpu, _) | Way::Unchecked(cpu, _)) = self;
+        cpu
     }
 
     pub fn disabled(self) -> Option<&'static str> {
-        if let Way::Without(pass) = self { Some(pass) } else { None }
+        if let Way::Without(_, pass) = self { Some(pass) } else { None }
     }
 
     pub fn unchecked(self) -> &'static [&'static str] {
-        if let Way::Unchecked(passes) = self { passes } else { &[] }
+        if let Way::Unchecked(_, passes) = self { passes } else { &[] }
     }
 
     /// Makes a flaw of this way from its detail.
@@ -65,13 +60,14 @@ impl Way {
 
 impl fmt::Display for Way {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let arch = if self.arch() == HOST { env::consts::ARCH } else { "aarch64" };
-        match self {
-            Way::Interpreted(_) => write!(f, "optimized for {arch} and interpreted"),
-            Way::Compiled(_) => write!(f, "compiled for {arch}"),
-            Way::Native => write!(f, "compiled with --cpu native --collect-always"),
-            Way::Without(pass) => write!(f, "optimized with --disable {pass} and interpreted"),
-            Way::Unchecked(passes) => write!(f, "optimized with {} unchecked and interpreted", passes.join(", ")),
+        match *self {
+            Way::Interpreted(cpu) => write!(f, "optimized for {cpu} and interpreted"),
+            Way::Compiled(cpu) if cpu.collects_always() => write!(f, "compiled for {cpu} with --collect-always"),
+            Way::Compiled(cpu) => write!(f, "compiled for {cpu}"),
+            Way::Without(cpu, pass) => write!(f, "optimized for {cpu} with --disable {pass} and interpreted"),
+            Way::Unchecked(cpu, passes) => {
+                write!(f, "optimized for {cpu} with {} unchecked and interpreted", passes.join(", "))
+            }
         }
     }
 }

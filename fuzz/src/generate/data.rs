@@ -34,7 +34,11 @@ impl Generator {
             &[(if self.theme == Theme::Tangle { 7 } else { 2 }, Shape::Matrix), (1, Shape::Flat)],
         );
         let plane = if self.has.far_indices { Shape::Matrix } else { plane };
-        self.arrays = if self.theme == Theme::Product { self.factors(plane) } else { self.any_arrays(plane) };
+        self.arrays = match self.theme {
+            Theme::Product => self.factors(plane),
+            Theme::Lanes => self.result_and_operands(),
+            _ => self.any_arrays(plane),
+        };
         for number in 0..self.arrays.len() {
             let is_scratch = match self.theme {
                 Theme::Phases => number == 1,
@@ -86,6 +90,14 @@ impl Generator {
             Array { name: format!("a{number}"), ty, shape, axes, is_scratch: false }
         };
         (0..count).map(array).collect()
+    }
+
+    /// One array of any type, and two of the kernel's.
+    fn result_and_operands(&mut self) -> Vec<Array> {
+        let shape = if self.depth == 1 { Shape::Line } else { Shape::Matrix };
+        let result = if self.has.exact { self.ty } else { self.some_type() };
+        let array = |(name, ty): (&str, _)| Array { name: name.into(), ty, shape, axes: [0, 1], is_scratch: false };
+        [("a0", result), ("a1", self.ty), ("a2", self.ty)].map(array).into()
     }
 
     /// This axis, and any other.

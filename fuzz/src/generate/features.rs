@@ -37,6 +37,8 @@ pub enum Theme {
     Summary,
     Records,
     Recursion,
+    /// Loops from the patterns of `lanes/`. It is the only theme of its family.
+    Lanes,
 }
 
 #[derive(Clone, Copy)]
@@ -130,7 +132,8 @@ impl Theme {
 impl Features {
     pub fn draw(rng: &mut Rng, theme: Theme, depth: usize) -> Features {
         use Theme::*;
-        let boldness = weighted(rng, &[(if matches!(theme, Tangle | Phases) { 24 } else { 6 }, 1), (2, 2), (1, 5)]);
+        let boldness =
+            weighted(rng, &[(if matches!(theme, Tangle | Phases | Lanes) { 24 } else { 6 }, 1), (2, 2), (1, 5)]);
         // A tangle has one of these six twists for certain. Several at once would seldom leave a pass anything to do.
         let weights = if depth == 3 { [9, 2, 5, 2, 2, 1] } else { [1, 2, 2, 5, 2, 1] };
         let twist = weighted(rng, &weights.into_iter().zip(0..).collect::<Vec<_>>());
@@ -142,21 +145,26 @@ impl Features {
             _ => rng.u32(..100) < usual * boldness,
         };
         let (is_nest, is_loop) = (depth > 1, theme != Recursion);
-        let export = draw(7, Some((Conditional, 25))) && theme != Records;
-        let exact = draw(7, Some((Sums, 40))) && !matches!(theme, Bytes | Hash | Chain | Idiom);
-        let far_indices = draw(3, Some((Conditional, 30))) && is_loop && theme != Cursors;
+        let export = match theme {
+            // An export takes no matrices, and the patterns of a nest work on rows.
+            Lanes => draw(7, Some((Lanes, 25))) && !is_nest,
+            _ => draw(7, Some((Conditional, 25))) && theme != Records,
+        };
+        let exact = draw(if theme == Lanes { 25 } else { 7 }, Some((Sums, 40)))
+            && !matches!(theme, Bytes | Hash | Chain | Idiom);
+        let far_indices = draw(3, Some((Conditional, 30))) && is_loop && !matches!(theme, Cursors | Lanes);
         let known_bounds = draw(4, Some((Phases, 80)));
         Features {
             mixed_types: draw(18, Some((Tangle, 8))) && theme != Idiom,
             branches: draw(8, Some((Tangle, 3))) || theme == Conditional,
             exits: draw(5, exits),
             division: draw(5, Some((Tangle, 1))),
-            gathers: draw(5, Some((Tangle, 2))),
+            gathers: draw(if theme == Lanes { 25 } else { 5 }, Some((Tangle, 2))),
             reductions: draw(if exact { 50 } else { 18 }, Some((Tangle, 4))),
             recurrences: draw(7, Some((Tangle, 2))),
-            odd_loops: draw(if is_nest { 10 } else { 25 }, Some((Tangle, 7))),
-            odd_subscripts: draw(if is_nest { 10 } else { 20 }, Some((Tangle, 7))),
-            offsets: draw(if theme == Tangle { 10 } else { 25 }, Some((Chain, 100))),
+            odd_loops: draw(if is_nest || theme == Lanes { 10 } else { 25 }, Some((Tangle, 7))),
+            odd_subscripts: draw(if is_nest || theme == Lanes { 10 } else { 20 }, Some((Tangle, 7))),
+            offsets: draw(if matches!(theme, Tangle | Lanes) { 10 } else { 25 }, Some((Chain, 100))),
             bases: draw(if theme == Tangle { 3 } else { 6 }, Some((Phases, 80))),
             memory: draw(if theme == Tangle { 2 } else { 7 }, Some((Records, 100))) && !export,
             calls: draw(3, Some((Tangle, 0))),

@@ -81,7 +81,8 @@ impl Generator {
             (true, "int", "k"),
             (self.depth > 1, "int", "w"),
             (has.bases, "int", "base"),
-            (has.division || has.far_indices, "int", "hole"),
+            (self.theme == Theme::Lanes, "int", "stride"),
+            (has.division || has.far_indices || self.theme == Theme::Lanes, "int", "hole"),
             (has.far_indices, "int", "far"),
             (allocates, "int", "size rows columns"),
         ];
@@ -173,7 +174,13 @@ impl Generator {
         let (arrays, has, ty) = (self.given_arrays(), self.has, self.ty);
         let make = |array: &Array| Node::line(format!("{} {} = {};", array.full_type(), array.own(), array.fresh()));
         let mut code: Vec<Node> = arrays.iter().map(make).collect();
-        code.extend(self.for_each_element(|place, ty| Node::line(format!("{place} = {};", random(ty)))));
+        code.extend(self.for_each_element(|place, ty| {
+            let value = random(ty);
+            Node::line(match self.theme {
+                Theme::Lanes => format!("{place} = {value};\nif ((seed >>> 33) % (gap + 1) != 0) {place} = {ty}(1);"),
+                _ => format!("{place} = {value};"),
+            })
+        }));
         code.push(Node::line(format!("{0} x = {1};", self.values[0].ty, random(self.values[0].ty))));
         if has.gathers {
             code.push(Node::line("int[] picks = new int[size];"));

@@ -19,7 +19,7 @@ impl Generator {
         // A short constant loop is unrolled before the other passes see it.
         let constant = match self.theme {
             Theme::Hash | Theme::Idiom | Theme::Conditional | Theme::Chain | Theme::Nest | Theme::Product => 1,
-            Theme::Tangle | Theme::Phases => 1,
+            Theme::Tangle | Theme::Phases | Theme::Lanes => 1,
             Theme::Stream => 12,
             _ => 6,
         };

@@ -9,6 +9,7 @@ mod features;
 mod harness;
 mod heap;
 mod index;
+mod lanes;
 mod loops;
 mod nest;
 mod rounds;
@@ -25,11 +26,32 @@ use crate::tree::{Node, Program, Type};
 use data::{Array, Shape, Variable};
 use features::{Features, Theme};
 use index::Index;
+use lanes::Lead;
 use rounds::Plan;
 use subscript::Access;
 use term::Term;
 
 const NUMBERS: [Type; 5] = [Type::Byte, Type::Int, Type::Long, Type::Float, Type::Double];
+
+/// The two families of programs, which take the seeds in turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Family {
+    /// Even seeds: nests of random statements
+    Nests,
+    /// Odd seeds: searches, filters and the other loops that the vectorizer takes in
+    Lanes,
+}
+
+impl Family {
+    /// The family of a seed, and the seed's number within it.
+    pub fn of(seed: u64) -> (Family, u64) {
+        (if seed.is_multiple_of(2) { Family::Nests } else { Family::Lanes }, seed / 2)
+    }
+
+    pub fn seed(self, number: u64) -> u64 {
+        number.wrapping_mul(2) + u64::from(self == Family::Lanes)
+    }
+}
 
 pub fn program(seed: u64) -> Program {
     let mut generator = Generator::new(seed);
@@ -40,6 +62,8 @@ pub fn program(seed: u64) -> Program {
 struct Generator {
     rng: Rng,
     theme: Theme,
+    /// Under the theme `Lanes`, the pattern of the first loop.
+    lead: Option<Lead>,
     has: Features,
     ty: Type,
     depth: usize,
@@ -69,20 +93,25 @@ struct Generator {
 
 impl Generator {
     fn new(seed: u64) -> Generator {
-        let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29));
-        let theme = Theme::of(seed);
+        let (family, number) = Family::of(seed);
+        let mut rng = Rng::with_seed(number.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29));
+        let lead = (family == Family::Lanes).then(|| Lead::draw(&mut rng, number));
+        let theme = if lead.is_some() { Theme::Lanes } else { Theme::of(number) };
         let depth = theme.depth(&mut rng);
-        let has = Features::draw(&mut rng, theme, depth);
+        let mut has = Features::draw(&mut rng, theme, depth);
+        has.exact &= lead.is_none_or(Lead::may_be_exact);
         let weights = match theme {
             _ if has.exact => [0, 0, 0, 1, 1],
             Theme::Bytes => [1, 0, 0, 0, 0],
             Theme::Tangle => [1, 5, 2, 4, 8],
             _ => [1, 4, 2, 2, 3],
         };
-        let ty = weighted(&mut rng, &weights.into_iter().zip(NUMBERS).collect::<Vec<_>>());
+        let any_type = weighted(&mut rng, &weights.into_iter().zip(NUMBERS).collect::<Vec<_>>());
+        let ty = lead.map_or(any_type, |lead| lead.ty);
         let mut generator = Generator {
             rng,
             theme,
+            lead,
             has,
             ty,
             depth,

@@ -16,6 +16,9 @@ impl Generator {
             return self.recursion();
         }
         self.exits.push("goto done;");
+        if let Some(lead) = self.lead {
+            return self.lane_loops(lead);
+        }
         match self.theme {
             Theme::Cursors => Node::statement("{\nint c = 0, d = 0;\n@mix(c * 1000 + d);\n}", [self.nest()]),
             Theme::Summary => Node::statement("{\nbool flag = k > 2;\n@mix(flag ? 1 : 0);\n}", [self.nest()]),
@@ -59,7 +62,7 @@ impl Generator {
     }
 
     /// A loop at the next level, around the statements that `inside` makes.
-    fn around(&mut self, inside: impl FnOnce(&mut Generator) -> Node) -> Node {
+    pub(super) fn around(&mut self, inside: impl FnOnce(&mut Generator) -> Node) -> Node {
         let (level, exits, indices) = (self.counters.len(), self.exits.clone(), self.indices.len());
         let frame = self.header(level);
         let upkeep = self.open_indices();

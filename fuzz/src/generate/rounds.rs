@@ -12,6 +12,10 @@ pub const ARRAY_FLAWS: i64 = 4;
 /// Too large for the displacement of an address, yet far from the limits of `int`.
 const LARGE_BASES: [i64; 5] = [70_000, 100_000, -100_000, 1 << 30, -2_000_000_000];
 
+const STRIDES: [i64; 10] = [1, 1, 1, 2, 3, 5, 0, -1, -1, -2];
+/// How many elements of 1 stand between two random ones, on average. Without gaps, every search would end at once.
+const GAPS: [i64; 8] = [0, 0, 0, 1, 8, 40, 100, 400];
+
 /// What the kernel is generated against, for one round.
 #[derive(Clone, Copy)]
 pub struct Plan {
@@ -20,6 +24,7 @@ pub struct Plan {
     pub k: i64,
     /// `w`, the width of flat matrices.
     pub width: i64,
+    pub stride: i64,
     /// The extents that the kernel needs: of lines and flat matrices, and the rows and columns of matrices.
     pub extents: [i64; 3],
 }
@@ -28,15 +33,18 @@ impl Generator {
     pub(super) fn choose_plans(&mut self) {
         let count = match self.depth {
             _ if self.has.known_bounds => 4,
+            _ if self.theme == Theme::Lanes => 7,
             1 if !self.has.far_indices => 9,
             _ if self.theme == Theme::Tangle => 5,
             _ => 6,
         };
         let large = self.rng.usize(..count);
-        let known = self.has.known_bounds.then(|| self.modest_bounds());
+        let known =
+            self.has.known_bounds.then(|| if self.lead.is_some() { self.lane_bounds() } else { self.modest_bounds() });
         for round in 0..count {
             let bounds = match known {
                 Some(bounds) => bounds,
+                None if self.theme == Theme::Lanes => self.lane_bounds(),
                 None if self.theme == Theme::Tangle && round == (large + 1) % count => self.wide_bounds(),
                 None if round != large => self.small_bounds(),
                 // Every round would have arrays as large as this one's, or a row for each element.
@@ -46,7 +54,8 @@ impl Generator {
             let row = bounds[self.rng.usize(..self.depth)].min(70);
             let width = if self.chance(30) { self.rng.i64(0..6) } else { row + self.rng.i64(0..3) };
             let k = if self.chance(70) { self.rng.i64(0..5) } else { self.rng.i64(0..18) };
-            self.plans.push(Plan { bounds, k, width, extents: [1; 3] });
+            let stride = if self.theme == Theme::Lanes { self.pick(&STRIDES) } else { 1 };
+            self.plans.push(Plan { bounds, k, width, stride, extents: [1; 3] });
         }
     }
 
@@ -56,6 +65,18 @@ impl Generator {
             2 => self.rng.i64(0..=11),
             _ => self.rng.i64(0..=6).max(self.rng.i64(0..=6)),
         })
+    }
+
+    /// Up to three rounds of 64 iterations with any remainder, and often just about a whole number of vectors.
+    fn lane_bounds(&mut self) -> [i64; 3] {
+        let trips = match self.rng.u8(..8) {
+            0 | 1 => self.rng.i64(0..=20),
+            2 => self.pick(&[16, 32, 64, 128]) + self.rng.i64(-1..=1),
+            3 | 4 => self.rng.i64(0..=70),
+            _ => self.rng.i64(0..=200),
+        };
+        let few = self.rng.i64(0..=3).max(self.rng.i64(0..=3));
+        if self.depth == 1 { [trips, few, 0] } else { [few, trips, 0] }
     }
 
     /// Too long to unroll.
@@ -72,7 +93,7 @@ impl Generator {
 
     fn large_bounds(&mut self) -> [i64; 3] {
         if self.depth == 1 {
-            return [0; 3].map(|_| self.rng.i64(if self.theme == Theme::Idiom { 250..300 } else { 60..140 }));
+            return [0; 3].map(|_| self.rng.i64(if self.theme == Theme::Idiom { 250..300 } else { 41..201 }));
         }
         let mut bounds = [0; 3].map(|_| self.rng.i64(2..7));
         if self.theme == Theme::Tangle && self.chance(if self.has.triangles { 85 } else { 20 }) {
@@ -105,7 +126,7 @@ impl Generator {
     }
 
     fn numbers(&mut self, plan: &Plan, is_last: bool) -> Round {
-        let Plan { bounds: [n, m, p], k, width, mut extents } = *plan;
+        let Plan { bounds: [n, m, p], k, width, stride, mut extents } = *plan;
         let is_flawed = is_last && self.chance(60);
         // A row can stand in for a line, or a line for a row, only if it is long enough.
         if self.has.sharing && self.chance(40) && self.arrays.iter().all(|array| array.shape != Shape::Flat) {
@@ -118,7 +139,7 @@ impl Generator {
         }
         let [size, rows, columns] = extents;
         let base = self.base(plan, is_flawed);
-        let hole = if is_flawed { self.rng.i64(0..=n) } else { -1 };
+        let hole = if is_flawed { self.rng.i64(0..=if self.theme == Theme::Lanes { n.max(m) } else { n }) } else { -1 };
         let strays = [-1, rows, rows + 1, 1 << 20, 2_000_000_000, -2_000_000_000];
         let far = if self.chance(45) { self.rng.i64(0..4) } else { self.pick(&strays) };
         let flaw = if is_flawed { self.rng.i64(1..ARRAY_FLAWS + 3) } else { 0 };
@@ -126,7 +147,8 @@ impl Generator {
         let is_tame = self.chance(if self.theme == Theme::Tangle { 80 } else { 50 });
         let (seed, tame) = (self.rng.i64(0..1_000_000), if is_tame { 56 } else { 0 });
         let share = if self.chance(45) { 0 } else { self.rng.i64(0..256) };
-        Round([seed, tame, n, m, p, k, width, base, hole, far, size, rows, columns, share, flaw])
+        let gap = if self.theme == Theme::Lanes { self.pick(&GAPS) } else { 0 };
+        Round([seed, tame, gap, n, m, p, k, width, stride, base, hole, far, size, rows, columns, share, flaw])
     }
 
     /// A counter stays short of the limit by its greatest step, unless it is meant to wrap.

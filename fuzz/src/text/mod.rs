@@ -105,7 +105,7 @@ fn choose_text(kind: TextKind, corpus: &[Vec<u8>], rng: &mut Rng) -> Option<Stri
     let _watch = compile::watch(source.clone());
     let mut module = compile::lower(&source).or_else(|_| text::parse(&source)).ok()?;
     if rng.bool() {
-        compile::optimize(&mut module, &compile::options(compile::HOST, false, false), |_, _| {}).ok()?;
+        compile::optimize(&mut module, &compile::options(crate::Cpu::Native, false, false), |_, _| {}).ok()?;
     }
     Some(text::print(&module))
 }
