@@ -8,7 +8,7 @@ mod decode;
 #[cfg(test)]
 mod tests;
 
-use decode::{Kind, Piece, Place};
+pub use decode::{Kind, Piece, Place};
 
 const LINE: usize = 64;
 const SHORT_JUMP: usize = 2;
@@ -43,9 +43,13 @@ impl Moves {
 /// The new bytes of a function whose cold code starts at `cold` and whose pool starts at `pool`.
 /// `None` if it holds anything that is not known to be safe to move.
 pub fn arrange(bytes: &[u8], cold: usize, pool: usize, relocations: &[u32]) -> Option<(Vec<u8>, Moves)> {
-    let pieces = decode::pieces(bytes, pool, relocations)?;
-    let loops = innermost_loops(&pieces, cold);
-    let sizes = sizes(&pieces, &loops);
+    place(bytes, &decode::pieces(bytes, pool, relocations)?, cold, pool)
+}
+
+/// Likewise for code whose instructions are known. The bytes of its jumps and of its distances to the pool do not count.
+pub fn place(bytes: &[u8], pieces: &[Piece], cold: usize, pool: usize) -> Option<(Vec<u8>, Moves)> {
+    let loops = innermost_loops(pieces, cold);
+    let sizes = sizes(pieces, &loops);
     let starts = starts(&sizes, |index, at| {
         let size: usize = loops[index].map_or(0, |last| sizes[index..=last].iter().sum());
         let straddles = size > 0 && (at % LINE + size).div_ceil(LINE) > size.div_ceil(LINE);
