@@ -15,7 +15,8 @@ use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
 
 /// Further constant vectors of a loop are loaded where they are used, since they would only be spilled.
-const MAX_HOISTED_VECTORS: usize = 5;
+const MAX_HOISTED_VECTORS_ON_X86: usize = 5;
+const MAX_HOISTED_VECTORS: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Constant {
@@ -48,7 +49,7 @@ impl Lowering<'_, '_> {
         }
         if let Constant::Vector(..) = constant {
             let count = self.constants.vectors.entry(preheader).or_default();
-            if *count >= MAX_HOISTED_VECTORS {
+            if *count >= if self.program.target.is_x86() { MAX_HOISTED_VECTORS_ON_X86 } else { MAX_HOISTED_VECTORS } {
                 return constant.value(self.e);
             }
             *count += 1;

@@ -1,7 +1,6 @@
 //! Pairs of float instructions that are lowered together.
 
 use cranelift_codegen::ir::{self, InstBuilder};
-use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Op, Value};
 
 use super::Lowering;
@@ -13,10 +12,10 @@ impl Lowering<'_, '_> {
     pub(super) fn fused(&mut self, value: Value) -> Option<ir::Value> {
         let function = self.function;
         let operation = |value: Value| match (function[value].op, &function[value].args[..]) {
-            (Op::Binary(op) | Op::Vector(Vector::Binary(op)), &[x, y]) => Some((op, x, y)),
+            (Op::Binary(op), &[x, y]) => Some((op, x, y)),
             _ => None,
         };
-        if !self.program.cpu(self.id).fuses || !function[value].ty.lane().is_float() {
+        if !self.program.cpu(self.id).fuses || !function[value].ty.is_float() {
             return None;
         }
         let (op @ (Binary::Add | Binary::Sub), left, right) = operation(value)? else { return None };

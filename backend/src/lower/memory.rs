@@ -8,7 +8,7 @@
 //! and `zext(x) + c` for `c < 0`. The sum itself is put off until something else needs it, and from then on is used
 //! instead, so `x` and `x + c` need not be live together.
 
-use cranelift_codegen::ir::types::{F32X4, F64X2, I32, I64};
+use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 use mxc_mir::bulk::{Bulk, SOURCE};
 use mxc_mir::{Place, Type, Value};
@@ -16,9 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
 
 use super::demand::displacement;
-use super::vector::bitcast;
 use super::{Constant, Lowering, Part, Parts};
-use crate::cpu::Feature;
 use crate::emitter::Operand;
 use crate::parts::{LENGTH_OFFSET, parts_of};
 use crate::prefetch;
@@ -57,14 +55,6 @@ impl Lowering<'_, '_> {
             return self.define_wide(value, wide);
         }
         let types = parts_of(self.function[value].ty);
-        // Without AVX an unaligned load cannot be an operand, yet Cranelift would make it the second one and so copy the
-        // first. A change of type hides the load from it.
-        if types[0].is_vector() && self.program.target.is_x86() && !self.program.cpu(self.id).has(Feature::Avx) {
-            let other = if types[0] == F32X4 { F64X2 } else { F32X4 };
-            let loaded = self.e.load(other, address, offset);
-            let vector = bitcast(self.e.ins(), types[0], loaded);
-            return self.define(value, smallvec![Part::Value(vector)]);
-        }
         self.parts[value] = self.demanded(value, |this, part| {
             Part::Value(this.e.load(types[part], address, offset + part as i32 * LENGTH_OFFSET))
         });
@@ -126,7 +116,7 @@ impl Lowering<'_, '_> {
         self.e.ins().iadd(pointer, bytes)
     }
 
-    fn address(&mut self, place: Place, args: &[Value]) -> (ir::Value, i32) {
+    pub(super) fn address(&mut self, place: Place, args: &[Value]) -> (ir::Value, i32) {
         let layout = &self.program.layout;
         match place {
             Place::Global(global) => (self.variables(), layout.globals[&global]),

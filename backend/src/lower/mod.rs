@@ -24,7 +24,6 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::vector::from_lanes;
 use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
@@ -35,12 +34,14 @@ use crate::parts::{LENGTH, POINTER, part_types, parts_of};
 use crate::program::Program;
 use crate::routine::Routine;
 use crate::runtime::{from_c, heap, raise, versions};
+use crate::split::{self, Split};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
 
 pub fn function(program: &Program, id: Func) -> Unit {
-    let function = &*crate::split::function(program, &program.module.functions[id]);
+    let split = &split::function(program.target, program.cpu(id), &program.module.functions[id]);
+    let function = &*split.function;
     let is_deep = program.layout.deep.contains(&id);
     let params =
         part_types(function.params().iter().map(|&param| function[param].ty).chain(is_deep.then_some(Type::I64)));
@@ -58,6 +59,7 @@ pub fn function(program: &Program, id: Func) -> Unit {
             program,
             id,
             function,
+            split,
             stack_limit,
             demands: demand::analyze(function, &cfg),
             single_use: demand::single_uses(function, &cfg),
@@ -92,6 +94,7 @@ struct Lowering<'a, 'e> {
     program: &'a Program<'a>,
     id: Func,
     function: &'a Function,
+    split: &'a Split<'a>,
     /// The last parameter of a function that may recurse on C's stack.
     stack_limit: Option<ir::Value>,
     cfg: &'a Cfg,
@@ -117,6 +120,9 @@ struct Lowering<'a, 'e> {
 
 impl Lowering<'_, '_> {
     fn instruction(&mut self, value: Value) {
+        if let Some(native) = self.split.native(value) {
+            return self.native(value, native);
+        }
         let inst = &self.function[value];
         let (args, layout) = (&inst.args[..], &self.program.layout);
         let site = || layout.site(inst.pos, Fault::OutOfMemory);
@@ -141,7 +147,7 @@ impl Lowering<'_, '_> {
                 smallvec![Part::Value(heap::row(self.e, element, first, columns, index)), self.part(args[0], LENGTH)]
             }
             Op::Unary(op) => smallvec![Part::Value(self.unary(op, args[0]))],
-            Op::Binary(_) | Op::Vector(_) if let Some(fused) = self.fused(value) => smallvec![Part::Value(fused)],
+            Op::Binary(_) if let Some(fused) = self.fused(value) => smallvec![Part::Value(fused)],
             Op::Select if let Some(blended) = self.blended(value) => smallvec![Part::Value(blended)],
             Op::Binary(Binary::Add) if let Some(stepped) = self.stepped(value) => {
                 return self.define_wide(value, stepped);
@@ -160,14 +166,13 @@ impl Lowering<'_, '_> {
                     Part::Value(this.e.ins().select(condition, x, y))
                 })
             }
-            Op::Vector(op) => smallvec![self.vector(op, inst.ty, args)],
             Op::Offset(element) => self.demanded(value, |this, part| match part {
                 POINTER => Part::Value(this.offset(element, args[0], args[1])),
                 _ => this.part(args[0], part),
             }),
             Op::Load(place) => return self.load(value, place, args),
             Op::Store(place) => return self.store(place, args),
-            Op::Access(_) => unreachable!("`split` leaves no access under a mask"),
+            Op::Vector(_) | Op::Access(_) => unreachable!("`split` leaves only natives"),
             Op::Bulk(bulk) => return self.bulk(bulk, args),
             Op::Prefetch(element) => return self.prefetch(element, args[0], args[1]),
             Op::Check(check) => return self.check(value, check, args),
@@ -256,11 +261,7 @@ impl Lowering<'_, '_> {
     fn part(&mut self, value: Value, part: usize) -> Part {
         let inst = &self.function[value];
         if let Op::Const(bits) = inst.op {
-            let ty = parts_of(inst.ty)[part];
-            if !ty.is_vector() {
-                return Part::Constant(Constant::Number(ty, bits));
-            }
-            return Part::Constant(Constant::Vector(ty, from_lanes(inst.ty, (0..inst.ty.lanes()).map(|_| bits))));
+            return Part::Constant(Constant::Number(parts_of(inst.ty)[part], bits));
         }
         if inst.op == Op::Param {
             self.last_read[value] = self.e.builder.func.dfg.num_insts();

@@ -52,7 +52,7 @@ impl Lowering<'_, '_> {
     }
 
     fn come_from(&mut self, origin: Origin) {
-        self.e.builder.set_srcloc(origin.location());
+        self.e.builder.set_srcloc(self.split.origin(origin).location());
     }
 
     /// The indices of the current block's statements.
