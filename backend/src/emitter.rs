@@ -101,7 +101,7 @@ pub fn build(
         callees: FxHashMap::default(),
         addresses: FxHashMap::default(),
         cold: false,
-        is_mixed: program.layout.calls_c || !program.module.decls.exports.is_empty(),
+        is_mixed: program.is_mixed(),
         is_loaded: program.is_loaded,
         parks: matches!(symbol, Symbol::Function(id) if program.layout.parking.contains(&id)),
         exports: &program.module.decls.exports,

@@ -20,6 +20,8 @@ pub struct Program<'a> {
     pub rare_isa: OwnedTargetIsa,
     pub entry_name: Option<String>,
     pub collects_always: bool,
+    pub outlines_all: bool,
+    pub verifies: bool,
     pub debug: bool,
     /// Whether the code is to run in this process.
     pub is_loaded: bool,
@@ -69,6 +71,8 @@ impl<'a> Program<'a> {
             rare_isa: target.isa(options, Tier::Rare, Features::default())?,
             entry_name: options.entry_name.clone(),
             collects_always: options.collect_always,
+            outlines_all: options.outline_all,
+            verifies: options.verify,
             debug: options.debug,
             is_loaded: false,
             layout: Layout::new(module, target)?,
@@ -95,9 +99,13 @@ impl<'a> Program<'a> {
     }
 
     /// The widest vectors that this function may use.
-    #[allow(dead_code)]
     pub fn width(&self, id: Func) -> Width {
         self.cpu(id).features.width()
+    }
+
+    /// Whether C shares the process, and with it standard output and perhaps threads.
+    pub fn is_mixed(&self) -> bool {
+        self.layout.calls_c || !self.module.decls.exports.is_empty()
     }
 
     /// Whether the code tests the machine's features as it runs. Loaded code is tested before that.

@@ -68,6 +68,9 @@ pub struct BuildOptions {
     /// Collect garbage at every allocation, which is slow and tests the collector
     #[arg(long)]
     collect_always: bool,
+    /// Make a kernel of every nest without calls, which tests their emitter
+    #[arg(long, hide = true)]
+    outline_all: bool,
     /// How many threads to use [default: one for each core]
     #[arg(short = 'j', long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
@@ -156,6 +159,7 @@ impl BuildOptions {
             precision,
             verify_each,
             collect_always,
+            outline_all,
             jobs: _,
         } = self;
         let mut args = vec![format!("-O{level}"), "-j1".to_owned(), format!("--disable={}", disable.join(","))];
@@ -167,6 +171,7 @@ impl BuildOptions {
         args.extend(debug.then(|| "-g".to_owned()));
         args.extend(verify_each.then(|| "--verify-each".to_owned()));
         args.extend(collect_always.then(|| "--collect-always".to_owned()));
+        args.extend(outline_all.then(|| "--outline-all".to_owned()));
         args.into_iter().map(OsString::from).chain(linking.to_args()).collect()
     }
 
@@ -295,8 +300,9 @@ type Generator<T> = fn(&Module, &Target, &mxc_backend::Options) -> std::result::
 impl Compilation<'_> {
     /// Runs one of the back end's entry points.
     pub fn generate<T>(&mut self, generator: Generator<T>) -> Result<T> {
-        let &BuildOptions { verify_each: verify, fast_math, collect_always, debug, .. } = self.options;
-        let options = mxc_backend::Options { verify, fast_math, collect_always, debug, ..Default::default() };
+        let &BuildOptions { verify_each: verify, fast_math, collect_always, outline_all, debug, .. } = self.options;
+        let options =
+            mxc_backend::Options { verify, fast_math, collect_always, outline_all, debug, ..Default::default() };
         Ok(self.timed("code generation", |this| generator(&this.module, &this.target, &options))?)
     }
 

@@ -36,6 +36,8 @@ pub const BUFFERED: i32 = 112;
 pub const GUARD: i32 = 120;
 /// The five arguments of a fault's format.
 pub const REPORT: i32 = 128;
+/// The three of them that follow the line and the column.
+pub const VALUES: i32 = REPORT + 16;
 /// The id of the process, while one of its threads reports a fault.
 pub const REPORTER: i32 = 168;
 /// The site of the fault that every call that takes the lock ends in, if the globals were left half done.

@@ -16,8 +16,6 @@ use crate::routine::Routine;
 use crate::symbol::Symbol;
 
 const STATUS: i64 = 101;
-/// The values follow the line and the column.
-const VALUES: i32 = state::REPORT + 16;
 
 /// Ends the block with a fault. The values are `i32` but for an array's pointer and those of `Check::Holds`.
 ///
@@ -29,7 +27,7 @@ pub fn raise(e: &mut Emitter, site: impl Operand, values: &[Value]) {
     }
     if !values.is_empty() {
         let variables = e.address(Symbol::State, 0);
-        for (offset, &value) in (VALUES..).step_by(8).zip(values) {
+        for (offset, &value) in (state::VALUES..).step_by(8).zip(values) {
             e.store(value, variables, offset);
         }
     }
@@ -74,7 +72,7 @@ pub fn report(e: &mut Emitter, program: &Program, site: Value) {
         [0, 4, 8, 12].map(|offset| e.ins().uload32(MemFlagsData::trusted(), site, offset));
     e.store(line, variables, state::REPORT);
     e.store(column, variables, state::REPORT + 8);
-    let pointer = e.load(I64, variables, VALUES + 16);
+    let pointer = e.load(I64, variables, state::VALUES + 16);
     let format = e.ins().select(pointer, format, if_null);
     let (format, arguments) =
         (e.ins().iadd(constants, format), e.ins().iadd_imm_s(variables, i64::from(state::REPORT)));

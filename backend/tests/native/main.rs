@@ -15,8 +15,14 @@ use mxc_mir::Module;
 
 const X86: &str = "x86_64-unknown-linux-gnu";
 const AARCH64: &str = "aarch64-unknown-linux-gnu";
-const VERIFY: Options =
-    Options { verify: true, entry_name: None, fast_math: false, collect_always: false, debug: false };
+const VERIFY: Options = Options {
+    verify: true,
+    entry_name: None,
+    fast_math: false,
+    collect_always: false,
+    outline_all: false,
+    debug: false,
+};
 
 /// A module of the file `t.mx`, whose entry is `main`.
 fn parse(text: &str) -> Module {
