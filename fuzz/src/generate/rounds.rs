@@ -86,9 +86,9 @@ impl Generator {
         bounds
     }
 
-    /// Enough outer iterations for four vectors, and enough inner ones for them to meet.
+    /// Enough outer iterations for four vectors, sometimes of the widest kind, and enough inner ones for them to meet.
     fn wide_bounds(&mut self) -> [i64; 3] {
-        [self.rng.i64(18..24), self.rng.i64(4..9), self.rng.i64(3..7)]
+        [self.pick(&[18, 19, 20, 21, 22, 23, 35, 41, 66, 71]), self.rng.i64(4..9), self.rng.i64(3..7)]
     }
 
     fn large_bounds(&mut self) -> [i64; 3] {
@@ -102,7 +102,7 @@ impl Generator {
         } else if self.chance(4) {
             bounds = [self.rng.i64(64..70), self.rng.i64(64..70), 2];
         } else {
-            bounds[self.rng.usize(..self.depth)] = self.pick(&[16, 17, 19, 33, 35, 63, 64, 65, 66, 69, 130]);
+            bounds[self.rng.usize(..self.depth)] = self.pick(&[16, 17, 19, 33, 35, 47, 63, 64, 65, 66, 69, 91, 130, 157]);
         }
         bounds
     }

@@ -31,7 +31,9 @@ impl Generator {
     /// An element, to read or to assign.
     pub(super) fn element(&mut self, array: &Array) -> Node {
         let Array { name, shape, ty, mut axes, .. } = array.clone();
-        if self.depth > 1 && self.chance(if self.has.odd_subscripts { 20 } else { 4 }) {
+        // The rows of the patterns are long, and as many rows would take too long to fill.
+        let may_transpose = self.depth > 1 && self.theme != Theme::Lanes;
+        if may_transpose && self.chance(if self.has.odd_subscripts { 20 } else { 4 }) {
             axes.reverse();
         }
         if shape == Shape::Line && self.has.gathers && self.chance(35) {
