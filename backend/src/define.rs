@@ -51,7 +51,7 @@ fn declare(object: &mut dyn Module, program: &Program, symbol: Symbol) -> Result
             contents.define([0; 8].into());
             contents.write_data_addr(0, variable, 0);
         }
-        Symbol::Function(_) | Symbol::Routine(_) | Symbol::C(_) | Symbol::Extern(_) => {
+        Symbol::Function(_) | Symbol::Kernel(..) | Symbol::Routine(_) | Symbol::C(_) | Symbol::Extern(_) => {
             return declare_function(object, program, symbol).map(Into::into);
         }
     }

@@ -11,6 +11,7 @@ use mxc_mir::Export;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::kernel::Kernel;
 use crate::layout::text::Text;
 use crate::parts::Types;
 use crate::program::Program;
@@ -22,7 +23,7 @@ const UNREACHABLE: TrapCode = TrapCode::unwrap_user(1);
 
 pub type Values = SmallVec<[Value; 4]>;
 
-/// A function that is ready for Cranelift.
+/// A function that is ready to be compiled.
 pub struct Unit {
     pub symbol: Symbol,
     pub body: Body,
@@ -34,6 +35,7 @@ pub enum Body {
     Clif(Box<ir::Function>),
     /// Machine code, for what Cranelift cannot say.
     Bytes(Vec<u8>),
+    Kernel(Box<Kernel>),
 }
 
 impl Unit {

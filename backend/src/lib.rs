@@ -1,8 +1,9 @@
 //! The back end of mxc: MIR to Cranelift's IR, to an ELF object, to an executable.
 //!
 //! `layout` finds what the roots reach and gives all data its place. Then each function is translated on its own, by
-//! `lower` for MIR and by `runtime` for the run-time support, and `machine` has Cranelift compile it. Functions refer
-//! to each other by `Symbol`, so nothing is shared while they compile, and `elf` puts them together in a fixed order.
+//! `lower` for MIR and by `runtime` for the run-time support, and `machine` has Cranelift compile it. Nests with
+//! vectors of more than 128 bits go to `kernel` instead. Functions refer to each other by `Symbol`, so nothing is shared
+//! while they compile, and `elf` puts them together in a fixed order.
 
 mod cpu;
 mod debug;
@@ -32,6 +33,7 @@ mod runtime;
 mod split;
 mod symbol;
 mod target;
+mod warmth;
 
 use std::collections::BTreeSet;
 
@@ -99,7 +101,8 @@ fn translate<T: Send>(
         let jobs = units.into_par_iter();
         jobs.map_init(cranelift_codegen::Context::new, |context, unit| finish(unit, context)).collect()
     };
-    let units: Vec<Unit> = program.layout.functions.par_iter().map(|&id| lower::function(program, id)).collect();
+    let units: Vec<_> = program.layout.functions.par_iter().map(|&id| lower::units(program, id)).collect();
+    let units: Vec<Unit> = units.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
     let exports = 0..program.module.decls.exports.len();
     let mut wanted: Vec<Routine> = match program.is_loaded {
         true => exports.map(Routine::Dispatch).collect(),

@@ -1,16 +1,16 @@
-//! Runs Cranelift on one function.
+//! Makes the machine code of one function, with Cranelift unless it is a kernel.
 
-use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{ExternalName, Function};
 use cranelift_codegen::print_errors::pretty_error;
 use cranelift_codegen::{CodegenError, Context, FinalizedRelocTarget};
 
 use crate::emitter::{Body, Unit};
+use crate::kernel::{Account, Emitted};
 use crate::origin::{self, Origin};
 use crate::placement::{self, Moves};
 use crate::program::Program;
-use crate::symbol::Symbol;
+use crate::symbol::{Relocation, Symbol};
 use crate::target::Tier;
 use crate::{Error, Target, prefetch};
 
@@ -21,13 +21,9 @@ pub struct Code {
     pub relocations: Vec<Relocation>,
     /// From the offsets in Cranelift's account of the function to those in `bytes`.
     pub moves: Moves,
-}
-
-pub struct Relocation {
-    pub offset: u32,
-    pub kind: Reloc,
-    pub symbol: Symbol,
-    pub addend: i64,
+    /// What stands in for that account if it is a kernel.
+    #[allow(dead_code)]
+    pub kernel: Option<Account>,
 }
 
 /// Compiles `unit`, and leaves Cranelift's own account of the result in `context`.
@@ -38,7 +34,11 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
     context.func = match unit.body {
         Body::Clif(function) => *function,
         Body::Bytes(bytes) => {
-            return Ok(Code { symbol, bytes, relocations: Vec::new(), moves: Moves::default() });
+            return Ok(Code { symbol, bytes, relocations: Vec::new(), moves: Moves::default(), kernel: None });
+        }
+        Body::Kernel(kernel) => {
+            let Emitted { bytes, relocations, account } = kernel.compile(program)?;
+            return Ok(Code { symbol, bytes, relocations, moves: Moves::default(), kernel: Some(account) });
         }
     };
     let rearrange = program.target.is_x86() && matches!(symbol, Symbol::Function(_));
@@ -93,7 +93,7 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
         other => Err(failed(format!("unexpected reference to {}", other.display(None)))),
     });
     let relocations = relocations.collect::<Result<_, _>>()?;
-    Ok(Code { symbol, bytes, relocations, moves })
+    Ok(Code { symbol, bytes, relocations, moves, kernel: None })
 }
 
 /// Turns the breakpoint that starts `code` into a no-operation.

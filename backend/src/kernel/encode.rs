@@ -190,7 +190,8 @@ impl Tables {
         let encoded = self.run(&instruction).ok()?;
         let is_evex = encoded.bytes[0] == EVEX_PREFIX;
         // The encoder drops what the other prefixes cannot say.
-        let needs_evex = example.mask.is_some() || instruction.is_broadcast();
+        let needs_evex =
+            example.mask.is_some() || instruction.is_broadcast() || (has_evex && came_with_evex(example.mnemonic));
         let lacks_broadcast = instruction.is_broadcast() && memory_bytes(form.code, true) == 0;
         (if is_evex { has_evex && !lacks_broadcast } else { !needs_evex }).then_some((encoded.length, is_evex))
     }
@@ -297,6 +298,12 @@ fn evex_twin(mnemonic: Mnemonic) -> Option<Mnemonic> {
     })
 }
 
+/// Whether its form with VEX is a later extension, which a CPU with AVX-512's may lack.
+fn came_with_evex(mnemonic: Mnemonic) -> bool {
+    use Mnemonic::*;
+    matches!(mnemonic, Vpdpbusd | Vpdpbusds | Vpdpwssd | Vpdpwssds | Vpmadd52huq | Vpmadd52luq)
+}
+
 fn memory_bytes(code: Code, is_broadcast: bool) -> u8 {
     let mut instruction = Instruction::with(code);
     instruction.set_is_broadcast(is_broadcast);
@@ -327,7 +334,9 @@ fn instruction(form: Form, inst: &Inst) -> Instruction {
     if let Some(mask) = mask {
         instruction.set_op_mask(register(mask));
         let is_fresh = matches!(inst.operands[0], Operand::Def(reg) | Operand::Early(reg) if reg.size != Size::Mask);
-        instruction.set_zeroing_masking(is_fresh && inst.kind != Kind::Gather);
+        use Mnemonic::*;
+        let is_blend = matches!(inst.mnemonic, Vpblendmb | Vpblendmw | Vpblendmd | Vpblendmq | Vblendmps | Vblendmpd);
+        instruction.set_zeroing_masking(is_fresh && !is_blend && inst.kind != Kind::Gather);
     }
     instruction
 }

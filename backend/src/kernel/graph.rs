@@ -1,8 +1,8 @@
 //! A kernel between selection and register allocation: blocks of machine instructions, with parameters as in MIR.
 
-use cranelift_entity::{PrimaryMap, entity_impl};
-use mxc_mir::Pos;
-use mxc_mir::loops::Loop;
+use cranelift_codegen::ir::SourceLoc;
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::vector::Width;
 
 use super::inst::{Cond, Inst, Reg, Regs, Size};
@@ -22,6 +22,8 @@ pub struct Graph {
     pub pool: Vec<Vec<u8>>,
     /// The size of the scratch space in bytes.
     pub scratch: u32,
+    /// For each loop, the one around it and how many hold its blocks.
+    loops: SecondaryMap<Loop, (Option<Loop>, u32)>,
 }
 
 #[derive(Clone, Copy)]
@@ -37,8 +39,8 @@ pub struct BlockData {
     pub params: Regs,
     pub insts: Vec<Inst>,
     pub end: End,
-    /// The place of its end.
-    pub pos: Pos,
+    /// The [origin](crate::origin::Origin) of its end.
+    pub origin: SourceLoc,
     /// The innermost of the MIR function's loops that it is in.
     pub within: Option<Loop>,
     pub is_cold: bool,
@@ -72,13 +74,41 @@ impl End {
         };
         args.iter().copied().chain(results.iter().map(|result| result.0))
     }
+
+    pub fn map_uses(&mut self, mut map: impl FnMut(Reg) -> Reg) {
+        match self {
+            End::Jump(_, args) => args.iter_mut().for_each(|reg| *reg = map(*reg)),
+            End::Return(results) => results.iter_mut().for_each(|(reg, _)| *reg = map(*reg)),
+            End::Branch(..) | End::Unreachable => {}
+        }
+    }
 }
 
 impl Graph {
     pub const ENTRY: Label = Label(0);
 
-    pub fn new(width: Width) -> Graph {
-        Graph { width, blocks: PrimaryMap::new(), regs: Vec::new(), pool: Vec::new(), scratch: 0 }
+    pub fn new(width: Width, forest: &Loops) -> Graph {
+        let mut loops = SecondaryMap::new();
+        forest.iter().for_each(|id| loops[id] = (forest[id].parent, forest[id].depth));
+        Graph { width, blocks: PrimaryMap::new(), regs: Vec::new(), pool: Vec::new(), scratch: 0, loops }
+    }
+
+    /// How many loops hold a block.
+    pub fn depth(&self, label: Label) -> u32 {
+        self.blocks[label].within.map_or(0, |id| self.loops[id].1)
+    }
+
+    /// Whether the block is in a loop, and the register is defined outside that.
+    pub fn is_invariant(&self, reg: Reg, label: Label) -> bool {
+        let home = self.blocks[self.regs[reg.index()].home].within;
+        let mut around_home = std::iter::successors(home, |&id| self.loops[id].0);
+        self.blocks[label].within.is_some_and(|id| around_home.all(|outer| outer != id))
+    }
+
+    /// The greatest size at which an instruction sees a vector register.
+    pub fn widest_vector(&self) -> Size {
+        let regs = self.blocks.values().flat_map(|block| &block.insts).flat_map(|inst| inst.defs().chain(inst.uses()));
+        regs.map(|reg| reg.size).filter(|&size| size != Size::Mask).fold(Size::Xmm, Size::max)
     }
 
     pub fn add_reg(&mut self, size: Size, home: Label) -> Reg {

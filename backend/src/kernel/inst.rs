@@ -4,8 +4,8 @@
 //! takes such operands, and chooses between VEX and EVEX once the registers are known. Code is in SSA form: each virtual
 //! register is written once, and an instruction that overwrites an operand gives the new value a new name.
 
+use cranelift_codegen::ir::SourceLoc;
 pub use iced_x86::Mnemonic;
-use mxc_mir::Pos;
 use smallvec::SmallVec;
 
 use crate::symbol::Symbol;
@@ -160,6 +160,44 @@ pub enum Operand {
     Kept(Reg),
 }
 
+impl Operand {
+    pub fn uses(self) -> impl Iterator<Item = Reg> {
+        let regs = match self {
+            Operand::Use(reg) | Operand::Tied(_, reg) | Operand::FixedUse(reg, _) | Operand::Kept(reg) => {
+                [Some(reg), None]
+            }
+            Operand::Mem(Mem { base: Base::Reg(base), index, .. }) => [Some(base), index],
+            Operand::Mem(mem) => [mem.index, None],
+            Operand::Def(_) | Operand::Early(_) | Operand::FixedDef(..) | Operand::Imm(_) => [None, None],
+        };
+        regs.into_iter().flatten()
+    }
+
+    /// Visits the registers that it reads, in the order of [`Operand::uses`].
+    pub fn map_uses(&mut self, mut map: impl FnMut(Reg) -> Reg) {
+        match self {
+            Operand::Use(reg) | Operand::Tied(_, reg) | Operand::FixedUse(reg, _) | Operand::Kept(reg) => {
+                *reg = map(*reg)
+            }
+            Operand::Mem(mem) => {
+                if let Base::Reg(base) = &mut mem.base {
+                    *base = map(*base);
+                }
+                mem.index = mem.index.map(map);
+            }
+            Operand::Def(_) | Operand::Early(_) | Operand::FixedDef(..) | Operand::Imm(_) => {}
+        }
+    }
+
+    /// The register that it writes.
+    pub fn def_mut(&mut self) -> Option<&mut Reg> {
+        match self {
+            Operand::Def(reg) | Operand::Early(reg) | Operand::Tied(reg, _) | Operand::FixedDef(reg, _) => Some(reg),
+            _ => None,
+        }
+    }
+}
+
 /// The operands of an instruction, written as a tuple of registers, memory and numbers.
 pub trait Operands {
     fn list(self) -> SmallVec<[Operand; 4]>;
@@ -202,7 +240,9 @@ impl Operands for &[Operand] {
 /// What the flags say, numbered as in the opcodes of jumps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Cond {
-    Below = 2,
+    Overflow,
+    NoOverflow,
+    Below,
     AboveOrEqual,
     Equal,
     NotEqual,
@@ -220,7 +260,9 @@ pub enum Cond {
 
 impl Cond {
     /// Each condition with the instructions that set a byte and that move by it.
-    const TABLE: [(Cond, Mnemonic, Mnemonic); 14] = [
+    const TABLE: [(Cond, Mnemonic, Mnemonic); 16] = [
+        (Cond::Overflow, Mnemonic::Seto, Mnemonic::Cmovo),
+        (Cond::NoOverflow, Mnemonic::Setno, Mnemonic::Cmovno),
         (Cond::Below, Mnemonic::Setb, Mnemonic::Cmovb),
         (Cond::AboveOrEqual, Mnemonic::Setae, Mnemonic::Cmovae),
         (Cond::Equal, Mnemonic::Sete, Mnemonic::Cmove),
@@ -238,15 +280,15 @@ impl Cond {
     ];
 
     pub fn negated(self) -> Cond {
-        Cond::TABLE[(self as usize - 2) ^ 1].0
+        Cond::TABLE[self as usize ^ 1].0
     }
 
     pub fn setter(self) -> Mnemonic {
-        Cond::TABLE[self as usize - 2].1
+        Cond::TABLE[self as usize].1
     }
 
     pub fn mover(self) -> Mnemonic {
-        Cond::TABLE[self as usize - 2].2
+        Cond::TABLE[self as usize].2
     }
 
     /// The condition of a `cmov`.
@@ -287,12 +329,13 @@ pub struct Inst {
     /// AVX-512's write mask. The lanes that it leaves out keep the value of a tied destination, or of memory, and
     /// are zero in any other destination.
     pub mask: Option<Reg>,
-    pub pos: Pos,
+    /// Its [origin](crate::origin::Origin).
+    pub pos: SourceLoc,
 }
 
 impl Inst {
     pub fn new(kind: Kind, mnemonic: Mnemonic, operands: impl Operands) -> Inst {
-        Inst { kind, mnemonic, operands: operands.list(), mask: None, pos: Pos::default() }
+        Inst { kind, mnemonic, operands: operands.list(), mask: None, pos: SourceLoc::new(0) }
     }
 
     /// Puts the destination before the other operands.
@@ -338,41 +381,24 @@ impl Inst {
         matches!(self.kind, Kind::ReadsFlags | Kind::Check(..))
     }
 
-    pub fn uses(&self) -> impl Iterator<Item = Reg> + '_ {
-        let of = |operand: &Operand| match *operand {
-            Operand::Use(reg) | Operand::Tied(_, reg) | Operand::FixedUse(reg, _) | Operand::Kept(reg) => {
-                [Some(reg), None]
-            }
-            Operand::Mem(Mem { base: Base::Reg(base), index, .. }) => [Some(base), index],
-            Operand::Mem(mem) => [mem.index, None],
-            Operand::Def(_) | Operand::Early(_) | Operand::FixedDef(..) | Operand::Imm(_) => [None, None],
+    /// The register that memory might stand for, and its index among the operands.
+    pub fn last_source(&self) -> Option<(usize, Reg)> {
+        let source = |(index, operand): (usize, &Operand)| {
+            if let Operand::Use(reg) = *operand { Some((index, reg)) } else { None }
         };
-        self.operands.iter().flat_map(of).flatten().chain(self.mask)
+        self.operands.iter().enumerate().rev().find_map(source).filter(|_| self.memory().is_none())
     }
 
-    /// Visits the registers that it reads, in the order of [`Inst::uses`].
+    pub fn uses(&self) -> impl Iterator<Item = Reg> + '_ {
+        self.operands.iter().flat_map(|operand| operand.uses()).chain(self.mask)
+    }
+
     pub fn map_uses(&mut self, mut map: impl FnMut(Reg) -> Reg) {
-        for operand in &mut self.operands {
-            match operand {
-                Operand::Use(reg) | Operand::Tied(_, reg) | Operand::FixedUse(reg, _) | Operand::Kept(reg) => {
-                    *reg = map(*reg);
-                }
-                Operand::Mem(mem) => {
-                    if let Base::Reg(base) = &mut mem.base {
-                        *base = map(*base);
-                    }
-                    mem.index = mem.index.map(&mut map);
-                }
-                Operand::Def(_) | Operand::Early(_) | Operand::FixedDef(..) | Operand::Imm(_) => {}
-            }
-        }
+        self.operands.iter_mut().for_each(|operand| operand.map_uses(&mut map));
         self.mask = self.mask.map(map);
     }
 
     pub fn defs(&self) -> impl Iterator<Item = Reg> + '_ {
-        self.operands.iter().filter_map(|operand| match *operand {
-            Operand::Def(reg) | Operand::Early(reg) | Operand::Tied(reg, _) | Operand::FixedDef(reg, _) => Some(reg),
-            _ => None,
-        })
+        self.operands.iter().copied().filter_map(|mut operand| operand.def_mut().copied())
     }
 }

@@ -9,16 +9,7 @@ use super::{Constant, Lowering, Part};
 use crate::emitter::Values;
 use crate::parts::parts_of;
 use crate::symbol::Symbol;
-
-/// The function of libm that computes an operation for which no target has an instruction.
-pub fn library_function(op: Op, ty: Type) -> Option<&'static str> {
-    match op {
-        Op::Unary(op @ (Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos)) => Some(op.name()),
-        Op::Binary(Binary::Pow) => Some("pow"),
-        Op::Binary(Binary::Rem) if ty.is_float() => Some("fmod"),
-        _ => None,
-    }
-}
+pub(super) use crate::symbol::library_function;
 
 pub fn float_code(op: Compare) -> FloatCC {
     match op {

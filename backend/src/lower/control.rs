@@ -9,19 +9,20 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 use cranelift_entity::EntitySet;
 use cranelift_entity::packed_option::PackedOption;
-use mxc_mir::{Block, Edge, Op, Role, Terminator, Unary, Value};
+use mxc_mir::{Block, Edge, Op, Terminator, Unary, Value};
 
 use super::demand::displacement;
 use super::{Lowering, Part, Parts, memory};
 use crate::emitter::{Operand, Values, block_args};
 use crate::parts::{Types, parts_of};
+use crate::warmth::warm_blocks;
 
 impl Lowering<'_, '_> {
     pub(super) fn body(&mut self, params: &[ir::Value]) {
         let function = self.function;
         // Cranelift keeps locations as distances from the first, and would take the one just below that for none.
         self.e.builder.func.params.ensure_base_srcloc(ir::SourceLoc::new(0));
-        let warm = self.warm_blocks();
+        let warm = warm_blocks(function);
         for &block in &self.cfg.order[1..] {
             self.e.cold = !warm.contains(block);
             let types = self.param_types(block);
@@ -45,22 +46,6 @@ impl Lowering<'_, '_> {
             self.statements();
             self.terminator(&function[block].terminator, &warm);
         }
-    }
-
-    /// The blocks that can be reached without failing a guard, less the loops that run only when one fails.
-    fn warm_blocks(&self) -> EntitySet<Block> {
-        let function = self.function;
-        let mut warm = EntitySet::with_capacity(function.blocks.len());
-        let mut pending = vec![function.entry];
-        while let Some(block) = pending.pop() {
-            if function[block].role != Role::Fallback && warm.insert(block) {
-                let terminator = &function[block].terminator;
-                let likely = if matches!(terminator, Terminator::Guard(..)) { 1 } else { 2 };
-                pending.extend(terminator.edges().iter().take(likely).map(|edge| edge.block));
-            }
-        }
-        warm.insert(function.entry);
-        warm
     }
 
     /// Only the parts that are used are passed, and an index is passed in its wide form.

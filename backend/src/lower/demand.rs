@@ -8,6 +8,7 @@ use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::{Binary, Block, Check, Function, Op, Place, Terminator, Type, Unary, Value};
 
+use crate::kernel::Calls;
 use crate::parts::{LENGTH, POINTER};
 
 /// A set of uses: one bit for each part, and the flags below.
@@ -44,7 +45,7 @@ impl Demand {
     }
 }
 
-pub fn analyze(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, Demand> {
+pub fn analyze(function: &Function, cfg: &Cfg, kernels: &Calls) -> SecondaryMap<Value, Demand> {
     let mut homes = SecondaryMap::<Value, (PackedOption<Block>, u32)>::with_capacity(function.values.len());
     let mut pending: Vec<(Value, u32)> = Vec::new();
     for &block in &cfg.order {
@@ -91,6 +92,9 @@ pub fn analyze(function: &Function, cfg: &Cfg) -> SecondaryMap<Value, Demand> {
                     None => pending.push((args[1], SCALAR | INDEX)),
                 }
                 pending.extend(args.get(2).map(|&stored| (stored, PARTS)));
+            }
+            Op::Call(_) if let Some((_, signature)) = kernels.get(&value) => {
+                pending.extend(signature.arguments.iter().map(|&(index, part)| (args[index], 1 << part)));
             }
             _ => pending.extend(args.iter().map(|&arg| (arg, PARTS))),
         }

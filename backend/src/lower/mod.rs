@@ -12,6 +12,7 @@ mod constant;
 mod control;
 mod demand;
 mod float;
+mod kernels;
 mod memory;
 mod nest;
 mod statements;
@@ -20,14 +21,16 @@ mod vector;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
-use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value};
+use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value, Variable};
 use smallvec::{SmallVec, smallvec};
 
-use crate::emitter::{self, Emitter, Operand, Unit, Values};
+use crate::Error;
+use crate::emitter::{self, Body, Emitter, Operand, Unit, Values};
+use crate::kernel::{self, Calls, Division, Kernel, Rest};
 use crate::layout::site::Fault;
 use crate::layout::state;
 use crate::parts::{LENGTH, POINTER, part_types, parts_of};
@@ -39,8 +42,30 @@ use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
 
-pub fn function(program: &Program, id: Func) -> Unit {
-    let split = &split::function(program.target, program.cpu(id), &program.module.functions[id]);
+/// A function and its kernels.
+pub fn units(program: &Program, id: Func) -> Result<Vec<Unit>, Error> {
+    let Division { kernels, rest } = kernel::divide(program, id)?;
+    let rest = match rest {
+        Rest::All => Some(function(program, id, &program.module.functions[id], &Calls::default())),
+        Rest::Nothing => None,
+        Rest::Caller(caller) => {
+            let mut unit = function(program, id, &caller.function, &caller.calls);
+            if let Body::Clif(body) = &mut unit.body {
+                kernels::restore_origins(body, &caller.origins);
+            }
+            Some(unit)
+        }
+    };
+    let unit = |kernel: Kernel| Unit {
+        symbol: kernel.symbol,
+        imports: kernel.imports(program),
+        body: Body::Kernel(Box::new(kernel)),
+    };
+    Ok(rest.into_iter().chain(kernels.into_iter().map(unit)).collect())
+}
+
+fn function(program: &Program, id: Func, function: &Function, kernels: &Calls) -> Unit {
+    let split = &split::function(program.target, program.cpu(id), function);
     let function = &*split.function;
     let is_deep = program.layout.deep.contains(&id);
     let params =
@@ -60,8 +85,10 @@ pub fn function(program: &Program, id: Func) -> Unit {
             id,
             function,
             split,
+            kernels,
+            kernel_results: PrimaryMap::new(),
             stack_limit,
-            demands: demand::analyze(function, &cfg),
+            demands: demand::analyze(function, &cfg, kernels),
             single_use: demand::single_uses(function, &cfg),
             constants: Constants::default(),
             nests: nest::Nests::new(function, &cfg, &loops),
@@ -95,6 +122,9 @@ struct Lowering<'a, 'e> {
     id: Func,
     function: &'a Function,
     split: &'a Split<'a>,
+    kernels: &'a Calls,
+    /// Those of the last kernel that was called.
+    kernel_results: PrimaryMap<Variable, Parts>,
     /// The last parameter of a function that may recurse on C's stack.
     stack_limit: Option<ir::Value>,
     cfg: &'a Cfg,
@@ -131,7 +161,7 @@ impl Lowering<'_, '_> {
             self.addresses.forget_computed();
         }
         let parts: Parts = match inst.op {
-            Op::Param | Op::Const(_) | Op::Get(_) | Op::Set(_) => unreachable!("{:?} stands in a block", inst.op),
+            Op::Param | Op::Const(_) | Op::Set(_) => unreachable!("{:?} stands in a block", inst.op),
             Op::Data(data) => smallvec![
                 Part::Constant(Constant::Address(Symbol::Constants, layout.data[&data])),
                 Part::Constant(Constant::Number(I32, self.program.module.decls.data[data].len() as i64)),
@@ -189,6 +219,10 @@ impl Lowering<'_, '_> {
                 let pointer = heap::matrix(self.e, element, sizes[0], sizes[1], site());
                 smallvec![Part::Value(pointer), self.part(args[0], 0)]
             }
+            Op::Call(_) if let Some((symbol, signature)) = self.kernels.get(&value) => {
+                self.call_kernel(value, *symbol, signature)
+            }
+            Op::Get(variable) => self.kernel_results[variable].clone(),
             Op::Call(callee) => self.call(Symbol::Function(callee), args, inst.ty),
             Op::Extern(id) => self.call(Symbol::Extern(id), args, inst.ty),
             Op::Intrinsic(intrinsic) if intrinsic.is_access() => self.word(args),

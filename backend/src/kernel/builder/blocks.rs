@@ -13,7 +13,7 @@ impl Builder<'_> {
     /// A block with these parameters, in the same loop and as cold as the current one.
     pub fn new_block(&mut self, params: impl IntoIterator<Item = Size>) -> Label {
         let BlockData { within, is_cold, .. } = self.graph.blocks[self.label];
-        let label = self.graph.blocks.push(BlockData { within, is_cold, pos: self.pos, ..BlockData::default() });
+        let label = self.graph.blocks.push(BlockData { within, is_cold, origin: self.origin, ..BlockData::default() });
         self.graph.blocks[label].params = params.into_iter().map(|size| self.graph.add_reg(size, label)).collect();
         label
     }
@@ -26,7 +26,7 @@ impl Builder<'_> {
 
     pub fn end(&mut self, end: End) {
         let block = &mut self.graph.blocks[self.label];
-        (block.end, block.pos) = (end, self.pos);
+        (block.end, block.origin) = (end, self.origin);
     }
 
     pub fn jump(&mut self, target: Label, args: &[Reg]) {

@@ -17,27 +17,29 @@
 mod blocks;
 mod values;
 
+use cranelift_codegen::ir::SourceLoc;
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::vector::Width;
-use mxc_mir::{Block, Function, Pos, Value};
+use mxc_mir::{Block, Function, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::encode;
 use super::graph::{Graph, Label};
 use super::inst::{Base, Class, Cond, Inst, Kind, Mem, Mnemonic, Operand, Operands, Reg, Regs, Size};
-#[allow(unused_imports)]
+use crate::cpu::Feature;
+use crate::program::Cpu;
 pub use values::sizes_of;
 
 /// Selection has no instructions for an operation, so the nest is left to Cranelift.
 #[derive(Debug)]
 pub struct Refused;
 
-/// An instruction without its destination, and the block that holds it.
-type Computation = (Label, Mnemonic, Size, SmallVec<[Operand; 4]>, Option<Reg>);
+/// A block and an instruction in it, without the names of its result and of its numbers, and then those numbers.
+type Computation = (Label, Mnemonic, SmallVec<[Operand; 4]>, Option<Reg>, SmallVec<[Option<i64>; 4]>);
 
 pub struct Builder<'a> {
     /// The kernel alone.
@@ -48,31 +50,37 @@ pub struct Builder<'a> {
     pub fuses: bool,
     /// The MIR block that is being translated.
     pub block: Block,
-    pub pos: Pos,
+    /// The [origin](crate::origin::Origin) of the next instructions.
+    pub origin: SourceLoc,
     pub graph: Graph,
     /// The block through which each loop is entered.
     pub preheaders: SecondaryMap<Loop, PackedOption<Label>>,
     /// The first instruction that the CPU does not have. That is a mistake of selection.
     pub invalid: Option<Inst>,
+    cpu: &'a Cpu,
     label: Label,
     values: SecondaryMap<Value, Regs>,
     uses: SecondaryMap<Value, values::Uses>,
     /// A block from whose current instruction on an `i32` is known not to be negative.
     natural_from: SecondaryMap<Value, PackedOption<Block>>,
+    /// By register, the short numbers, which are made again wherever they are needed.
+    numbers: FxHashMap<u32, i64>,
     computed: FxHashMap<Computation, Reg>,
     pooled: FxHashMap<Vec<u8>, u32>,
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(function: &'a Function, cfg: &'a Cfg, loops: &'a Loops, width: Width, fuses: bool) -> Builder<'a> {
-        let mut graph = Graph::new(width);
+    pub fn new(function: &'a Function, cfg: &'a Cfg, loops: &'a Loops, cpu: &'a Cpu, width: Width) -> Builder<'a> {
+        let mut graph = Graph::new(width, loops);
         Builder {
             function,
             cfg,
             loops,
-            fuses,
+            fuses: cpu.fuses,
+            cpu,
+            numbers: FxHashMap::default(),
             block: function.entry,
-            pos: Pos::default(),
+            origin: SourceLoc::new(0),
             label: graph.blocks.push(Default::default()),
             graph,
             preheaders: SecondaryMap::new(),
@@ -87,6 +95,10 @@ impl<'a> Builder<'a> {
 
     pub fn width(&self) -> Width {
         self.graph.width
+    }
+
+    pub fn has(&self, feature: Feature) -> bool {
+        self.cpu.has(feature)
     }
 
     /// A register for an instruction that is about to be [emitted](Builder::emit).
@@ -109,7 +121,7 @@ impl<'a> Builder<'a> {
         self.compute(Inst::new(Kind::Plain, mnemonic, others), first.size, Some(first))
     }
 
-    /// `mnemonic result{mask}{z}, sources…`, or without `{z}` if the result is a mask.
+    /// `mnemonic result{mask}{z}, sources…`, or without `{z}` if the result is a mask or the instruction a blend.
     pub fn zeroing(&mut self, mnemonic: Mnemonic, size: Size, mask: Reg, sources: impl Operands) -> Reg {
         self.compute(Inst::new(Kind::Plain, mnemonic, sources).under(mask), size, None)
     }
@@ -139,10 +151,15 @@ impl<'a> Builder<'a> {
         if i32::try_from(number).is_err() && size == Size::Qword {
             return self.op(Mnemonic::Mov, size, number);
         }
-        // Making a short number again costs less than a register that holds it.
-        let result = self.reg(size);
+        self.short_number(self.label, size, number)
+    }
+
+    /// Making one again costs less than a register that holds it.
+    fn short_number(&mut self, label: Label, size: Size, number: i64) -> Reg {
+        let result = self.graph.add_reg(size, label);
         let written = if number >= 0 { result.at(Size::Dword) } else { result };
-        self.emit(Inst::new(Kind::Plain, Mnemonic::Mov, number).to(Operand::Def(written)));
+        self.append(label, Inst::new(Kind::Plain, Mnemonic::Mov, number).to(Operand::Def(written)));
+        self.numbers.insert(result.number, number);
         result
     }
 
@@ -218,12 +235,21 @@ impl<'a> Builder<'a> {
         // The key has the tied operand, with a stand-in for the result.
         inst = inst.to(destination(Reg { number: u32::MAX, size }));
         let label = self.place_for(&inst);
-        let key = (label, inst.mnemonic, size, inst.operands.clone(), inst.mask);
+        let known = inst.uses().map(|reg| self.numbers.get(&reg.number).copied()).collect();
+        let mut key = inst.clone();
+        key.map_uses(|reg| if self.numbers.contains_key(&reg.number) { Reg { number: u32::MAX, ..reg } } else { reg });
+        let key = (label, key.mnemonic, key.operands, key.mask, known);
         if let Some(&result) = self.computed.get(&key) {
             return result;
         }
         let result = self.graph.add_reg(size, label);
         inst.operands[0] = destination(result);
+        if label != self.label {
+            inst.map_uses(|reg| match self.numbers.get(&reg.number) {
+                Some(&number) => self.short_number(label, self.graph.regs[reg.index()].size, number).at(reg.size),
+                None => reg,
+            });
+        }
         self.append(label, inst);
         self.computed.insert(key, result);
         result
@@ -234,10 +260,7 @@ impl<'a> Builder<'a> {
         let (blocks, mut label) = (&self.graph.blocks, self.label);
         while let Some(id) = blocks[label].within {
             let Some(preheader) = self.preheaders[id].expand() else { break };
-            let changes = |reg: Reg| {
-                let within = blocks[self.graph.regs[reg.index()].home].within;
-                within.is_some_and(|within| self.loops.ancestors(within).any(|outer| outer == id))
-            };
+            let changes = |reg: Reg| !self.graph.is_invariant(reg, label) && !self.numbers.contains_key(&reg.number);
             if blocks[label].is_cold != blocks[preheader].is_cold || inst.uses().any(changes) {
                 break;
             }
@@ -247,7 +270,7 @@ impl<'a> Builder<'a> {
     }
 
     fn append(&mut self, label: Label, mut inst: Inst) {
-        inst.pos = if label == self.label { self.pos } else { self.graph.blocks[label].pos };
+        inst.pos = if label == self.label { self.origin } else { self.graph.blocks[label].origin };
         if self.invalid.is_none() && !is_valid(&inst, self.graph.has_evex()) {
             self.invalid = Some(inst.clone());
         }
