@@ -7,6 +7,7 @@ use mxc_backend::Target;
 use mxc_mir::eval::{self, from_float};
 use mxc_mir::{Binary, Builder, Check, Compare, Data, Function, Module, Op, Type, Unary, Value};
 
+use crate::kernels::{OUTLINE_ALL, wide_targets};
 use crate::{Executable, X86, outcome, targets};
 
 const INTEGERS: [Type; 2] = [Type::I32, Type::I64];
@@ -117,6 +118,10 @@ fn check(fill: impl FnOnce(&mut Cases)) {
     for target in targets().into_iter().chain(others.into_iter().flatten().filter(Target::is_host)) {
         assert_eq!(Executable::new(&module, &target).run(), outcome(42, "", ""), "on {}", target.triple());
     }
+    // Each case is a function without calls, and so a kernel.
+    for (target, _) in wide_targets().into_iter().filter(|&(_, runs)| runs) {
+        assert_eq!(Executable::with(&module, &target, &OUTLINE_ALL).run(), outcome(42, "", ""), "in kernels");
+    }
 }
 
 #[test]
@@ -129,7 +134,10 @@ fn integer_operations() {
             for factor in (2..=40).chain([72, 1 << 30, (1 << 30) + 1, ty.wrap(3 << 40)]) {
                 cases.add(Op::Binary(Binary::Mul), ty, ty, &[None, Some(factor)], Use::Value);
             }
-            for op in [Unary::Neg, Unary::Not, Unary::Abs] {
+            for mask in [0xff, 0xffff, ty.wrap(0xffff_ffff)] {
+                cases.add(Op::Binary(Binary::And), ty, ty, &[None, Some(mask)], Use::Value);
+            }
+            for op in [Unary::Neg, Unary::Not, Unary::Abs, Unary::Popcount] {
                 cases.add(Op::Unary(op), ty, ty, &[None], Use::Value);
             }
         }

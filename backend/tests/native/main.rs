@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod code;
+mod kernels;
 mod process;
 mod toolchain;
 mod vectors;
@@ -58,9 +59,13 @@ struct Executable {
 
 impl Executable {
     fn new(module: &Module, target: &Target) -> Executable {
+        Executable::with(module, target, &VERIFY)
+    }
+
+    fn with(module: &Module, target: &Target, options: &Options) -> Executable {
         let directory = tempfile::tempdir().unwrap();
         let path = directory.path().join("program");
-        mxc_backend::link(&mxc_backend::object(module, target, &VERIFY).unwrap(), &path, target, &Default::default())
+        mxc_backend::link(&mxc_backend::object(module, target, options).unwrap(), &path, target, &Default::default())
             .unwrap();
         Executable { path, emulated: !target.is_host(), _directory: directory }
     }
