@@ -61,7 +61,7 @@ impl Selector<'_, '_> {
 
     /// Without an instruction for it, each four bits are looked up in a table, and the bytes of a lane are added.
     fn popcount(&mut self, lane: Lane, x: Reg) -> Reg {
-        if self.has(Feature::Avx512vpopcntdq) && self.has_evex {
+        if self.b.has(Feature::Avx512vpopcntdq) && self.has_evex {
             return self.b.op(POPCOUNT.of(lane), x.size, x);
         }
         let table = self.listed(Lane::U8, x.size, |index| (index % 16).count_ones().into());

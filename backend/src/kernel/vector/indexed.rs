@@ -144,7 +144,7 @@ impl Selector<'_, '_> {
             });
             return Regs::new();
         }
-        let is_widened = size == 1 && !self.has(Feature::Avx512vbmi2);
+        let is_widened = size == 1 && !self.b.has(Feature::Avx512vbmi2);
         if is_widened {
             (parts, shape) = (self.convert_source(Source::Parts(parts), shape, Lane::I32), shape.of(Lane::I32));
         }

@@ -224,20 +224,22 @@ impl Selector<'_, '_> {
     }
 
     pub(super) fn and(&mut self, x: Reg, y: Reg) -> Reg {
-        let [and, and_not, or] = if x.size == Size::Mask { [Kandq, Kandnq, Korq] } else { [Vpand, Vpandn, Vpor] };
+        let [and, and_not] = if x.size == Size::Mask { [Kandq, Kandnq] } else { [Vpand, Vpandn] };
         match (self.complemented(x), self.complemented(y)) {
             (None, None) => self.op(and, x, y),
             (Some(x), None) => self.op(and_not, x, y),
             (None, Some(y)) => self.op(and_not, y, x),
+            (Some(x), Some(_)) if self.has_evex => self.op(and_not, x, y),
             (Some(x), Some(y)) => {
-                let either = self.op(or, x, y);
+                let either = self.op(Vpor, x, y);
                 self.not(either)
             }
         }
     }
 
     pub(super) fn or(&mut self, x: Reg, y: Reg) -> Reg {
-        if self.complemented(x).or(self.complemented(y)).is_none() {
+        // Under AVX-512, `combine` absorbs the complements.
+        if self.has_evex || self.complemented(x).or(self.complemented(y)).is_none() {
             return self.op(if x.size == Size::Mask { Korq } else { Vpor }, x, y);
         }
         let (x, y) = (self.not(x), self.not(y));

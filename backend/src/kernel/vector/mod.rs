@@ -34,7 +34,6 @@ use rustc_hash::FxHashMap;
 use super::builder::{Builder, Refused};
 use super::graph::Graph;
 use super::inst::{Cond, Reg, Regs, Size};
-use crate::cpu::Feature;
 use facts::{Facts, lane_of};
 
 /// What selection knows of the vectors of one kernel.
@@ -100,11 +99,6 @@ pub fn improve(graph: &mut Graph) {
 }
 
 impl Selector<'_, '_> {
-    /// Whether the CPU has an extension beyond its level.
-    fn has(&self, _feature: Feature) -> bool {
-        false
-    }
-
     fn instruction(&mut self, value: Value) -> Result<Regs, Refused> {
         let inst = &self.function[value];
         let args = &inst.args[..];

@@ -51,7 +51,7 @@ fn pick_at(picks: &[Pick], index: u32) -> Pick {
 impl Selector<'_, '_> {
     /// Whether one instruction takes any such lanes of two registers.
     pub(super) fn permutes(&self, lane: Lane) -> bool {
-        self.has_evex && (lane.size() > 1 || self.has(Feature::Avx512vbmi))
+        self.has_evex && (lane.size() > 1 || self.b.has(Feature::Avx512vbmi))
     }
 
     /// A register of the sources' size, which starts with the lanes that are picked.

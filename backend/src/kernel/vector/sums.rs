@@ -7,7 +7,7 @@ use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Lane, Unary, Value};
 
 use super::Selector;
-use super::facts::{Shape, binary_range, integer, lies_in};
+use super::facts::{Shape, binary_range, integer, lane_of, lies_in};
 use super::multiply::ODDS;
 use super::registers::Source;
 use super::table::ADD;
@@ -15,6 +15,7 @@ use crate::cpu::Feature;
 use crate::kernel::inst::Mnemonic::*;
 use crate::kernel::inst::{Reg, Regs};
 
+const ABS: Vector = Vector::Unary(Unary::Abs);
 const SIGNED_BYTES: (i64, i64) = (-128, 127);
 
 /// Sums that are exact, or that wrap in a lane no smaller than the result's. Each covers `group` of the operand's lanes.
@@ -28,10 +29,11 @@ impl Selector<'_, '_> {
     pub(super) fn sums(&mut self, mut x: Value, result: Shape) -> Regs {
         let whole = self.shape_of(x);
         let group = whole.count / result.count;
-        // A conversion to larger integers changes no sum.
+        // A conversion that keeps the values of integers changes no sum.
         while let Some(inner) = self.operand(x, Vector::Convert)
-            && !self.function[inner].ty.is_mask()
-            && self.shape_of(inner).lane < self.shape_of(x).lane
+            && lane_of(self.function[inner].ty).is_int()
+            && self.fits(inner, self.shape_of(x).lane)
+            && (self.shape_of(inner).lane < self.shape_of(x).lane || self.operand(inner, ABS).is_some())
         {
             x = inner;
         }
@@ -74,7 +76,7 @@ impl Selector<'_, '_> {
     }
 
     fn has_dot_product(&self) -> bool {
-        self.has(if self.has_evex { Feature::Avx512vnni } else { Feature::AvxVnni })
+        self.b.has(if self.has_evex { Feature::Avx512vnni } else { Feature::AvxVnni })
     }
 
     /// For each `i16` or `i32` lane, the sum of the products of its unsigned bytes in `x` and its signed ones in `y`.
@@ -89,7 +91,7 @@ impl Selector<'_, '_> {
     }
 
     fn sums_of_bytes(&mut self, x: Value, group: u32) -> Option<Partial> {
-        let (group, difference) = (group.min(8), self.operand(x, Vector::Unary(Unary::Abs)));
+        let (group, difference) = (group.min(8), self.operand(x, ABS));
         let lane = integer(group);
         let parts = match difference.filter(|_| group == 8).and_then(|it| self.differing_bytes(it, 0)) {
             Some([xs, ys]) => self.each_pair(&xs, &ys, |this, x, y| this.op(Vpsadbw, x, y)),
@@ -102,6 +104,13 @@ impl Selector<'_, '_> {
     }
 
     fn sums_of_products(&mut self, product: Value, group: u32, result: Lane) -> Option<Partial> {
+        // Where the products are cleared under a mask, one factor is cleared instead.
+        let (mask, product) = match (self.operand(product, Vector::Select), &self.function[product].args[..]) {
+            (Some(mask), &[_, kept, other]) if self.function[mask].ty.is_mask() && self.constant(other) == Some(0) => {
+                (Some(mask), kept)
+            }
+            _ => (None, product),
+        };
         let ([x, y], own) = (self.operands(product, Binary::Mul)?, self.shape_of(product).lane);
         let range =
             binary_range(Binary::Mul, own, self.range(x), self.range(y)).filter(|&it| lies_in(it, own.range()))?;
@@ -113,11 +122,13 @@ impl Selector<'_, '_> {
                 && let Some(xs) = self.exactly_in(x, Lane::U8)
                 && let Some(ys) = self.computed_in(y, Lane::U8)
             {
+                let xs = self.kept_under(mask, Lane::U8, xs);
                 let parts = self.each_pair(&xs, &ys, |this, x, y| this.multiply_bytes(x, y, lane));
                 return Some(Partial { parts, lane, group: lane.size() });
             }
         }
         if let Some([xs, ys]) = (group >= 4).then(|| self.byte_factors(x, y)).flatten() {
+            let xs = self.kept_under(mask, Lane::U8, xs);
             return Some(Partial { parts: self.each_pair(&xs, &ys, Self::multiply_unsigned_bytes), lane, group: 4 });
         }
         if result == Lane::I64 && !lies_in(pair, Lane::I32.range()) {
@@ -125,11 +136,18 @@ impl Selector<'_, '_> {
         }
         let xs = self.exactly_in(x, Lane::I16)?;
         let ys = if x == y { xs.clone() } else { self.exactly_in(y, Lane::I16)? };
+        let xs = self.kept_under(mask, Lane::I16, xs);
         Some(Partial {
             parts: self.each_pair(&xs, &ys, |this, x, y| this.op(Vpmaddwd, x, y)),
             lane: Lane::I32,
             group: 2,
         })
+    }
+
+    fn kept_under(&mut self, mask: Option<Value>, lane: Lane, parts: Regs) -> Regs {
+        let Some(mask) = mask else { return parts };
+        let mask = self.mask(mask, lane);
+        self.each_pair(&mask, &parts, |this, mask, part| this.keep(lane, mask, part))
     }
 
     /// Bytes with the same product as `x` and `y`. The square of a difference is that of the distance.
