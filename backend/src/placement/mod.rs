@@ -1,9 +1,11 @@
-//! Lays x86-64 code out again, with short jumps and with loops that span the fewest cache lines.
+//! Lays x86-64 code out again, with short jumps and with loops that span the fewest cache lines. [`aarch64`] has no
+//! jumps to shorten, and only pads.
 //!
 //! A function is warm instructions, cold instructions, and a pool of traps and constants. Instructions keep their order.
 //! A jump becomes short if it would reach even with the most padding before every loop, so the sizes are settled before
 //! any padding is chosen, and one walk places everything. The pool moves by whole lines, which keeps its alignment.
 
+pub mod aarch64;
 mod decode;
 #[cfg(test)]
 mod tests;
@@ -114,12 +116,17 @@ fn innermost_loops(pieces: &[Piece], cold: usize) -> Vec<Option<usize>> {
             loops[head] = Some(index);
         }
     }
-    let mut next_head = pieces.len();
+    keep_innermost(&mut loops);
+    loops
+}
+
+/// Forgets the loops that have the head of another inside.
+fn keep_innermost(loops: &mut [Option<usize>]) {
+    let mut next_head = loops.len();
     for (head, last) in loops.iter_mut().enumerate().rev().filter(|(_, last)| last.is_some()) {
         *last = last.filter(|&last| last < next_head);
         next_head = head;
     }
-    loops
 }
 
 /// The new length of each instruction.

@@ -58,3 +58,42 @@ fn what_is_not_understood_is_refused() {
         assert!(arrange(code, 0, code.len(), &[]).is_none(), "{code:x?}");
     }
 }
+
+const ADD: u32 = 0x9100_0400;
+const NOP: u32 = 0xd503_201f;
+const RETURN: u32 = 0xd65f_03c0;
+
+/// A word with a distance in the 19 bits that `b.ne`, `cbz` and `ldr` have for it.
+fn near(opcode: u32, distance: i32) -> u32 {
+    opcode | (distance as u32 & 0x7ffff) << 5
+}
+
+fn arrange_words(words: &[u32], cold: usize, pool: usize) -> Option<Vec<u32>> {
+    let bytes: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
+    let (new, _) = super::aarch64::arrange(&bytes, 4 * cold, 4 * pool, &[])?;
+    Some(new.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect())
+}
+
+#[test]
+fn loops_on_aarch64_span_the_fewest_blocks() {
+    let (cbz, ldr, bne) = (0xb400_0000, 0x9c00_0000, 0x5400_0001);
+    // The constant looks like a jump, and must stay as it is.
+    let code = |skip: i32, load: i32, padding: [usize; 2]| {
+        let before = [near(cbz, skip), near(ldr, load), ADD, ADD, ADD, ADD];
+        let (body, constant) = ([ADD, ADD, near(bne, -2), RETURN], [near(bne, -9); 4]);
+        [&before[..], &vec![NOP; padding[0]], &body, &vec![NOP; padding[1]], &constant].concat()
+    };
+    let old = code(9, 9, [0, 0]);
+    assert_eq!(arrange_words(&old, 10, 10), Some(code(11, 13, [2, 2])));
+    assert_eq!(arrange_words(&old, 6, 10), Some(old));
+    let fits = [ADD, ADD, ADD, ADD, ADD, ADD, ADD, near(bne, -2), RETURN];
+    assert_eq!(arrange_words(&fits, 9, 9).unwrap(), fits);
+}
+
+#[test]
+fn what_is_not_understood_on_aarch64_is_refused() {
+    let (indirect_jump, address_of_code, unrelocated_call) = (0xd61f_0000, 0x1000_0020, 0x9400_0001);
+    for code in [[indirect_jump, RETURN], [address_of_code, RETURN], [unrelocated_call, RETURN], [ADD, ADD]] {
+        assert_eq!(arrange_words(&code, 2, 2), None, "{code:x?}");
+    }
+}
