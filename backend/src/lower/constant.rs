@@ -10,13 +10,14 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use rustc_hash::FxHashMap;
 
 use super::Lowering;
-use super::vector::vector_constant;
+use super::vector::{bitcast, vector_constant};
 use crate::emitter::{Emitter, Operand};
 use crate::symbol::Symbol;
 
-/// Further constant vectors of a loop are loaded where they are used, since they would only be spilled.
-const MAX_HOISTED_VECTORS_ON_X86: usize = 5;
-const MAX_HOISTED_VECTORS: usize = 16;
+/// How many constant vectors a loop keeps in registers, unless splitting has counted the free ones. Further ones are
+/// loaded where they are used, since they would only be spilled.
+const HOISTED_VECTORS_ON_X86: usize = 5;
+const HOISTED_VECTORS_ON_AARCH64: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Constant {
@@ -29,8 +30,10 @@ pub enum Constant {
 #[derive(Default)]
 pub struct Constants {
     hoisted: FxHashMap<(ir::Block, Constant), ir::Value>,
-    /// How many of those are vectors, by preheader.
-    vectors: FxHashMap<ir::Block, usize>,
+    /// The bits and the values of those that are vectors, by preheader.
+    vectors: FxHashMap<ir::Block, Vec<(u128, ir::Value)>>,
+    /// The last vector that was loaded at its use. The parts of one operation share it.
+    latest: Option<(Constant, ir::Value)>,
     local: FxHashMap<Constant, ir::Value>,
 }
 
@@ -47,16 +50,12 @@ impl Lowering<'_, '_> {
         if let Some(&hoisted) = self.constants.hoisted.get(&(preheader, constant)) {
             return hoisted;
         }
-        if let Constant::Vector(..) = constant {
-            let count = self.constants.vectors.entry(preheader).or_default();
-            if *count >= if self.program.target.is_x86() { MAX_HOISTED_VECTORS_ON_X86 } else { MAX_HOISTED_VECTORS } {
-                return constant.value(self.e);
-            }
-            *count += 1;
-        }
         let hoisted = match constant {
             Constant::Number(ty, bits) => number(self.end_of(preheader).ins(), ty, bits),
-            Constant::Vector(ty, bits) => vector_constant(self.end_of(preheader).ins(), ty, bits),
+            Constant::Vector(ty, bits) => match self.hoisted_vector(preheader, ty, bits) {
+                Some(hoisted) => hoisted,
+                None => return self.loaded_vector(constant),
+            },
             Constant::Address(symbol, offset) => {
                 let global = self.e.global(symbol, offset);
                 self.end_of(preheader).ins().symbol_value(I64, global)
@@ -66,6 +65,26 @@ impl Lowering<'_, '_> {
         hoisted
     }
 
+    /// `None` if the loop has no register left for it.
+    fn hoisted_vector(&mut self, preheader: ir::Block, ty: ir::Type, bits: u128) -> Option<ir::Value> {
+        let usual = if self.program.target.is_x86() { HOISTED_VECTORS_ON_X86 } else { HOISTED_VECTORS_ON_AARCH64 };
+        let vectors = self.constants.vectors.entry(preheader).or_default();
+        if let Some(&(_, same)) = vectors.iter().find(|vector| vector.0 == bits) {
+            return Some(bitcast(self.end_of(preheader).ins(), ty, same));
+        }
+        if vectors.len() >= self.split.room_for_constants(self.block).unwrap_or(usual) {
+            return None;
+        }
+        let hoisted = vector_constant(self.end_of(preheader).ins(), ty, bits);
+        self.constants.vectors.entry(preheader).or_default().push((bits, hoisted));
+        Some(hoisted)
+    }
+
+    fn loaded_vector(&mut self, constant: Constant) -> ir::Value {
+        let latest = self.constants.latest.filter(|latest| latest.0 == constant);
+        self.constants.latest.insert(latest.unwrap_or_else(|| (constant, constant.value(self.e)))).1
+    }
+
     /// The address of the globals and of the run-time support's variables.
     pub(super) fn variables(&mut self) -> ir::Value {
         self.constant(Constant::Address(Symbol::State, 0))
@@ -73,7 +92,7 @@ impl Lowering<'_, '_> {
 
     /// Drops what is cheaper to compute again than to keep across a call.
     pub(super) fn forget_at_call(&mut self) {
-        self.constants.local = FxHashMap::default();
+        (self.constants.local, self.constants.latest) = Default::default();
         self.addresses.forget_computed();
     }
 }

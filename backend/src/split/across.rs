@@ -1,6 +1,7 @@
 //! Operations that combine the lanes of a vector with each other.
 
 use cranelift_codegen::ir::Opcode;
+use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Compare, Lane, Op, Type, Unary, Value};
 
 use super::Splitter;
@@ -166,16 +167,26 @@ impl Splitter<'_> {
         self.pairwise(&evens, &odds, |w, x, y| w.plain(Opcode::Iadd, lane, &[x, y]))
     }
 
-    /// The sums of each two lanes of `x` in `i32` lanes, if `x` is a product of 16-bit lanes.
+    /// The sums of each two lanes of `x` in `i32` lanes, if `x` is a product of 16-bit lanes, perhaps under a mask.
     fn pair_products(&mut self, x: Value, to: Lane) -> Option<Parts> {
-        let [left, right] = self.operands_of(Binary::Mul, x)?;
+        let (mask, product) = match self.definition(x)? {
+            (Vector::Select, args) if self.old[args[0]].ty.is_mask() && self.constant(args[2]) == Some(0) => {
+                (Some(args[0]), args[1])
+            }
+            _ => (None, x),
+        };
+        let [left, right] = self.operands_of(Binary::Mul, product)?;
         let (own, products) = (shape(self.old[x].ty).0, self.range(left).times(self.range(right)));
         // Only two products of -32768 with itself overflow, which does not matter if the result wraps there too.
         let is_exact = own >= Lane::I16 && products.fits(own) && (to == Lane::I32 || products.high < 1 << 30);
         if !is_exact || to < Lane::I32 || self.common_lane(&[left, right]) > Lane::I16 {
             return None;
         }
-        let (left, right) = (self.parts_in(left, Lane::I16), self.parts_in(right, Lane::I16));
+        let (mut left, right) = (self.parts_in(left, Lane::I16), self.parts_in(right, Lane::I16));
+        if let Some(mask) = mask {
+            let mask = self.mask(mask, Lane::I16);
+            left = self.keep_where(&mask, Lane::I16, &left);
+        }
         Some(self.pairwise(&left, &right, |w, x, y| w.native_as(Kind::PairProducts, Lane::I16, Type::I32x4, &[x, y])))
     }
 }

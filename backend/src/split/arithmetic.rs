@@ -49,6 +49,9 @@ impl Splitter<'_> {
             Binary::Shl | Binary::Shr | Binary::UShr => return self.shift(value, op, args[1]),
             Binary::Rem | Binary::Pow | Binary::UDiv | Binary::URem => return self.lane_by_lane(value, Op::Binary(op)),
             Binary::MulHigh | Binary::UMulHigh if own == Lane::I64 => return self.lane_by_lane(value, Op::Binary(op)),
+            Binary::MulHigh | Binary::UMulHigh if own == Lane::I16 && self.machine.is_x86 => {
+                return self.high_words(args[0], args[1], op == Binary::UMulHigh);
+            }
             Binary::MulHigh | Binary::UMulHigh => own,
             // x86-64 cannot multiply bytes.
             Binary::Mul if self.machine.is_x86 => self.narrowest(value, args).max(own.min(Lane::I16)),
@@ -98,6 +101,33 @@ impl Splitter<'_> {
             self.w.native_as(Kind::WideProduct(widening(is_high, is_natural)), half, register(wide), &[x, y])
         };
         Some(Form::Held(wide, (0..part_count(wide, count)).map(product).collect()))
+    }
+
+    /// The upper halves of 16-bit products on x86-64, for which Cranelift has no operation. The even and the odd lanes
+    /// are multiplied apart, with a sign. Without one, a negative operand stands for 2¹⁶ more, which adds the other.
+    fn high_words(&mut self, left: Value, right: Value, is_unsigned: bool) -> Form {
+        let (lane, wide) = (Lane::I16, Lane::I32);
+        let signs = [left, right].map(|operand| self.range(operand));
+        let (x, y) = (self.parts(left), self.parts(right));
+        let high = |w: &mut Writer, x: Value, y: Value| {
+            let [evens, odds] = [0xffff, -0x10000].map(|half| {
+                let factors = w.with(Opcode::Band, wide, y, half);
+                w.native_as(Kind::PairProducts, lane, register(wide), &[x, factors])
+            });
+            let (evens, odds) = (w.shift(Opcode::Ushr, wide, evens, 16), w.with(Opcode::Band, wide, odds, -0x10000));
+            let mut high = w.plain(Opcode::Bor, lane, &[evens, odds]);
+            for (range, operand, mut excess) in [(signs[0], x, y), (signs[1], y, x)] {
+                if is_unsigned && range.low < 0 {
+                    if range.high >= 0 {
+                        let is_negative = w.shift(Opcode::Sshr, lane, operand, 15);
+                        excess = w.plain(Opcode::Band, lane, &[is_negative, excess]);
+                    }
+                    high = w.plain(Opcode::Iadd, lane, &[high, excess]);
+                }
+            }
+            high
+        };
+        Form::Held(lane, self.pairwise(&x, &y, high))
     }
 
     /// A shift of all lanes by one scalar of the old function.

@@ -182,7 +182,7 @@ impl Splitter<'_> {
         let (from, to, part) = (shape(self.old[x].ty).0, shape(self.old[value].ty).0, self.parts(x)[0]);
         let wide = match to {
             Lane::F64 => self.doubles(part, from, is_high),
-            _ => self.widen_part(part, from, is_high, self.range(x).low >= 0),
+            _ => self.widen_part(part, from, is_high, false),
         };
         Form::Held(to, smallvec![wide])
     }

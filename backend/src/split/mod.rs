@@ -50,11 +50,19 @@ pub struct Split<'f> {
     origins: SecondaryMap<Value, Option<Origin>>,
     /// The block that each new block is a piece of.
     wholes: SecondaryMap<Block, PackedOption<Block>>,
+    /// For a block that is a loop by itself, how many vector registers its values leave free.
+    free_registers: SecondaryMap<Block, Option<u8>>,
 }
 
 impl<'f> Split<'f> {
     fn of(function: Cow<'f, Function>) -> Self {
-        Split { function, natives: SecondaryMap::new(), origins: SecondaryMap::new(), wholes: SecondaryMap::new() }
+        let (natives, origins, wholes, free_registers) = Default::default();
+        Split { function, natives, origins, wholes, free_registers }
+    }
+
+    /// How many constant vectors the loop around this block can keep in registers, if that is known.
+    pub fn room_for_constants(&self, block: Block) -> Option<usize> {
+        self.free_registers[block].map(usize::from)
     }
 
     /// What a value computes, if it touches a vector.

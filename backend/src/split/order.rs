@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Split;
-use super::native::Machine;
+use super::native::{Kind, Machine};
 
 /// Longer blocks keep their order, since finding what their loads wait for takes quadratic time.
 const MAX_LENGTH: usize = 2000;
@@ -23,9 +23,7 @@ pub fn tidy(split: &mut Split, machine: Machine) {
     drop_unused(split, &blocks);
     let shared = shared_values(&split.function, &blocks);
     for block in blocks {
-        if let Some(order) = better_order(split, block, &shared, machine) {
-            split.function.to_mut()[block].insts = order;
-        }
+        arrange(split, block, &shared, machine);
     }
 }
 
@@ -56,21 +54,25 @@ fn shared_values(function: &Function, blocks: &[Block]) -> EntitySet<Value> {
     shared
 }
 
-fn better_order(split: &Split, block: Block, shared: &EntitySet<Value>, machine: Machine) -> Option<Vec<Value>> {
+fn arrange(split: &mut Split, block: Block, shared: &EntitySet<Value>, machine: Machine) {
     let (function, data) = (&*split.function, &split.function[block]);
-    let vectors = data.values().filter(|&value| function[value].ty.is_vector()).count();
-    if vectors <= machine.registers() / 2 || data.insts.len() > MAX_LENGTH {
-        return None;
+    if data.insts.len() > MAX_LENGTH || !data.insts.iter().any(|&value| function[value].ty.is_vector()) {
+        return;
     }
-    let mut graph = Graph::new(function, block, shared);
+    let is_loop = data.terminator.edges().iter().any(|edge| edge.block == block);
+    let mut graph = Graph::new(split, block, shared);
     let room = machine.registers().saturating_sub(graph.outside + SPARE_REGISTERS);
-    let peak = graph.peak(data.params.len()..graph.nodes.len());
-    if peak <= room {
-        return None;
+    let mut peak = graph.peak(graph.params..graph.nodes.len());
+    if peak + graph.constants > room {
+        graph.add_memory_order(split);
+        let order = graph.depth_first(split);
+        let lower = graph.peak(order.iter().copied());
+        if lower < peak && (peak > room || lower + graph.constants <= room) {
+            peak = lower;
+            split.function.to_mut()[block].insts = order.iter().map(|&node| graph.nodes[node].value).collect();
+        }
     }
-    graph.add_memory_order(split);
-    let order = graph.depth_first(split);
-    (graph.peak(order.iter().copied()) < peak).then(|| order.iter().map(|&node| graph.nodes[node].value).collect())
+    split.free_registers[block] = is_loop.then_some(room.saturating_sub(peak) as u8);
 }
 
 /// A parameter or an instruction of the block.
@@ -90,8 +92,9 @@ struct Node {
 struct Graph {
     nodes: Vec<Node>,
     params: usize,
-    /// How many vectors come from outside the block.
+    /// How many vectors come from other blocks, and how many are constants.
     outside: usize,
+    constants: usize,
 }
 
 /// An order in the making.
@@ -102,7 +105,8 @@ struct Progress {
 }
 
 impl Graph {
-    fn new(function: &Function, block: Block, shared: &EntitySet<Value>) -> Graph {
+    fn new(split: &Split, block: Block, shared: &EntitySet<Value>) -> Graph {
+        let function = &*split.function;
         let (mut nodes, mut numbers, mut outside) =
             (Vec::<Node>::new(), FxHashMap::<Value, usize>::default(), FxHashSet::default());
         for (number, value) in function[block].values().enumerate() {
@@ -130,7 +134,10 @@ impl Graph {
             });
             numbers.insert(value, number);
         }
-        Graph { nodes, params: function[block].params.len(), outside: outside.len() }
+        let is_constant =
+            |value: Value| split.native(value).is_some_and(|native| matches!(native.kind, Kind::Constant(_)));
+        let constants = outside.iter().filter(|&&value| is_constant(value)).count();
+        Graph { nodes, params: function[block].params.len(), outside: outside.len() - constants, constants }
     }
 
     fn start(&self) -> Progress {

@@ -45,6 +45,15 @@ impl Range {
         self.corners(other, |x, y| x * y)
     }
 
+    /// The bounds of the same lanes of this many bits, taken without a sign.
+    fn unsigned(self, bits: u32) -> Range {
+        match self {
+            Range { low: 0.., .. } => self,
+            Range { low, high: high @ ..0 } => Range { low: low + (1 << bits), high: high + (1 << bits) },
+            _ => Range { low: 0, high: (1 << bits) - 1 },
+        }
+    }
+
     fn union(self, other: Range) -> Range {
         Range::around([self.low, self.high, other.low, other.high])
     }
@@ -96,6 +105,11 @@ impl Splitter<'_> {
                 let bits = 8 * lane.size();
                 shifted(op, x, self.constant(args[1])? as u32 % bits, bits)
             }
+            Vector::Binary(Binary::UMulHigh) if lane != Lane::I64 => {
+                let bits = 8 * lane.size();
+                let products = x.unsigned(bits).times(self.range(args[1]).unsigned(bits));
+                Range { low: 0, high: products.high >> bits }
+            }
             Vector::Binary(op) => combined(op, x, self.range(args[1]))?,
             _ => return None,
         })
@@ -105,7 +119,7 @@ impl Splitter<'_> {
 fn shifted(op: Binary, x: Range, count: u32, bits: u32) -> Range {
     match op {
         Binary::Shl => Range { low: x.low << count, high: x.high << count },
-        Binary::UShr if x.low < 0 => Range { low: 0, high: ((1 << bits) - 1) >> count },
+        Binary::UShr if x.low < 0 => shifted(op, x.unsigned(bits), count, bits),
         _ => Range { low: x.low >> count, high: x.high >> count },
     }
 }

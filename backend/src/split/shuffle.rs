@@ -108,7 +108,8 @@ impl Writer<'_> {
         if !self.machine.has_lookup {
             return self.by_shifts(pair, picks).unwrap_or_else(|| self.word_by_word(parts[0], picks));
         }
-        if !self.machine.is_x86 && parts.len() == 2 {
+        // Cranelift's own lookups take their tables straight from memory on x86-64.
+        if parts.len() == 2 || (parts.len() == 1 && self.machine.is_x86) {
             let number = |(part, byte): Source| byte as u8 + if part == pair[0] { 0 } else { 16 };
             return self.shuffle(pair, picks.map(|pick| pick.map_or(0, number)));
         }

@@ -69,7 +69,12 @@ impl<'a> Writer<'a> {
     }
 
     pub fn finish<'f>(self) -> Split<'f> {
-        Split { function: Cow::Owned(self.function), natives: self.natives, origins: self.origins, wholes: self.wholes }
+        Split {
+            natives: self.natives,
+            origins: self.origins,
+            wholes: self.wholes,
+            ..Split::of(Cow::Owned(self.function))
+        }
     }
 
     /// Empties an old block, to write it anew.
@@ -214,7 +219,10 @@ impl<'a> Writer<'a> {
     /// An operation whose second operand has these bits in every lane.
     pub fn with(&mut self, opcode: Opcode, lane: Lane, x: Value, bits: i64) -> Value {
         let y = self.filled(lane, bits);
-        self.plain(opcode, lane, &[x, y])
+        match (self.as_bits(x), self.as_bits(y)) {
+            (Some(x), Some(y)) if opcode == Opcode::Band => self.constant_bits(lane, x & y),
+            _ => self.plain(opcode, lane, &[x, y]),
+        }
     }
 
     pub fn shift(&mut self, opcode: Opcode, lane: Lane, x: Value, count: u32) -> Value {
@@ -245,11 +253,15 @@ impl<'a> Writer<'a> {
 
     /// The register with the very type that a parameter has.
     pub fn cast(&mut self, lane: Lane, x: Value) -> Value {
-        match self.natives[x] {
+        match self.as_bits(x) {
             _ if self.ty(x) == register(lane) => x,
-            Some(Native { kind: Kind::Constant(bytes), .. }) => self.constant_bits(lane, u128::from_le_bytes(bytes)),
-            _ => self.native(Kind::Cast, lane, &[x]),
+            Some(bits) => self.constant_bits(lane, bits),
+            None => self.native(Kind::Cast, lane, &[x]),
         }
+    }
+
+    fn as_bits(&self, x: Value) -> Option<u128> {
+        if let Kind::Constant(bytes) = self.natives[x]?.kind { Some(u128::from_le_bytes(bytes)) } else { None }
     }
 
     pub fn scratch(&mut self, bytes: u32) -> Value {

@@ -72,6 +72,11 @@ const IDIOMS: &[(&str, Idiom)] = &[
         let kept = body.op(Vector::Select, body.b.ty(x), &[mask, product, zero]);
         sums(body, kept, Lane::I32, 2)
     }),
+    ("a division by a reciprocal", |body, x, _| {
+        let [small, large] = [21846, -21845].map(|reciprocal| body.with(Binary::UMulHigh, x, reciprocal));
+        let [small, large] = [small, large].map(|quotient| body.convert(Lane::U8, quotient));
+        body.binary(Binary::Xor, small, large)
+    }),
     ("a rotation", |body, x, _| {
         let (up, down) = (body.with(Binary::Shl, x, 8), body.with(Binary::UShr, x, -8));
         body.binary(Binary::Or, up, down)
