@@ -24,16 +24,33 @@ impl Splitter<'_> {
             lane = Lane::U8;
         }
         let Mask { parts, is_negated, .. } = self.mask(value, lane);
+        let is_weighed = lane == Lane::U8 && !self.machine.is_x86;
+        let mut bits = if is_weighed { self.weighed_bits(&parts) } else { self.joined_bits(lane, &parts) };
+        if count < if is_weighed { 64 } else { per_part(lane) } {
+            bits = self.w.scalar_with(Binary::And, bits, low_bits(count));
+        }
+        if is_negated { self.w.scalar_with(Binary::Xor, bits, low_bits(count)) } else { bits }
+    }
+
+    fn joined_bits(&mut self, lane: Lane, parts: &[Value]) -> Value {
         let mut bits = self.high_bits(lane, parts[0]);
         for (&part, index) in parts.iter().zip(0..).skip(1) {
             let more = self.high_bits(lane, part);
             let raised = self.w.scalar_with(Binary::Shl, more, index * i64::from(per_part(lane)));
             bits = self.w.scalar(Op::Binary(Binary::Or), Type::I64, &[bits, raised]);
         }
-        if count < per_part(lane) {
-            bits = self.w.scalar_with(Binary::And, bits, low_bits(count));
+        bits
+    }
+
+    /// aarch64 cannot gather the bits of bytes. So each keeps the bit of its place among eight, and those are added up.
+    fn weighed_bits(&mut self, parts: &[Value]) -> Value {
+        let weights = self.w.constant(Lane::U8, (0..16).map(|place| 1 << (place % 8)));
+        let mut sums: Parts =
+            parts.iter().map(|&part| self.w.plain(Opcode::Band, Lane::U8, &[part, weights])).collect();
+        for _ in 0..3 {
+            sums = self.add_neighbours(&sums, Lane::U8);
         }
-        if is_negated { self.w.scalar_with(Binary::Xor, bits, low_bits(count)) } else { bits }
+        self.w.native_as(Kind::Extract(0), Lane::I64, Type::I64, &sums)
     }
 
     fn high_bits(&mut self, lane: Lane, part: Value) -> Value {
@@ -63,9 +80,25 @@ impl Splitter<'_> {
     }
 
     pub(super) fn count(&mut self, mask: Value) -> Value {
+        if !self.machine.is_x86 {
+            return self.count_by_sums(mask);
+        }
         let bits = self.bits(mask);
         let count = self.w.scalar(Op::Unary(Unary::Popcount), Type::I64, &[bits]);
         self.w.scalar_as(Type::I32, count)
+    }
+
+    /// Adds up the lanes of the bit mask, which are 0 or -1.
+    fn count_by_sums(&mut self, mask: Value) -> Value {
+        let (lane, count) = (self.held_lane(mask).unwrap_or(Lane::U8), self.old[mask].ty.lanes());
+        let Mask { parts, is_negated, .. } = self.mask(mask, lane);
+        let mut sums = Parts::from_slice(&[self.fold_parts(parts, Binary::Add, lane)]);
+        for _ in 0..count.min(per_part(lane)).ilog2() {
+            sums = self.add_neighbours(&sums, lane);
+        }
+        let from = self.w.filled(lane, if is_negated { count.into() } else { 0 });
+        let total = self.w.plain(if is_negated { Opcode::Iadd } else { Opcode::Isub }, lane, &[from, sums[0]]);
+        self.w.native_as(Kind::Extract(0), lane, Type::I32, &[total])
     }
 
     pub(super) fn first(&mut self, mask: Value) -> Value {

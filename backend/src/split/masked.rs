@@ -5,7 +5,7 @@
 //! for a full mask and for an empty one take the quick ways.
 
 use mxc_mir::access::{MAX_STRIDE, Pattern};
-use mxc_mir::{Binary, Block, Compare, Edge, Op, Place, Terminator, Type, Value};
+use mxc_mir::{Binary, Block, Compare, Edge, Lane, Op, Place, Terminator, Type, Value};
 use smallvec::smallvec;
 
 use super::Splitter;
@@ -75,7 +75,7 @@ impl Splitter<'_> {
         for number in 0..count {
             let mut here = address;
             if !operands.indices.is_empty() {
-                here.index = self.lane(&operands.indices, mxc_mir::Lane::I32, number, Type::I32);
+                here.index = self.index_of_lane(&operands.indices, number);
             }
             if let Some((bits, elsewhere)) = bits.zip(elsewhere) {
                 let wanted = if here.index == zero { here.array } else { self.view(operands, here.array, here.index) };
@@ -83,13 +83,22 @@ impl Splitter<'_> {
                 let is_on = self.w.test(Compare::Ne, bit, 0);
                 (here.array, here.index) = (self.w.scalar(Op::Select, Type::Array, &[is_on, wanted, elsewhere]), zero);
                 if pattern == Pattern::Compress {
-                    let taken = self.w.scalar_with(Binary::UShr, bit, number.into());
+                    let taken = if number == 0 { bit } else { self.w.scalar_with(Binary::UShr, bit, number.into()) };
                     address.array = self.view(operands, address.array, taken);
                 }
             }
             self.one_lane(operands, here, number, number * step, &mut parts);
         }
         parts
+    }
+
+    /// On x86-64 two indices leave their register in one move.
+    fn index_of_lane(&mut self, indices: &[Value], number: u32) -> Value {
+        if !self.machine.is_x86 {
+            return self.lane(indices, Lane::I32, number, Type::I32);
+        }
+        let both = self.lane(indices, Lane::I64, number / 2, Type::I64);
+        if number % 2 == 0 { self.w.scalar_as(Type::I32, both) } else { self.w.scalar_with(Binary::UShr, both, 32) }
     }
 
     /// Stores the fields of a lane, or loads it into `parts`, `distance` elements after the address.
@@ -111,7 +120,7 @@ impl Splitter<'_> {
     fn lane_loop(&mut self, operands: &Operands, bits: Value, zeros: &[Value]) -> Parts {
         let &Operands { address, lane, count, pattern, .. } = operands;
         let (element, in_frame) = (lane.scalar(), Place::Element(lane.scalar(), 0));
-        let indices = (!operands.indices.is_empty()).then(|| self.spill(mxc_mir::Lane::I32, &operands.indices));
+        let indices = (!operands.indices.is_empty()).then(|| self.spill(Lane::I32, &operands.indices));
         let fields: Vec<_> = operands.stored.iter().map(|(field, parts)| (*field, self.spill(lane, parts))).collect();
         let result = fields.is_empty().then(|| self.spill(lane, zeros));
         let array = if indices.is_some() { address.array } else { self.view(operands, address.array, address.index) };
