@@ -25,8 +25,8 @@ pub struct Job {
 
 impl Job {
     /// Programs share an object if they have the same options. Exports change the run-time support, so they count too.
-    fn group(&self) -> (Cpu, [bool; 3]) {
-        (self.way.cpu(), [self.verify, self.reference.is_fast_math, self.module.decls.exports.is_empty()])
+    fn group(&self) -> (Way, [bool; 3]) {
+        (self.way, [self.verify, self.reference.is_fast_math, self.module.decls.exports.is_empty()])
     }
 }
 
@@ -102,6 +102,7 @@ fn object(group: &[(usize, &Job)], number: usize) -> Result<Vec<u8>, String> {
         entry_name: Some(native::entry_name(number)),
         fast_math: first.reference.is_fast_math,
         collect_always: first.way.cpu().collects_always(),
+        outline_all: matches!(first.way, Way::Outlined(_)),
         ..Default::default()
     };
     compile::object(merged.as_ref().unwrap_or(&first.module), first.way.cpu(), &options)

@@ -63,6 +63,11 @@ impl Cpu {
         self.target().width() <= Cpu::Native.target().width()
     }
 
+    /// Whether all its code may use AVX2 or AVX-512.
+    pub(crate) fn is_wide(self) -> bool {
+        self.target().width() > Width::Bits128
+    }
+
     /// Whether its programs collect at every allocation.
     pub(crate) fn collects_always(self) -> bool {
         matches!(self, Cpu::V2 | Cpu::Native)

@@ -118,7 +118,7 @@ impl Trial<'_> {
                     self.count(&outcome.map_err(way.flaw(FlawKind::Failed))?, text, source);
                     reference.check(&module).map_err(way.flaw(FlawKind::Mismatch))?;
                 }
-                Way::Compiled(_) => {
+                Way::Compiled(_) | Way::Outlined(_) => {
                     let (module, reference) = (module.clone(), reference.clone());
                     self.jobs.push(Job { owner: self.owner, way, module, reference, verify: self.case.verify });
                 }

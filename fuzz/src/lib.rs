@@ -74,13 +74,15 @@ impl Campaign {
     fn case<'p>(&self, number: u64, program: &'p Program) -> Case<'p> {
         let turn = Family::of(self.seed_of(number)).1;
         let own_cpu = self.cpus[(turn % self.cpus.len() as u64) as usize];
-        let left_out = PASSES[fastrand::Rng::with_seed(turn).usize(..PASSES.len())].name;
+        let mut rng = fastrand::Rng::with_seed(turn);
+        let (left_out, outlines_all) = (PASSES[rng.usize(..PASSES.len())].name, rng.u8(..3) == 0);
         let mut ways: Vec<Way> = Vec::new();
         for &cpu in self.cpus.iter().filter(|&&cpu| cpu == own_cpu || !self.one_cpu_each) {
             let is_new_mir = ways.last().is_none_or(|last| last.cpu().tuning() != cpu.tuning());
             ways.extend((is_new_mir && self.mode != Mode::Unchecked).then_some(Way::Interpreted(cpu)));
             if self.mode == Mode::Full {
-                ways.extend(cpu.can_run().then_some(Way::Compiled(cpu)));
+                let native = if outlines_all && cpu.is_wide() { Way::Outlined(cpu) } else { Way::Compiled(cpu) };
+                ways.extend(cpu.can_run().then_some(native));
                 ways.extend((cpu == own_cpu).then_some(Way::Without(cpu, left_out)));
             }
         }
@@ -167,7 +169,7 @@ fn investigate_refusal(seed: u64, case: &Case, cause: &(&'static str, String), m
     let refuses = |program: &Program, way: Way| {
         judge(&[Case { program, ways: vec![way], verify: false }]).is_ok_and(|it| it[0].refusals.contains_key(cause))
     };
-    let mut ways = case.ways.iter().copied().filter(|way| !matches!(way, Way::Compiled(_)));
+    let mut ways = case.ways.iter().copied().filter(|way| !way.is_native());
     let way = ways.find(|&way| refuses(case.program, way)).unwrap_or(case.ways[0]);
     let whole = case.program.clone();
     let program = if may_shrink { shrink::shrink(whole, |program| refuses(program, way)) } else { whole };

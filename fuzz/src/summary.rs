@@ -6,7 +6,7 @@ use std::fmt;
 use crate::construct::Construct;
 use crate::cpu::Cpu;
 use crate::judge::{Case, Verdict};
-use crate::way::{FlawKind, Way};
+use crate::way::FlawKind;
 
 /// The passes that the generator aims at.
 const LOOP_PASSES: &[&str] = &[
@@ -66,7 +66,7 @@ impl Summary {
             return;
         };
         self.programs += 1;
-        for way in case.ways.iter().filter(|way| matches!(way, Way::Compiled(_))) {
+        for way in case.ways.iter().filter(|way| way.is_native()) {
             *self.compiled.entry(way.cpu()).or_default() += 1;
         }
         self.verified += u64::from(case.verify);

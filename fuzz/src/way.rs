@@ -9,11 +9,13 @@ pub const PROPOSERS: &[&str] =
     &["alias", "invariant", "peel", "flatten", "nest", "jam", "bulk", "vectorize", "pipeline", "predicate", "address"];
 
 /// A way to run a program after `-O2`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Way {
     /// This also finds the broken preconditions that native code would survive.
     Interpreted(Cpu),
     Compiled(Cpu),
+    /// Compiled with a kernel for every nest that can have one, so that the emitter of kernels meets scalar code too.
+    Outlined(Cpu),
     /// Interpreted, with this pass disabled. No pass may count on another having run.
     Without(Cpu, &'static str),
     /// Interpreted, with the legality tests of these passes switched off. The prover alone must keep the result right.
@@ -40,8 +42,16 @@ pub enum FlawKind {
 
 impl Way {
     pub fn cpu(self) -> Cpu {
-        let (Way::Interpreted(cpu) | Way::Compiled(cpu) | Way::Without(cpu, _) | Way::Unchecked(cpu, _)) = self;
+        let (Way::Interpreted(cpu)
+        | Way::Compiled(cpu)
+        | Way::Outlined(cpu)
+        | Way::Without(cpu, _)
+        | Way::Unchecked(cpu, _)) = self;
         cpu
+    }
+
+    pub fn is_native(self) -> bool {
+        matches!(self, Way::Compiled(_) | Way::Outlined(_))
     }
 
     pub fn disabled(self) -> Option<&'static str> {
@@ -62,8 +72,11 @@ impl fmt::Display for Way {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Way::Interpreted(cpu) => write!(f, "optimized for {cpu} and interpreted"),
-            Way::Compiled(cpu) if cpu.collects_always() => write!(f, "compiled for {cpu} with --collect-always"),
-            Way::Compiled(cpu) => write!(f, "compiled for {cpu}"),
+            Way::Compiled(cpu) | Way::Outlined(cpu) => {
+                let collect = if cpu.collects_always() { " --collect-always" } else { "" };
+                let outline = if *self == Way::Outlined(cpu) { " --outline-all" } else { "" };
+                write!(f, "compiled for {cpu}{collect}{outline}")
+            }
             Way::Without(cpu, pass) => write!(f, "optimized for {cpu} with --disable {pass} and interpreted"),
             Way::Unchecked(cpu, passes) => {
                 write!(f, "optimized for {cpu} with {} unchecked and interpreted", passes.join(", "))

@@ -102,7 +102,8 @@ impl Generator {
         } else if self.chance(4) {
             bounds = [self.rng.i64(64..70), self.rng.i64(64..70), 2];
         } else {
-            bounds[self.rng.usize(..self.depth)] = self.pick(&[16, 17, 19, 33, 35, 47, 63, 64, 65, 66, 69, 91, 130, 157]);
+            bounds[self.rng.usize(..self.depth)] =
+                self.pick(&[16, 17, 19, 33, 35, 47, 63, 64, 65, 66, 69, 91, 130, 157]);
         }
         bounds
     }
