@@ -45,52 +45,10 @@ enum Run {
 /// The passes in order; `order.rs` has the reason for each row. A pass that stands twice skips the functions that have
 /// not changed in between.
 pub const PASSES: &[Pass] = &[
-    INLINE,
-    GLOBALS,
-    SPECIALISE,
-    CONSTANTS,
-    EVALUATE,
-    RECURSION,
-    ROTATE,
-    SIMPLIFY,
-    GLOBALS,
-    UNROLL,
-    ESCAPE,
-    RANGES,
-    SELECT,
-    SIMPLIFY,
-    DCE,
-    REGIONS,
-    SPLIT,
-    PEEL,
-    ALIAS,
-    SIMPLIFY,
-    INVARIANT,
-    SIMPLIFY,
-    SELECT,
-    DCE,
-    RECIPROCAL,
-    MAKE_VERSIONS,
-    FLATTEN,
-    NEST,
-    SIMPLIFY,
-    JAM,
-    SIMPLIFY,
-    BULK,
-    VECTORIZE,
-    PRUNE_VERSIONS,
-    SIMPLIFY,
-    JAM,
-    SIMPLIFY,
-    PIPELINE,
-    SIMPLIFY,
-    PREDICATE,
-    REPEAT,
-    ADDRESS,
-    DIVIDE,
-    SIMPLIFY,
-    DCE,
-    CHECKS,
+    INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY, GLOBALS, UNROLL, ESCAPE, RANGES,
+    SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, RECIPROCAL,
+    VERSIONS, FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, PRUNE, SIMPLIFY, JAM, SIMPLIFY, PIPELINE,
+    SIMPLIFY, PREDICATE, REPEAT, ADDRESS, ELEMENTARY, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
 
 const INLINE: Pass = Pass {
@@ -247,14 +205,14 @@ const PEEL: Pass = Pass {
     run: Run::Function(loops::peel::run),
 };
 
-const MAKE_VERSIONS: Pass = Pass {
+const VERSIONS: Pass = Pass {
     name: "versions",
     level: 2,
     about: "Without --cpu, copies the functions with hot loops for AVX2 and for AVX-512",
     run: Run::Versions(versions::make),
 };
 
-const PRUNE_VERSIONS: Pass = Pass {
+const PRUNE: Pass = Pass {
     name: "versions",
     level: 2,
     about: "Drops the copies whose hot loops got no vectors",
@@ -301,6 +259,13 @@ const PIPELINE: Pass = Pass {
     level: 2,
     about: "Carries values between iterations, overlaps long chains in stages, and fetches indirect loads ahead",
     run: Run::Function(loops::pipeline::run),
+};
+
+const ELEMENTARY: Pass = Pass {
+    name: "elementary",
+    level: 2,
+    about: "Computes exp, log, sin, cos and pow of vectors by arithmetic in their lanes",
+    run: Run::Function(scalar::elementary::run),
 };
 
 const DIVIDE: Pass = Pass {

@@ -62,6 +62,10 @@ const RULES: &[(Rule, &str)] = &[
     (Chain(&["pipeline", "repeat"]), "only a loop that has no better schedule is repeated"),
     (Chain(&["predicate", "repeat", "address"]), "no loop pass runs on a function with views"),
     (AllBefore("address", &["divide"]), "the loop passes know the range of a quotient, and not of its multiplications"),
+    (
+        Chain(&["address", "elementary", "simplify"]),
+        "its branches would stop the loop passes, and like calls share work",
+    ),
     (Chain(&["divide", "simplify", "dce"]), "old counters and indices are dead once addresses are lowered"),
     (Chain(&["address", "dce", "checks"]), "the report is of the checks that are left in the end"),
 ];

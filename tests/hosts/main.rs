@@ -5,6 +5,7 @@
 
 mod coroutines;
 mod cpus;
+mod elementary;
 mod endings;
 mod forks;
 mod limits;

@@ -4,6 +4,7 @@ pub(crate) mod calls;
 pub(crate) mod constants;
 pub(crate) mod dce;
 pub(crate) mod divide;
+pub(crate) mod elementary;
 pub(crate) mod evaluate;
 pub(crate) mod globals;
 pub(crate) mod inline;
