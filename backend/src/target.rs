@@ -85,11 +85,6 @@ impl Target {
         self.features
     }
 
-    /// Whether they include the one that Cranelift calls `flag`.
-    pub(crate) fn has(&self, flag: &str) -> bool {
-        self.features.flags().any(|known| known == flag)
-    }
-
     /// Fails unless this machine has all of them.
     pub(crate) fn require_of_host(&self) -> Result<(), Error> {
         let missing = self.features - Features::of_host();

@@ -1,6 +1,7 @@
 //! mxc's code within other programs.
 
 mod c;
+mod kernels;
 mod random;
 mod refusals;
 mod rust;

@@ -35,7 +35,6 @@ pub fn describe(program: &Program, functions: &[Code], tables: &[Tables]) -> Dwa
     let mut w = Writer::new(&module.decls);
     let (root, mut extent) = (w.dwarf.unit.root(), Vec::new());
     for (symbol, (code, tables)) in functions.iter().zip(tables).enumerate() {
-        let function = if let Symbol::Function(id) = code.symbol { Some(&module.functions[id]) } else { None };
         let (start, length) = (Address::Symbol { symbol, addend: 0 }, code.bytes.len() as u64);
         extent.push(Range::StartLength { begin: start, length });
         w.lines(start, code, tables);
@@ -43,14 +42,23 @@ pub fn describe(program: &Program, functions: &[Code], tables: &[Tables]) -> Dwa
             Symbol::Function(id) => {
                 w.subprogram(&module.functions[program.original(id)].name, module.functions[id].pos)
             }
+            Symbol::Kernel(id, _) => {
+                // It has a name of its own, lest a breakpoint on the function that holds the nest stop twice.
+                let call = tables.nest.and_then(|pos| pos.inlined.expand());
+                let inlined = call.map(|call| &*module.functions[id].inlined[call].callee);
+                let holder = source_name(inlined.unwrap_or(&module.functions[program.original(id)].name));
+                w.subprogram(&format!("{holder}.kernel"), tables.nest.unwrap_or_default())
+            }
             Symbol::Routine(Routine::Main(_)) => w.subprogram("mxrt.main", Pos::default()),
             symbol => w.subprogram(&symbol.name(module), Pos::default()),
         };
         w.set(entry, gimli::DW_AT_low_pc, AttributeValue::Address(start));
         w.set(entry, gimli::DW_AT_high_pc, AttributeValue::Udata(length));
-        if let Some(function) = function {
-            w.result(entry, function.result);
-            w.scopes(entry, start, function, &tables.scopes);
+        if let Symbol::Function(id) = code.symbol {
+            w.result(entry, module.functions[id].result);
+        }
+        if let Symbol::Function(id) | Symbol::Kernel(id, _) = code.symbol {
+            w.scopes(entry, start, &module.functions[id], &tables.scopes);
         }
     }
     w.set(root, gimli::DW_AT_low_pc, AttributeValue::Address(Address::Constant(0)));
@@ -93,9 +101,7 @@ impl<'a> Writer<'a> {
     }
 
     fn subprogram(&mut self, name: &str, declared: Pos) -> UnitEntryId {
-        // A specialised copy has a number after the name of its original.
-        let copied = name.rsplit_once('.').filter(|(_, suffix)| suffix.parse::<u32>().is_ok());
-        let entry = self.named(self.dwarf.unit.root(), gimli::DW_TAG_subprogram, copied.map_or(name, |split| split.0));
+        let entry = self.named(self.dwarf.unit.root(), gimli::DW_TAG_subprogram, source_name(name));
         self.set(entry, gimli::DW_AT_external, AttributeValue::FlagPresent);
         self.place(entry, [gimli::DW_AT_decl_file, gimli::DW_AT_decl_line, gimli::DW_AT_decl_column], declared);
         entry
@@ -192,6 +198,11 @@ impl<'a> Writer<'a> {
     fn set(&mut self, entry: UnitEntryId, attribute: DwAt, value: AttributeValue) {
         self.dwarf.unit.get_mut(entry).set(attribute, value);
     }
+}
+
+/// A specialised copy has a number after the name of its original.
+fn source_name(name: &str) -> &str {
+    name.rsplit_once('.').filter(|(_, suffix)| suffix.parse::<u32>().is_ok()).map_or(name, |split| split.0)
 }
 
 fn file_name(decls: &Declarations, file: u32) -> Vec<u8> {

@@ -1,10 +1,11 @@
 //! The rows of a function's line table.
 
 use cranelift_codegen::CompiledCode;
+use cranelift_codegen::ir::SourceLoc;
 use mxc_mir::{Block, Func, Function, Module, Pos, Terminator, Value};
 
+use crate::machine::Code;
 use crate::origin::Origin;
-use crate::placement::Moves;
 
 /// Holds from its offset to that of the next row.
 pub struct Row {
@@ -25,22 +26,30 @@ impl Row {
     }
 }
 
+/// The final offset and the location of each run of instructions with one origin.
+pub fn spans(code: &Code, compiled: Option<&CompiledCode>) -> Vec<(u32, SourceLoc)> {
+    let own = code.kernel.iter().flat_map(|kernel| &kernel.spans).map(|span| (span.start, span.end, span.loc));
+    let others = compiled.into_iter().flat_map(|compiled| compiled.buffer.get_srclocs_sorted());
+    let all = own.chain(others.map(|span| (span.start, span.end, span.loc)));
+    all.filter(|(start, end, _)| start < end).map(|(start, _, location)| (code.moves.offset(start), location)).collect()
+}
+
 /// The prologue's row and then the others, or none at all for code that has no place in the source.
-pub fn rows(module: &Module, id: Func, moves: &Moves, compiled: &CompiledCode) -> Vec<Row> {
+pub fn rows(module: &Module, id: Func, spans: &[(u32, SourceLoc)]) -> Vec<Row> {
     let function = &module.functions[id];
     let homes = function.homes(&function.blocks.keys().collect::<Vec<_>>());
     let mut rows: Vec<Row> = Vec::new();
     // The entry calls `main` at the place of its declaration, where no statement stands.
     let call_of_main = module.entry.filter(|&entry| entry == id).and_then(|_| declaration_of_main(module));
-    for span in compiled.buffer.get_srclocs_sorted().iter().filter(|span| span.start < span.end) {
-        let Some(origin) = Origin::of(span.loc).filter(|origin| origin.pos(function).is_known()) else { continue };
+    for &(offset, location) in spans {
+        let Some(origin) = Origin::of(location).filter(|origin| origin.pos(function).is_known()) else { continue };
         let (block, is_statement) = match origin {
             Origin::Value(value) => (homes[value].expand(), true),
             Origin::Block(block) => (Some(block), is_statement(function, block)),
             Origin::Statement(index) | Origin::Pause(index) => (Some(function.starts[index].0), true),
         };
         let value = if let Origin::Value(value) = origin { Some(value) } else { None };
-        let (offset, pos) = (moves.offset(span.start), origin.pos(function));
+        let pos = origin.pos(function);
         let is_statement = is_statement && Some(pos) != call_of_main;
         rows.extend(block.map(|_| Row { offset, pos, block, value, is_statement }));
     }

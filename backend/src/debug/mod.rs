@@ -16,6 +16,7 @@ use cranelift_object::object::write::{Object, SymbolId};
 use gimli::write::{CallFrameInstruction, Sections};
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::Loops;
+use mxc_mir::{Function, Pos};
 
 use crate::Error;
 use crate::machine::Code;
@@ -23,32 +24,41 @@ use crate::program::Program;
 use crate::routine::Routine;
 use crate::symbol::Symbol;
 use lines::Row;
+pub use lines::spans;
 use scopes::Scope;
 use sections::Section;
 
 /// What a debugger needs to know of one function. Offsets are into its final bytes.
 #[derive(Default)]
 pub struct Tables {
+    /// For a kernel that was taken out of its function, the place of its nest.
+    nest: Option<Pos>,
     rows: Vec<Row>,
     scopes: Vec<Scope>,
     unwind: Vec<(u32, CallFrameInstruction)>,
 }
 
-/// `compiled` is Cranelift's account of `code`, unless that was written in machine code. The tables are empty
-/// without `-g`.
+/// `compiled` is Cranelift's account of `code`, unless that is a kernel or was written in machine code. The tables are
+/// empty without `-g`.
 pub fn tables(program: &Program, code: &Code, compiled: Option<&CompiledCode>) -> Result<Tables, Error> {
     if !program.debug {
         return Ok(Tables::default());
     }
     let mut tables = Tables { unwind: unwind::rules(program, code, compiled)?, ..Tables::default() };
     match (code.symbol, compiled) {
-        (Symbol::Function(id), Some(compiled)) => {
+        (Symbol::Function(id) | Symbol::Kernel(id, _), _) => {
             let function = &program.module.functions[id];
-            tables.rows = lines::rows(program.module, id, &code.moves, compiled);
+            let mut rows = lines::rows(program.module, id, &spans(code, compiled));
             let cfg = Cfg::new(function);
             let loops = Loops::new(&cfg);
-            folded::restore(function, &loops, &mut tables.rows);
-            tables.scopes = scopes::assign(function, &cfg, &loops, &mut tables.rows, code.bytes.len() as u32);
+            if let (Symbol::Kernel(..), Some(_)) = (code.symbol, rows.first()) {
+                let pos = place_of_nest(function, &loops, &rows[1..]).unwrap_or(rows[0].pos);
+                (tables.nest, rows[0].pos, rows[0].is_statement) = (Some(pos), pos, false);
+            }
+            let outer = tables.nest.map(|pos| scopes::calls_around(function, pos)).unwrap_or_default();
+            folded::restore(function, &loops, &mut rows);
+            tables.scopes = scopes::assign(function, (&cfg, &loops), &outer, &mut rows, code.bytes.len() as u32);
+            tables.rows = rows;
         }
         (Symbol::Routine(Routine::Main(_)), Some(compiled)) => tables.rows = lines::of_main(program.module, compiled),
         (Symbol::Routine(Routine::Export(index)), Some(compiled)) => {
@@ -57,6 +67,13 @@ pub fn tables(program: &Program, code: &Code, compiled: Option<&CompiledCode>) -
         _ => {}
     }
     Ok(tables)
+}
+
+/// Where the outermost loop with these rows stands, or else the first of them.
+fn place_of_nest(function: &Function, loops: &Loops, rows: &[Row]) -> Option<Pos> {
+    let headers = rows.iter().filter_map(|row| row.block).filter(|&block| loops.headed_by(block).is_some());
+    let outermost = headers.filter(|&block| function[block].pos.is_known()).min_by_key(|&block| loops.depth(block));
+    outermost.map(|block| function[block].pos).or(rows.first().map(|row| row.pos))
 }
 
 /// Adds the `tables` of `functions`, which `object` defines as `symbols`.
@@ -82,9 +99,9 @@ fn name_entry(object: &mut Object, program: &Program, functions: &[Code], symbol
         return;
     }
     for (code, &symbol) in functions.iter().zip(symbols) {
-        if let Symbol::Function(id) = code.symbol
+        if let Symbol::Function(id) | Symbol::Kernel(id, _) = code.symbol
             && program.original(id) == entry
-            && let Some(suffix) = module.functions[id].name.strip_prefix(&module.functions[entry].name)
+            && let Some(suffix) = code.symbol.name(module).strip_prefix(&Symbol::Function(entry).name(module))
         {
             object.symbol_mut(symbol).name = format!("mx.main{suffix}").into();
         }

@@ -26,8 +26,15 @@ pub struct Scope {
 }
 
 /// Gives the scopes of a function of `size` bytes. Takes `is_statement` from the rows that start no copy, and adds
-/// empty rows to stop at for the line of each inlined call and the heading of its callee.
-pub fn assign(function: &Function, cfg: &Cfg, loops: &Loops, rows: &mut Vec<Row>, size: u32) -> Vec<Scope> {
+/// empty rows to stop at for the line of each inlined call and the heading of its callee. The calls in `outer` get no
+/// scope, as the frame above a kernel shows them.
+pub fn assign(
+    function: &Function,
+    (cfg, loops): (&Cfg, &Loops),
+    outer: &[Inlined],
+    rows: &mut Vec<Row>,
+    size: u32,
+) -> Vec<Scope> {
     let mut by_block = FxHashMap::<Block, Vec<usize>>::default();
     for (index, row) in rows.iter().enumerate() {
         row.block.into_iter().for_each(|block| by_block.entry(block).or_default().push(index));
@@ -41,7 +48,7 @@ pub fn assign(function: &Function, cfg: &Cfg, loops: &Loops, rows: &mut Vec<Row>
         for index in by_block.remove(&block).unwrap_or_default() {
             let (row, mut parent) = (&mut rows[index], None);
             let earlier_calls = call_rows.len();
-            for call in calls_around(function, row.pos).into_iter().rev() {
+            for call in calls_around(function, row.pos).into_iter().rev().filter(|call| !outer.contains(call)) {
                 // The callee's own loops do not make copies of the call.
                 let mut around = innermost.into_iter().flat_map(|id| loops.ancestors(id));
                 let around = around.find(|&id| !calls_around(function, function[loops[id].header].pos).contains(&call));
@@ -91,7 +98,7 @@ pub fn assign(function: &Function, cfg: &Cfg, loops: &Loops, rows: &mut Vec<Row>
 }
 
 /// The inlined calls that hold a place, the innermost first.
-fn calls_around(function: &Function, pos: Pos) -> SmallVec<[Inlined; 8]> {
+pub fn calls_around(function: &Function, pos: Pos) -> SmallVec<[Inlined; 8]> {
     iter::successors(pos.inlined.expand(), |&id| function.inlined[id].call.inlined.expand()).collect()
 }
 

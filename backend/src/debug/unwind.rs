@@ -64,6 +64,9 @@ pub fn rules(
     code: &Code,
     compiled: Option<&CompiledCode>,
 ) -> Result<Vec<(u32, CallFrameInstruction)>, Error> {
+    if let Some(kernel) = &code.kernel {
+        return Ok(kernel.unwind.clone());
+    }
     let c = convention(program.target);
     // A backtrace ends where the program's own stack begins.
     if matches!(code.symbol, Symbol::Routine(Routine::SwitchStack | Routine::Start(_))) {

@@ -1,5 +1,7 @@
 //! `-g`, as gdb and libc see it on both targets.
 
+mod kernels;
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::path::{Path, PathBuf};
