@@ -162,6 +162,13 @@ impl Selector<'_, '_> {
         if mask.size == x.size { self.and(mask, x) } else { self.b.zeroing(MOVE.of(lane), x.size, mask, x) }
     }
 
+    /// Likewise for all parts, if there is a mask.
+    pub(super) fn kept_under(&mut self, mask: Option<Value>, lane: Lane, parts: Regs) -> Regs {
+        let Some(mask) = mask else { return parts };
+        let mask = self.mask(mask, lane);
+        self.each_pair(&mask, &parts, |this, mask, part| this.keep(lane, mask, part))
+    }
+
     pub(super) fn blend(&mut self, lane: Lane, mask: Reg, if_true: Reg, if_false: Reg) -> Reg {
         match self.complemented(mask) {
             Some(opposite) => self.blend(lane, opposite, if_false, if_true),

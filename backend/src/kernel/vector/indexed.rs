@@ -21,7 +21,7 @@ impl Selector<'_, '_> {
     pub(super) fn gather(&mut self, value: Value, element: Type, args: &[Value]) -> Regs {
         let (shape, indices, mask) = (self.shape_of(value), args[1], args[MASK]);
         let (array, is_full) = (self.b.scalar(args[0]), self.is_full(mask));
-        let parts = match self.indices_in_memory(indices).filter(|_| is_full) {
+        match self.indices_in_memory(indices).filter(|_| is_full) {
             Some((place, lane)) => self.load_each(array, place, lane, shape),
             None if is_full && element.size() != 4 => {
                 let indices = self.parts(indices);
@@ -34,8 +34,7 @@ impl Selector<'_, '_> {
                 let gather = |(memory, mask)| self.b.gather(GATHER.of(shape.lane), shape.size(), memory, mask);
                 elements.into_iter().zip(masks).map(gather).collect()
             }
-        };
-        self.loaded(value, parts)
+        }
     }
 
     /// Where indices were loaded from, and whether as `i32` or as bytes.
@@ -80,22 +79,19 @@ impl Selector<'_, '_> {
     /// The lanes that are left out read the element of the first that is not, and are then cleared.
     fn gather_bytes_under(&mut self, array: Reg, indices: Value, mask: Value, shape: Shape) -> Regs {
         let (wide, bits, indices) = (shape.of(Lane::I32), self.bits(mask), self.parts(indices));
-        let (zeros, join) = (self.filled(shape, 0), self.b.new_block(vec![shape.size(); shape.parts() as usize]));
         self.b.flags(Test, (bits, bits));
-        let [empty, other] = self.b.branch(Cond::Equal);
-        self.b.enter(empty);
-        self.b.jump(join, &zeros);
-
-        self.b.enter(other);
-        let (place, first) = (self.spill(wide, std::slice::from_ref(&indices))[0], self.b.op(Tzcnt, Size::Qword, bits));
-        let (stand_in, masks) =
-            (self.b.op(Vpbroadcastd, wide.size(), place.indexed(first, 4)), self.mask(mask, wide.lane));
-        let safe = self.each_pair(&masks, &indices, |this, mask, index| this.blend(wide.lane, mask, index, stand_in));
-        self.store_parts(place, wide, &safe);
-        let (parts, masks) = (self.load_each(array, place, wide.lane, shape), self.mask(mask, shape.lane));
-        let kept = self.each_pair(&masks, &parts, |this, mask, part| this.keep(shape.lane, mask, part));
-        self.b.jump(join, &kept);
-        self.b.enter(join)
+        let gather = |this: &mut Self| {
+            let (place, first) =
+                (this.spill(wide, std::slice::from_ref(&indices))[0], this.b.op(Tzcnt, Size::Qword, bits));
+            let (stand_in, masks) =
+                (this.b.op(Vpbroadcastd, wide.size(), place.indexed(first, 4)), this.mask(mask, wide.lane));
+            let safe =
+                this.each_pair(&masks, &indices, |this, mask, index| this.blend(wide.lane, mask, index, stand_in));
+            this.store_parts(place, wide, &safe);
+            let parts = this.load_each(array, place, wide.lane, shape);
+            this.kept_under(Some(mask), shape.lane, parts)
+        };
+        self.either(Cond::NotEqual, gather, |this| this.filled(shape, 0))
     }
 
     pub(super) fn scatter(&mut self, element: Type, args: &[Value]) -> Regs {

@@ -34,7 +34,10 @@ impl Selector<'_, '_> {
         match (self.constant(value), inst.op) {
             (Some(bit), _) => smallvec![self.constant_mask(shape, |_| bit != 0); shape.parts() as usize],
             (_, Op::Vector(Vector::Splat)) => self.splat_mask(inst.args[0], shape),
-            (_, Op::Vector(Vector::Leading)) => self.leading(inst.args[0], shape),
+            (_, Op::Vector(Vector::Leading)) => {
+                let count = self.b.scalar(inst.args[0]);
+                self.leading(count, shape)
+            }
             _ => {
                 let parts = self.b.regs(value);
                 self.resize_mask(parts, held, shape)
@@ -85,8 +88,7 @@ impl Selector<'_, '_> {
         self.b.op(Kmovq, Size::Mask, bits)
     }
 
-    fn leading(&mut self, count: Value, shape: Shape) -> Regs {
-        let count = self.b.scalar(count);
+    pub(super) fn leading(&mut self, count: Reg, shape: Shape) -> Regs {
         if self.has_evex {
             let whole = self.leading_bits(count);
             return self.resize_mask(smallvec![whole], shape.of(Lane::U8), shape);

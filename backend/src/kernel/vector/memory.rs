@@ -42,6 +42,24 @@ impl Selector<'_, '_> {
         self.has_evex || lane.size() >= 4
     }
 
+    /// The results of the first body if the flags say so, and else those of the second.
+    pub(super) fn either(
+        &mut self,
+        cond: Cond,
+        first: impl FnOnce(&mut Self) -> Regs,
+        second: impl FnOnce(&mut Self) -> Regs,
+    ) -> Regs {
+        let [if_true, if_false] = self.b.branch(cond);
+        self.b.enter(if_true);
+        let results = first(self);
+        let join = self.b.new_block(results.iter().map(|reg| reg.size));
+        self.b.jump(join, &results);
+        self.b.enter(if_false);
+        let results = second(self);
+        self.b.jump(join, &results);
+        self.b.enter(join)
+    }
+
     pub(super) fn load_under(&mut self, memory: Mem, shape: Shape, mask: Reg) -> Reg {
         match self.has_evex {
             true => self.b.zeroing(MOVE.of(shape.lane), shape.size(), mask, memory),

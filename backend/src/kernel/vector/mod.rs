@@ -15,6 +15,7 @@ mod compare;
 mod convert;
 mod facts;
 mod indexed;
+mod lookup;
 mod mask;
 mod memory;
 mod multiply;
@@ -43,6 +44,7 @@ pub struct Vectors {
     complements: FxHashMap<u32, Reg>,
     /// The strided reads that an earlier member of their group has made.
     read_ahead: FxHashMap<Value, Regs>,
+    tables: FxHashMap<lookup::Table, Regs>,
 }
 
 /// Selects for one instruction or edge.
@@ -58,7 +60,8 @@ struct Selector<'s, 'a> {
 
 impl Vectors {
     pub fn new(b: &Builder) -> Vectors {
-        Vectors { facts: Facts::new(b), complements: FxHashMap::default(), read_ahead: FxHashMap::default() }
+        let (complements, read_ahead, tables) = Default::default();
+        Vectors { facts: Facts::new(b), complements, read_ahead, tables }
     }
 
     /// The registers of a block parameter that is a vector. The parameter is then defined as those.
@@ -114,7 +117,10 @@ impl Selector<'_, '_> {
             Op::Access(Access { pattern, element, .. }) => match pattern {
                 Pattern::Read { stride } => self.read(value, element, stride.into()),
                 Pattern::Write { stride, fields } => self.write(element, stride.into(), fields, args),
-                Pattern::Gather => self.gather(value, element, args),
+                Pattern::Gather => {
+                    let parts = self.look_up(value, |this| this.gather(value, element, args));
+                    self.loaded(value, parts)
+                }
                 Pattern::Scatter => self.scatter(element, args),
                 Pattern::Compress => self.compress(element, args),
             },

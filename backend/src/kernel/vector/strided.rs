@@ -10,7 +10,6 @@ use mxc_mir::{Binary, Function, Lane, Op, Type, Value};
 use super::Selector;
 use super::facts::{Shape, may_write};
 use super::memory::{copy_element, for_each_bit};
-use crate::kernel::builder::Builder;
 use crate::kernel::inst::Mnemonic::*;
 use crate::kernel::inst::{Cond, Mem, Reg, Regs, Size};
 
@@ -139,27 +138,32 @@ impl Selector<'_, '_> {
         let ends = self.b.number(Size::Qword, 1 | 1 << (shape.count - 1));
         let missing = self.op(Andn, bits, ends);
         self.b.flags(Test, (missing, missing));
-        let [whole, one_by_one] = self.b.branch(Cond::Equal);
-        let join = self.b.new_block(vec![shape.size(); layout.fields().count() * parts]);
+        let whole = |this: &mut Self| {
+            let vectors = this.read_all(start, layout);
+            vectors.iter().flat_map(|parts| this.each_pair(&masks, parts, Self::and)).collect()
+        };
+        let one_by_one = |this: &mut Self| {
+            let zeros = vec![this.filled(shape, 0); layout.fields().count()];
+            let places = this.spill(shape, &zeros);
+            this.copy_lanes(bits, start, layout, &places, false);
+            places.iter().flat_map(|&place| this.load_parts(place, shape)).collect()
+        };
+        self.either(Cond::Equal, whole, one_by_one).chunks(parts).map(Regs::from_slice).collect()
+    }
 
-        self.b.enter(whole);
-        let vectors = self.read_all(start, layout);
-        let kept: Regs = vectors.iter().flat_map(|parts| self.each_pair(&masks, parts, Self::and)).collect();
-        self.b.jump(join, &kept);
-
-        self.b.enter(one_by_one);
-        let zeros = vec![self.filled(shape, 0); vectors.len()];
-        let places = self.spill(shape, &zeros);
+    /// Copies the bytes of the lanes in `bits` between an array and the places of their fields in the scratch space.
+    fn copy_lanes(&mut self, bits: Reg, start: Mem, layout: Layout, places: &[Mem], is_written: bool) {
         for_each_bit(self.b, bits, &[], |b, lane, _| {
-            let first = first_of_lane(b, start, lane, layout.stride);
-            for (field, place) in layout.fields().zip(&places) {
-                copy_element(b, place.indexed(lane, 1), layout.at(first, field), 1);
+            let first = match layout.stride.is_power_of_two() {
+                true => start.indexed(lane, layout.stride),
+                false => start.indexed(b.op(Imul, Size::Qword, (lane, layout.stride)), 1),
+            };
+            for (field, place) in layout.fields().zip(places) {
+                let (element, copy) = (layout.at(first, field), place.indexed(lane, 1));
+                if is_written { copy_element(b, element, copy, 1) } else { copy_element(b, copy, element, 1) }
             }
             Regs::new()
         });
-        let copied: Regs = places.iter().flat_map(|&place| self.load_parts(place, shape)).collect();
-        self.b.jump(join, &copied);
-        self.b.enter(join).chunks(parts).map(Regs::from_slice).collect()
     }
 
     /// The parts of each field, given tiles of `lanes` elements and the number of the first element of each.
@@ -258,33 +262,22 @@ impl Selector<'_, '_> {
 
     /// AVX2 stores no bytes under a mask, so they are copied one by one unless all are wanted.
     fn write_bytes_under(&mut self, start: Mem, layout: Layout, mask: Value, vectors: &[Regs]) {
-        let (bits, start, join) = (self.bits(mask), Mem::at(self.pointer(start)), self.b.new_block([]));
-        if layout.fields.count_ones() == layout.stride {
-            let all = self.b.number(Size::Qword, (u64::MAX >> (64 - layout.shape.count)) as i64);
-            self.b.flags(Cmp, (bits, all));
-            let [whole, one_by_one] = self.b.branch(Cond::Equal);
-            self.b.enter(whole);
-            self.write_all(start, layout, vectors);
-            self.b.jump(join, &[]);
-            self.b.enter(one_by_one);
-        }
-        let places = self.spill(layout.shape, vectors);
-        for_each_bit(self.b, bits, &[], |b, lane, _| {
-            let first = first_of_lane(b, start, lane, layout.stride);
-            for (field, place) in layout.fields().zip(&places) {
-                copy_element(b, layout.at(first, field), place.indexed(lane, 1), 1);
-            }
+        let (bits, start) = (self.bits(mask), Mem::at(self.pointer(start)));
+        let one_by_one = |this: &mut Self| {
+            let places = this.spill(layout.shape, vectors);
+            this.copy_lanes(bits, start, layout, &places, true);
             Regs::new()
-        });
-        self.b.jump(join, &[]);
-        self.b.enter(join);
-    }
-}
-
-/// The address of the first byte that belongs to a lane.
-fn first_of_lane(b: &mut Builder, start: Mem, lane: Reg, stride: u32) -> Mem {
-    match stride.is_power_of_two() {
-        true => start.indexed(lane, stride),
-        false => start.indexed(b.op(Imul, Size::Qword, (lane, stride)), 1),
+        };
+        if layout.fields.count_ones() < layout.stride {
+            one_by_one(self);
+            return;
+        }
+        let whole = |this: &mut Self| {
+            this.write_all(start, layout, vectors);
+            Regs::new()
+        };
+        let all = self.b.number(Size::Qword, (u64::MAX >> (64 - layout.shape.count)) as i64);
+        self.b.flags(Cmp, (bits, all));
+        self.either(Cond::Equal, whole, one_by_one);
     }
 }

@@ -144,12 +144,6 @@ impl Selector<'_, '_> {
         })
     }
 
-    fn kept_under(&mut self, mask: Option<Value>, lane: Lane, parts: Regs) -> Regs {
-        let Some(mask) = mask else { return parts };
-        let mask = self.mask(mask, lane);
-        self.each_pair(&mask, &parts, |this, mask, part| this.keep(lane, mask, part))
-    }
-
     /// Bytes with the same product as `x` and `y`. The square of a difference is that of the distance.
     fn byte_factors(&mut self, x: Value, y: Value) -> Option<[Regs; 2]> {
         if x != y {

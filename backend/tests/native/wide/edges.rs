@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use mxc_backend::Target;
-use mxc_mir::Lane;
+use mxc_mir::{Lane, Type};
 
 use crate::VERIFY;
 
@@ -129,6 +129,35 @@ pub fn check(target: &Target, counts: &[usize]) {
             unsafe { loaded.call(number, slots) }.unwrap();
             let out: Vec<u8> = out.iter().flat_map(|word| word.to_le_bytes()).collect();
             assert!(out == expected_out && page.bytes() == expected, "{access:?} in {lanes:?} at {at}");
+        }
+    }
+}
+
+/// Looks up the last element of arrays of many lengths, which end where the page does.
+pub fn check_tables(target: &Target) {
+    let mut page = Fenced::new();
+    for (element, bound) in ["u8", "i32", "i64"].into_iter().flat_map(|it| [31, 127, -1].map(|bound| (it, bound))) {
+        let text = format!(
+            "mir 1
+            export f(a: {element}[], at: i32) -> {element}
+            function f(a: array, at: i32) -> {element} {{
+                all: boolx16 = vector splat true
+                low: i32 = and at, {bound}
+                indices: i32x16 = vector splat low
+                found: {element}x16 = vector gather element[{element}] a, indices, all
+                last: {element} = vector extract[15] found
+                return last
+            }}"
+        );
+        let loaded = mxc_backend::load(&mxc_mir::text::parse(&text).unwrap(), target, &VERIFY, &[]).unwrap();
+        let size = Type::named(element).unwrap().size() as usize;
+        for length in 1..=300 {
+            let (start, index) = (PAGE - length * size, (length - 1) & bound as usize);
+            page.bytes().fill(0);
+            page.bytes()[start + index * size] = 7;
+            // SAFETY: the slots are an array and an index within it.
+            let found = unsafe { loaded.call(0, vec![page.0 as u64 + start as u64, length as u64, index as u64]) };
+            assert_eq!(found.map(|bits| bits as u8), Ok(7), "{element}[{length}] below {bound}");
         }
     }
 }

@@ -98,6 +98,7 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
     ("i32 scan =s s s last i64 scan last", ["!vpextrd"; 2]),
     ("u8 :i32 gather", ["vpinsrd !vpgatherdd"; 2]),
     ("i32 255 and gather", ["vpgatherdd"; 2]),
+    ("i32 31 and gather", ["vpermd !vpgatherdd", "vpermt2d !vpgatherdd"]),
 ];
 
 pub fn cases(count: u32) -> Vec<Case> {

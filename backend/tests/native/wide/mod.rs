@@ -2,6 +2,7 @@
 
 mod edges;
 mod idioms;
+mod tables;
 
 use mxc_backend::Target;
 use mxc_mir::vector::Vector;
@@ -40,11 +41,12 @@ fn needs_128_bits(function: &Function) -> bool {
     })
 }
 
-/// Fails if Cranelift gets one of these functions, none of which makes a call.
+/// Fails if Cranelift gets the vectors of one of these functions, none of which has more than one loop.
 fn assert_all_are_kernels(module: &Module, target: &Target, functions: impl Iterator<Item = Func>) {
     let listing = mxc_backend::clif(module, target, &VERIFY).unwrap();
-    let is_kernel =
-        |function: &Function| listing.contains(&format!("; mx.{} is written in machine code", function.name));
+    let is_kernel = |Function { name, .. }: &Function| {
+        ["", ".kernel0"].iter().any(|part| listing.contains(&format!("; mx.{name}{part} is written in machine code")))
+    };
     let mut functions = functions.map(|id| &module.functions[id]);
     let refused = functions.find(|function| !is_kernel(function) && !needs_128_bits(function));
     assert!(refused.is_none(), "this is no kernel: {}", refused.unwrap().name);
@@ -71,6 +73,11 @@ fn wide_operations() {
 #[test]
 fn wide_accesses() {
     check(5, |count| cases::accesses(count).into_iter().chain(programs::groups(count)).collect());
+}
+
+#[test]
+fn wide_tables() {
+    check(7, tables::cases);
 }
 
 #[test]
@@ -105,5 +112,6 @@ fn idioms_get_their_instructions() {
 fn accesses_stay_within_their_arrays() {
     for (_, target) in runnable() {
         edges::check(&target, &[2, 32]);
+        edges::check_tables(&target);
     }
 }

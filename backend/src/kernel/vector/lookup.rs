@@ -1,0 +1,160 @@
+//! Gathers from a small array, which become permutes of the registers that hold it.
+//!
+//! The range of the indices may show that only the start of the array is needed. Otherwise its length is tested as the code
+//! runs. The array is loaded under a mask of its length, and before the loops that do not change it.
+
+use mxc_mir::access::MASK;
+use mxc_mir::{Lane, Op, Place, Value};
+
+use super::Selector;
+use super::facts::{Shape, may_write};
+use super::narrow::Excess;
+use super::table::{PERMUTE, PERMUTE_TWO, TEST};
+use crate::kernel::graph::Label;
+use crate::kernel::inst::Mnemonic::*;
+use crate::kernel::inst::{Cond, Mem, Reg, Regs, Size};
+
+/// The most entries of a table of bytes, under AVX-512 and under AVX2.
+const MAX_BYTES: u32 = 256;
+const MAX_SHUFFLED_BYTES: u32 = 128;
+/// The most registers for a table of larger elements, and for one that may well be too long for them.
+const MAX_REGISTERS: u32 = 4;
+const MAX_TENTATIVE_REGISTERS: u32 = 2;
+
+/// A table that has been loaded before a loop: the block, the array, its place, and the count of entries.
+pub type Table = (Label, Value, Place, u32);
+
+impl Selector<'_, '_> {
+    /// The parts of a gather, with `general` for an array that is too long.
+    pub(super) fn look_up(&mut self, value: Value, general: impl FnOnce(&mut Self) -> Regs) -> Regs {
+        let (shape, args) = (self.shape_of(value), &self.function[value].args);
+        let (size, length) = (shape.lane.size(), self.b.length(args[0]));
+        let (needed, per_register) = (self.range(args[1]).1.max(0) + 1, self.b.width().bytes() / size);
+        let (most, tentative) = match (size, self.has_evex) {
+            (1, true) => (MAX_BYTES, MAX_BYTES),
+            (1, false) if needed <= MAX_SHUFFLED_BYTES.into() => {
+                // Bytes cannot be loaded under a mask, so the array must have them all.
+                let entries = (needed as u32).next_multiple_of(16);
+                self.b.flags(Cmp, (length, entries));
+                return self.either(Cond::AboveOrEqual, |this| this.shuffled_bytes(value, entries), general);
+            }
+            (1 | 8, false) => return general(self),
+            _ => (MAX_REGISTERS * per_register, MAX_TENTATIVE_REGISTERS * per_register),
+        };
+        if needed <= most.into() {
+            return self.permuted(value, (needed as u32).next_power_of_two());
+        }
+        self.b.flags(Cmp, (length, tentative));
+        self.either(Cond::BelowOrEqual, |this| this.permuted(value, tentative), general)
+    }
+
+    /// Each pair of registers gives a candidate for the low bits of an index, and its higher bits choose among those.
+    fn permuted(&mut self, value: Value, entries: u32) -> Regs {
+        let (result, indices) = (self.shape_of(value), self.function[value].args[1]);
+        let shape = if self.has_evex && !self.permutes(result.lane) { result.of(Lane::I16) } else { result };
+        let (table, lane) = (self.table(value, shape.lane, entries), shape.integer().lane);
+        let indices = if lane == Lane::I32 { self.parts(indices) } else { self.convert(indices, lane) };
+        let parts = self.each(&indices, |this, index| {
+            let index = index.at(table[0].size);
+            let mut candidates = match &table[..] {
+                [_, _, ..] if this.has_evex => {
+                    this.by_twos(&table, |this, low, high| this.b.tied(PERMUTE_TWO.of(shape.lane), low, (index, high)))
+                }
+                _ => this.each(&table, |this, part| this.op(PERMUTE.of(shape.lane), index, part)),
+            };
+            while candidates.len() > 1 {
+                let is_high = this.has_bit(lane, index, (entries / candidates.len() as u32).ilog2());
+                candidates = this.by_twos(&candidates, |this, low, high| this.blend(lane, is_high, high, low));
+            }
+            candidates[0].at(shape.size())
+        });
+        let parts = if shape == result { parts } else { self.truncate(parts, shape, Lane::U8, Excess::IsImpossible) };
+        self.kept_by_mask(value, parts)
+    }
+
+    /// A mask for a blend, of which AVX2 looks only at the top bits.
+    fn has_bit(&mut self, lane: Lane, x: Reg, bit: u32) -> Reg {
+        if !self.has_evex {
+            return self.op(Vpslld, x, 31 - bit);
+        }
+        let bit = self.repeated(lane, x.size, 1 << bit);
+        self.b.op(TEST.of(lane), Size::Mask, (x, bit))
+    }
+
+    /// `vpshufb` looks at four bits of an index, and gives zero for a negative one. So with 16 less for each further chunk,
+    /// an index takes a byte from all chunks up to its own. Each chunk is combined with the one before to cancel that.
+    fn shuffled_bytes(&mut self, value: Value, entries: u32) -> Regs {
+        let (args, size) = (&self.function[value].args, self.shape_of(value).size());
+        let (start, mut indices) = (Mem::at(self.b.scalar(args[0])), self.convert(args[1], Lane::U8));
+        let (step, load) =
+            (self.repeated(Lane::U8, size, 16), if size == Size::Xmm { Vmovups } else { Vbroadcasti128 });
+        let mut before = self.b.op(load, size, start);
+        let mut parts = self.each(&indices, |this, index| this.op(Vpshufb, before, index));
+        for first in (16..entries as i32).step_by(16) {
+            let chunk = self.b.op(load, size, start.plus(first));
+            let change = self.op(Vpxor, std::mem::replace(&mut before, chunk), chunk);
+            indices = self.each(&indices, |this, index| this.op(Vpsubb, index, step));
+            let taken = self.each(&indices, |this, index| this.op(Vpshufb, change, index));
+            parts = self.each_pair(&parts, &taken, Self::xor);
+        }
+        self.kept_by_mask(value, parts)
+    }
+
+    fn kept_by_mask(&mut self, gather: Value, parts: Regs) -> Regs {
+        let mask = Some(self.function[gather].args[MASK]).filter(|&mask| !self.is_full(mask));
+        self.kept_under(mask, self.shape_of(gather).lane, parts)
+    }
+
+    /// The first entries of the array of a gather, in whole registers of these lanes.
+    fn table(&mut self, gather: Value, lane: Lane, entries: u32) -> Regs {
+        let (inst, here) = (&self.function[gather], self.b.label());
+        let Op::Access(access) = inst.op else { unreachable!("a gather is an access") };
+        let (array, shape) = (inst.args[0], self.shape_in(lane, Size::vector(self.b.width().bytes())));
+        let Some(label) = self.before_loops(array, access.place()) else {
+            return self.load_table(array, shape, entries);
+        };
+        let key = (label, array, access.place(), entries);
+        if !self.vectors.tables.contains_key(&key) {
+            self.b.enter(label);
+            let table = self.load_table(array, shape, entries);
+            self.vectors.tables.insert(key, table);
+            self.b.enter(here);
+        }
+        self.vectors.tables[&key].clone()
+    }
+
+    /// The preheader of the outermost loop that changes neither an array nor its elements.
+    fn before_loops(&self, array: Value, place: Place) -> Option<Label> {
+        let (function, loops) = (self.function, self.b.loops);
+        let keeps = |&id: &_| {
+            let mut insts = loops[id].blocks.iter().flat_map(|&block| &function[block].insts);
+            self.b.home(array).is_none_or(|home| !loops.contains(id, home))
+                && !insts.any(|&value| may_write(function[value].op, place))
+        };
+        loops
+            .ancestors(loops.innermost(self.b.block)?)
+            .take_while(keeps)
+            .map_while(|id| self.b.preheaders[id].expand())
+            .last()
+    }
+
+    /// Lanes of 16 bits are filled from bytes.
+    fn load_table(&mut self, array: Value, shape: Shape, entries: u32) -> Regs {
+        let (start, length) = (Mem::at(self.b.scalar(array)), self.b.length(array));
+        let load = |first: u32| {
+            let rest = self.b.tied(Sub, length, first);
+            let count =
+                [(Cond::Less, 0), (Cond::Greater, shape.count)].into_iter().fold(rest, |rest, (cond, bound)| {
+                    let bound = self.b.number(Size::Dword, bound.into());
+                    self.b.flags(Cmp, (rest, bound));
+                    self.b.choose(cond, bound, rest)
+                });
+            let mask = self.leading(count, shape.integer())[0];
+            match shape.lane {
+                Lane::I16 => self.b.zeroing(Vpmovzxbw, shape.size(), mask, start.plus(first as i32)),
+                lane => self.load_under(start.plus((first * lane.size()) as i32), shape, mask),
+            }
+        };
+        (0..entries).step_by(shape.count as usize).map(load).collect()
+    }
+}
