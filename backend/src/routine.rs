@@ -21,6 +21,8 @@ pub enum Routine {
     Send,
     WriteFailed,
     Intrinsic(Intrinsic),
+    /// This function of libm, on each lane of a vector.
+    Lanes(&'static str),
     Refill,
     NewSpan,
     Grow,
@@ -59,6 +61,7 @@ impl Routine {
             Routine::Send => "send",
             Routine::WriteFailed => "write_failed",
             Routine::Intrinsic(intrinsic) => intrinsic.name(),
+            Routine::Lanes(function) => function,
             Routine::Refill => "refill",
             Routine::NewSpan => "new_span",
             Routine::Grow => "grow",
@@ -84,7 +87,7 @@ impl Routine {
         match self {
             Routine::Refill | Routine::Collect | Routine::NewMatrix | Routine::CallParked(_) => Tier::Tuned,
             Routine::Intrinsic(Intrinsic::Read | Intrinsic::Explain) => Tier::Rare,
-            Routine::Intrinsic(_) | Routine::Put | Routine::Dispatch(_) => Tier::Portable,
+            Routine::Intrinsic(_) | Routine::Lanes(_) | Routine::Put | Routine::Dispatch(_) => Tier::Portable,
             Routine::Export(_) | Routine::Enter | Routine::Leave | Routine::StackLimit => Tier::Portable,
             _ => Tier::Rare,
         }

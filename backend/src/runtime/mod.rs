@@ -13,6 +13,7 @@ mod fault;
 mod floats;
 pub mod heap;
 mod io;
+mod lanes;
 pub mod lifetime;
 mod limits;
 pub mod loaded;
@@ -64,6 +65,7 @@ pub fn build(program: &Program, routine: Routine) -> Unit {
             let params = part_types(params.iter().copied());
             build(&params, &part_types([result]), &|e, p| io::intrinsic(e, intrinsic, p))
         }
+        Routine::Lanes(function) => build(&[I64; 3], &[], &|e, p| lanes::apply(e, function, p[0], p[1], p[2])),
         Routine::Refill => build(&[], &[], &|e, _| heap::refill::refill(e, program)),
         Routine::NewSpan => build(&[I64, I64], &[I64], &|e, p| heap::span::new(e, p[0], p[1])),
         Routine::Grow => build(&[I64], &[I32], &|e, p| heap::span::grow(e, program, p[0])),
