@@ -29,17 +29,9 @@ struct Combiner<'a> {
     epoch: u32,
 }
 
-fn count_uses(graph: &Graph) -> Vec<u32> {
-    let mut counts = vec![0; graph.regs.len()];
-    for block in graph.blocks.values() {
-        block.insts.iter().flat_map(Inst::uses).chain(block.end.uses()).for_each(|reg| counts[reg.index()] += 1);
-    }
-    counts
-}
-
 /// Lets `lea` add to or shift a register that lives on, which saves a move.
 pub fn spare_operands(graph: &mut Graph, order: &[Label]) {
-    let mut remaining = count_uses(graph);
+    let mut remaining = graph.count_uses();
     for &label in order {
         let mut insts = std::mem::take(&mut graph.blocks[label].insts);
         for inst in &mut insts {
@@ -56,7 +48,7 @@ pub fn spare_operands(graph: &mut Graph, order: &[Label]) {
 }
 
 pub fn fold_loads(graph: &mut Graph, order: &[Label]) {
-    let remaining = count_uses(graph);
+    let remaining = graph.count_uses();
     let mut bodies: Vec<Vec<Inst>> =
         order.iter().map(|&label| std::mem::take(&mut graph.blocks[label].insts)).collect();
     let mut combiner = Combiner { graph, label: Graph::ENTRY, loads: vec![None; remaining.len()], remaining, epoch: 0 };

@@ -105,6 +105,15 @@ impl Graph {
         self.blocks[label].within.is_some_and(|id| around_home.all(|outer| outer != id))
     }
 
+    /// How often each register is read or passed.
+    pub fn count_uses(&self) -> Vec<u32> {
+        let mut counts = vec![0; self.regs.len()];
+        for block in self.blocks.values() {
+            block.insts.iter().flat_map(Inst::uses).chain(block.end.uses()).for_each(|reg| counts[reg.index()] += 1);
+        }
+        counts
+    }
+
     /// The greatest size at which an instruction sees a vector register.
     pub fn widest_vector(&self) -> Size {
         let regs = self.blocks.values().flat_map(|block| &block.insts).flat_map(|inst| inst.defs().chain(inst.uses()));

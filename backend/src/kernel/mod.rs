@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `outline` | Takes the nests out of their function |
 //! | `select`, `vector` | Choose instructions, through the `builder`. If they refuse an operation, the nest stays where it was |
-//! | `prune`, `narrow`, `combine`, `steps` | Drop unused instructions, and save moves and loads |
+//! | `prune`, `narrow`, `updates`, `combine`, `steps` | Drop unused instructions, and save moves and loads |
 //! | `isolate`, `allocate` | Give out registers |
 //! | `emit` | Writes the bytes, through `encode` |
 
@@ -26,6 +26,7 @@ mod outline;
 mod prune;
 mod select;
 mod steps;
+mod updates;
 mod vector;
 
 use mxc_mir::vector::Width;
@@ -173,6 +174,7 @@ impl Kernel {
         let Kernel { symbol, mut graph } = self;
         vector::improve(&mut graph);
         narrow::run(&mut graph);
+        updates::run(&mut graph);
         let order = order::blocks(&graph);
         combine::fold_loads(&mut graph, &order);
         steps::sink(&mut graph);

@@ -1,22 +1,22 @@
-//! Drops the moves that clear the upper half of a register, where nothing reads that half.
+//! Drops the moves that clear the upper bytes of a register, where nothing reads those bytes.
 //!
-//! An `i32` is kept zero-extended, so that it can be an index. One that comes from an `i64` or from the caller thus costs
-//! a move, though most are only compared or counted.
+//! A byte or an `i32` is kept zero-extended, so that it can be an index. One that comes from a wider type or from the
+//! caller thus costs a move, though most are only compared, counted or stored.
 
 use cranelift_entity::SecondaryMap;
 
 use super::graph::{End, Graph, Label};
-use super::inst::{Inst, Mnemonic, Operand, Reg, Size};
+use super::inst::{Class, Inst, Mnemonic, Operand, Reg, Size};
 
 pub fn run(graph: &mut Graph) {
-    let is_read_whole = read_whole(graph);
+    let read = sizes_read(graph);
     let mut sources: Vec<u32> = (0..graph.regs.len() as u32).collect();
     for block in graph.blocks.values_mut() {
         block.insts.retain(|inst| match (inst.mnemonic, &inst.operands[..]) {
-            (Mnemonic::Mov, &[Operand::Def(Reg { number, size: Size::Dword }), Operand::Use(source)])
-                if !is_read_whole[number as usize] =>
+            (Mnemonic::Mov | Mnemonic::Movzx, &[Operand::Def(result), Operand::Use(source)])
+                if read[result.index()] <= source.size =>
             {
-                sources[number as usize] = source.number;
+                sources[result.index()] = source.number;
                 false
             }
             _ => true,
@@ -34,32 +34,39 @@ pub fn run(graph: &mut Graph) {
     }
 }
 
-/// For each register, whether something may read all its 64 bits.
-fn read_whole(graph: &Graph) -> Vec<bool> {
+/// For each general register, the most of it that is read, also through the parameters that it is passed to.
+fn sizes_read(graph: &Graph) -> Vec<Size> {
     let mut passed = SecondaryMap::<Label, Vec<&[Reg]>>::new();
     let (mut pending, mut positions) = (Vec::new(), vec![None; graph.regs.len()]);
     for block in graph.blocks.values() {
         block.params.iter().enumerate().for_each(|(index, param)| positions[param.index()] = Some(index));
-        pending.extend(block.insts.iter().flat_map(whole_uses));
-        pending.extend(block.end.uses().filter(|reg| reg.size == Size::Qword));
-        if let End::Jump(target, args) = &block.end {
-            passed[*target].push(args);
+        pending.extend(block.insts.iter().flat_map(reads).filter(|reg| reg.size.class() == Class::General));
+        match &block.end {
+            End::Jump(target, args) => passed[*target].push(args),
+            end => pending.extend(end.uses()),
         }
     }
-    let mut is_read_whole = vec![false; graph.regs.len()];
+    let mut read = vec![Size::Byte; graph.regs.len()];
     while let Some(reg) = pending.pop() {
-        if let (false, Some(index)) = (std::mem::replace(&mut is_read_whole[reg.index()], true), positions[reg.index()])
-        {
-            pending.extend(passed[graph.regs[reg.index()].home].iter().map(|args| args[index]));
+        if reg.size > read[reg.index()] {
+            read[reg.index()] = reg.size;
+            let Some(index) = positions[reg.index()] else { continue };
+            let edges = &passed[graph.regs[reg.index()].home];
+            pending.extend(edges.iter().map(|args| Reg { size: reg.size, ..args[index] }));
         }
     }
-    is_read_whole
+    read
 }
 
-/// An address reads its registers whole, unless `lea` keeps only the lower half of it.
-fn whole_uses(inst: &Inst) -> impl Iterator<Item = Reg> + '_ {
+/// The registers that an instruction reads, each at the size that counts. An address reads its registers whole, unless
+/// `lea` keeps only the lower half of it.
+fn reads(inst: &Inst) -> impl Iterator<Item = Reg> + '_ {
     let is_short_sum = inst.mnemonic == Mnemonic::Lea && inst.defs().all(|reg| reg.size == Size::Dword);
-    inst.operands.iter().filter(move |_| !is_short_sum).flat_map(|&operand| {
-        operand.uses().filter(move |reg| reg.size == Size::Qword || matches!(operand, Operand::Mem(_)))
+    let in_address = if is_short_sum { Size::Dword } else { Size::Qword };
+    inst.operands.iter().flat_map(move |&operand| {
+        let is_address = matches!(operand, Operand::Mem(_));
+        operand
+            .uses()
+            .map(move |reg| if is_address && reg.size.class() == Class::General { reg.at(in_address) } else { reg })
     })
 }
