@@ -41,7 +41,7 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
             return Ok(Code { symbol, bytes, relocations, moves: Moves::default(), kernel: Some(account) });
         }
     };
-    let rearrange = program.target.is_x86() && matches!(symbol, Symbol::Function(_));
+    let rearrange = matches!(symbol, Symbol::Function(_));
     if rearrange {
         mark_cold(&mut context.func);
     }
@@ -81,7 +81,8 @@ pub fn compile(program: &Program, unit: Unit, context: &mut Context) -> Result<C
         let cold = spans.iter().find(|span| origin::is_cold(span.loc));
         let cold = cold.map_or(pool, |span| span.start as usize);
         let relocated: Vec<u32> = buffer.relocs().iter().map(|reloc| reloc.offset).collect();
-        if let Some(arranged) = placement::arrange(&bytes, cold, pool, &relocated) {
+        let arrange = if program.target.is_x86() { placement::arrange } else { placement::aarch64::arrange };
+        if let Some(arranged) = arrange(&bytes, cold, pool, &relocated) {
             (bytes, moves) = arranged;
         }
     }
