@@ -22,7 +22,6 @@ pub struct Code {
     /// From the offsets in Cranelift's account of the function to those in `bytes`.
     pub moves: Moves,
     /// What stands in for that account if it is a kernel.
-    #[allow(dead_code)]
     pub kernel: Option<Account>,
 }
 

@@ -6,6 +6,7 @@ mod kernels;
 mod process;
 mod toolchain;
 mod vectors;
+mod wide;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
