@@ -296,7 +296,7 @@ fn a_function_without_calls_is_one_kernel() {
     assert_eq!(check(text, 0).status, Some(18));
     for (target, _) in wide_targets() {
         let listing = mxc_backend::clif(&parse(&format!("{SUPPORT}{text}")), &target, &VERIFY).unwrap();
-        assert!(listing.contains("; mx.mix is written in machine code"), "{listing}");
+        assert!(listing.contains("; mx.mix is a kernel"), "{listing}");
     }
 }
 
