@@ -54,8 +54,17 @@ pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]
     }
     for (first, second) in rivals(prototype) {
         let arrays = [first, second].map(|at| (prototype.params[at].scalar, args[at][0], args[at][1]));
-        let overlaps = partly_overlap(e, arrays);
-        fail_if(e, overlaps, Misuse::Overlap(first, second), &[]);
+        let [x, y] = arrays.map(|(element, start, length)| Buffer::new(e, element, start, length));
+        // One comparison clears the buffers that are apart.
+        let (distance, reach) = (e.ins().isub(x.end, y.start), e.ins().iadd(x.size, y.size));
+        let are_apart = e.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, distance, reach);
+        e.unless(are_apart, |e| {
+            let was_cold = std::mem::replace(&mut e.cold, true);
+            e.mark_cold();
+            let overlaps = partly_overlap(e, x, y);
+            fail_if(e, overlaps, Misuse::Overlap(first, second), &[]);
+            e.cold = was_cold;
+        });
     }
 
     let mut args = args.concat();
@@ -72,19 +81,30 @@ pub fn wrapper(e: &mut Emitter, program: &Program, index: usize, parts: &[Value]
     e.ins().return_(&results);
 }
 
-/// Each array is its element type, its pointer and its length.
-fn partly_overlap(e: &mut Emitter, [x, y]: [(Type, Value, Value); 2]) -> Value {
-    let [x_end, y_end] = [x, y].map(|(element, pointer, length)| {
+/// The bytes of an array that C has passed.
+#[derive(Clone, Copy)]
+struct Buffer {
+    element: Type,
+    start: Value,
+    size: Value,
+    end: Value,
+}
+
+impl Buffer {
+    fn new(e: &mut Emitter, element: Type, start: Value, length: Value) -> Buffer {
         let length = e.ins().uextend(I64, length);
         let size = e.ins().ishl_imm_u(length, i64::from(element.size().ilog2()));
-        e.ins().iadd(pointer, size)
-    });
-    let [x_first, y_first] = [(x.1, y_end), (y.1, x_end)].map(|(x, y)| e.ins().icmp(IntCC::UnsignedLessThan, x, y));
+        Buffer { element, start, size, end: e.ins().iadd(start, size) }
+    }
+}
+
+fn partly_overlap(e: &mut Emitter, x: Buffer, y: Buffer) -> Value {
+    let [x_first, y_first] = [(x, y), (y, x)].map(|(x, y)| e.ins().icmp(IntCC::UnsignedLessThan, x.start, y.end));
     let meet = e.ins().band(x_first, y_first);
-    if x.0 != y.0 {
+    if x.element != y.element {
         return meet;
     }
-    let [starts, ends] = [(x.1, y.1), (x_end, y_end)].map(|(x, y)| e.ins().icmp(IntCC::NotEqual, x, y));
+    let [starts, ends] = [(x.start, y.start), (x.end, y.end)].map(|(x, y)| e.ins().icmp(IntCC::NotEqual, x, y));
     let differ = e.ins().bor(starts, ends);
     e.ins().band(meet, differ)
 }

@@ -35,9 +35,13 @@ pub fn call(
     for &(width, version) in choices[1..].iter().rev() {
         let is_narrower = e.ins().icmp_imm_s(IntCC::UnsignedLessThan, found, i64::from(width.bytes()));
         let (narrower, wide_enough) = (e.block(&[]), e.block(&[]));
-        // The second target comes next in the code, so the widest version is reached without a jump.
+        // The way through the widest version takes no jump.
+        e.builder.set_cold_block(narrower);
         e.ins().brif(is_narrower, narrower, &[], wide_enough, &[]);
         e.enter(wide_enough);
+        if choices.last() != Some(&(width, version)) {
+            e.mark_cold();
+        }
         let values = e.call(Symbol::Function(version), args, results);
         e.jump(join, &values);
         e.enter(narrower);
