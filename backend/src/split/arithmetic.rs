@@ -1,11 +1,11 @@
 //! Arithmetic, lane by lane. Integer operations run in the narrowest lanes that hold their operands and their result.
 
 use cranelift_codegen::ir::Opcode;
-use mxc_mir::{Args, Binary, Lane, Op, Type, Unary, Value};
+use mxc_mir::{Binary, Lane, Op, Type, Unary, Value};
 
 use super::Splitter;
 use super::convert::widening;
-use super::form::{Form, Parts, integer, part_count, per_part, register, shape};
+use super::form::{Form, integer, part_count, per_part, register, shape};
 use super::native::Kind;
 use super::writer::Writer;
 
@@ -24,7 +24,7 @@ impl Splitter<'_> {
             Unary::Floor if self.machine.has_rounding => Opcode::Floor,
             Unary::Ceil if self.machine.has_rounding => Opcode::Ceil,
             Unary::Floor | Unary::Ceil | Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos => {
-                return self.lane_by_lane(value, Op::Unary(op));
+                return self.library(value, Op::Unary(op), op.name());
             }
             Unary::Popcount => {
                 let lane = if self.range(x).low >= 0 { lane } else { shape(self.old[x].ty).0 };
@@ -47,7 +47,9 @@ impl Splitter<'_> {
         let (own, args) = (shape(self.old[value].ty).0, &self.old[value].args);
         let lane = match op {
             Binary::Shl | Binary::Shr | Binary::UShr => return self.shift(value, op, args[1]),
-            Binary::Rem | Binary::Pow | Binary::UDiv | Binary::URem => return self.lane_by_lane(value, Op::Binary(op)),
+            Binary::Rem => return self.library(value, Op::Binary(op), "fmod"),
+            Binary::Pow => return self.library(value, Op::Binary(op), "pow"),
+            Binary::UDiv | Binary::URem => unreachable!("integer lanes do not divide"),
             Binary::MulHigh | Binary::UMulHigh if own == Lane::I64 => return self.lane_by_lane(value, Op::Binary(op)),
             Binary::MulHigh | Binary::UMulHigh if own == Lane::I16 && self.machine.is_x86 => {
                 return self.high_words(args[0], args[1], op == Binary::UMulHigh);
@@ -176,26 +178,6 @@ impl Splitter<'_> {
             w.plain(Opcode::Imul, lane, &[x, power])
         };
         Form::Held(lane, self.pairwise(&x, &counts, product))
-    }
-
-    /// Computes each lane with a scalar operation.
-    pub(super) fn lane_by_lane(&mut self, value: Value, op: Op) -> Form {
-        let inst = &self.old[value];
-        let (lane, count) = shape(inst.ty);
-        let mut parts = Parts::new();
-        for index in 0..count {
-            let args: Args = inst.args.iter().map(|&arg| self.extract(arg, index)).collect();
-            let scalar = self.w.append(op, None, lane.scalar(), &args);
-            let part = match index % per_part(lane) {
-                0 => self.w.native(Kind::Splat, lane, &[scalar]),
-                place => {
-                    let so_far = parts.remove(parts.len() - 1);
-                    self.w.native(Kind::Insert(place as u8), lane, &[so_far, scalar])
-                }
-            };
-            parts.push(part);
-        }
-        Form::Held(lane, parts)
     }
 }
 

@@ -44,8 +44,7 @@ impl Splitter<'_> {
             return Form::Held(to, self.narrow_doubles(&parts, to));
         }
         if from.size() < to.size() {
-            let halves = (0..part_count(to, count)).map(|half| self.doubles(parts[half / 2], from, half % 2 == 1));
-            parts = halves.collect();
+            parts = self.widen_to_doubles(&parts, from, count);
             if to == Lane::F64 {
                 return Form::Held(to, parts);
             }
@@ -57,6 +56,10 @@ impl Splitter<'_> {
         };
         let converted = parts.iter().map(|&part| self.w.native_as(Kind::Convert(opcode), from, register(to), &[part]));
         Form::Held(to, converted.collect())
+    }
+
+    pub(super) fn widen_to_doubles(&mut self, parts: &[Value], from: Lane, count: u32) -> Parts {
+        (0..part_count(Lane::F64, count)).map(|half| self.doubles(parts[half / 2], from, half % 2 == 1)).collect()
     }
 
     /// Half the `i32` or `f32` lanes of a register, as `f64`s.
@@ -73,7 +76,7 @@ impl Splitter<'_> {
     }
 
     /// `f64` lanes as `i32`s or `f32`s.
-    fn narrow_doubles(&mut self, parts: &[Value], to: Lane) -> Parts {
+    pub(super) fn narrow_doubles(&mut self, parts: &[Value], to: Lane) -> Parts {
         let kind = if to == Lane::I32 { Kind::DoublesToInts } else { Kind::Plain(Opcode::Fvdemote) };
         let pair = |pair: &[Value]| {
             let halves: Vec<_> =

@@ -21,6 +21,7 @@ mod moves;
 pub mod native;
 mod order;
 mod range;
+mod scalars;
 mod shuffle;
 mod writer;
 

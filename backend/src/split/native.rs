@@ -57,6 +57,8 @@ pub enum Kind {
     PairSums,
     /// `x, y`: likewise for the products of `i16` lanes.
     PairProducts,
+    /// `first, size, second`: this function of libm, on the `f64`s of two scratch arrays. The results replace the first.
+    Library(&'static str),
     /// `array, index`: this many bytes, from `offset` bytes after the element, in the low end of a register.
     Load {
         offset: i32,

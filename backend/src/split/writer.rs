@@ -134,6 +134,13 @@ impl<'a> Writer<'a> {
         self.function[value].ty
     }
 
+    /// Whether the block at hand is entered only by the second edge of a guard.
+    pub fn follows_failed_guard(&self) -> bool {
+        let &[pred] = self.cfg.preds(self.whole) else { return false };
+        let end = self.ends[pred].expand().map(|end| &self.function[end].terminator);
+        matches!(end, Some(Terminator::Guard(_, edges)) if edges[1].block == self.whole)
+    }
+
     pub fn are_in_one_block(&self, x: Value, y: Value) -> bool {
         self.homes[x] == self.homes[y]
     }

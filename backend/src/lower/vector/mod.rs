@@ -14,6 +14,7 @@ use smallvec::smallvec;
 use super::{Constant, Lowering, Part};
 use crate::emitter::Values;
 use crate::parts::parts_of;
+use crate::routine::Routine;
 use crate::split::native::{Kind, Native};
 
 impl Lowering<'_, '_> {
@@ -29,6 +30,10 @@ impl Lowering<'_, '_> {
             Kind::LoadLane { offset, index } => Part::Value(self.load_lane(value, ty, offset, index)),
             Kind::Store { offset, bytes } => return self.store_register(value, offset, bytes),
             Kind::StoreLane { offset, index } => return self.store_lane(value, ty, offset, index),
+            Kind::Library(function) => {
+                let [first, size, second] = [0, 1, 2].map(|index| self.get(self.function[value].args[index]));
+                return self.e.run(Routine::Lanes(function).into(), &[&first, &second, &size]);
+            }
             Kind::Cast => Part::Value(self.register(self.function[value].args[0], ty)),
             _ => Part::Value(self.compute(value, kind, lane, ty)),
         };
@@ -101,6 +106,7 @@ impl Lowering<'_, '_> {
             Kind::Constant(_)
             | Kind::Scratch(_)
             | Kind::Cast
+            | Kind::Library(_)
             | Kind::Load { .. }
             | Kind::LoadLane { .. }
             | Kind::Store { .. }
