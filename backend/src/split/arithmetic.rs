@@ -4,8 +4,7 @@ use cranelift_codegen::ir::Opcode;
 use mxc_mir::{Binary, Lane, Op, Type, Unary, Value};
 
 use super::Splitter;
-use super::convert::widening;
-use super::form::{Form, integer, part_count, per_part, register, shape};
+use super::form::{Form, integer, register, shape};
 use super::native::Kind;
 use super::writer::Writer;
 
@@ -68,68 +67,6 @@ impl Splitter<'_> {
         }
         let (x, y) = (self.parts_in(args[0], lane), self.parts_in(args[1], lane));
         Form::Held(lane, self.pairwise(&x, &y, |w, x, y| w.binary(op, lane, x, y)))
-    }
-
-    /// A product that fits these lanes, if it is a shift or its operands have half the size.
-    fn cheap_product(&mut self, x: Value, y: Value, lane: Lane) -> Option<Form> {
-        for (x, y) in [(x, y), (y, x)] {
-            if let Some(factor) = self.constant(y).filter(|&factor| factor > 0 && factor.count_ones() == 1) {
-                let parts = self.parts_in(x, lane);
-                let shifted = parts.iter().map(|&part| self.w.shift(Opcode::Ishl, lane, part, factor.ilog2()));
-                return Some(Form::Held(lane, shifted.collect()));
-            }
-        }
-        let (least, count) = (self.common_lane(&[x, y]), shape(self.old[x].ty).1);
-        let half = if self.machine.is_x86 { least.max(Lane::I16) } else { least };
-        let is_natural = self.range(x).low >= 0 && self.range(y).low >= 0;
-        if half >= lane || (self.machine.is_x86 && half == Lane::I32 && !is_natural && !self.machine.has_sse41()) {
-            return None;
-        }
-        // Bytes multiply to 16 bits without a sign.
-        let half = if half == Lane::U8 && lane > Lane::I16 { Lane::I16 } else { half };
-        let (wide, fits_16_bits) = (integer(2 * half.size()), self.range(x).times(self.range(y)).high < 1 << 16);
-        let (x, y) = (self.parts_in(x, half), self.parts_in(y, half));
-        let product = |index: usize| {
-            let (x, y, is_high) = (x[index / 2], y[index / 2], index % 2 == 1);
-            if half == Lane::I16 && is_natural && fits_16_bits {
-                let product = self.w.plain(Opcode::Imul, half, &[x, y]);
-                return self.widen_part(product, half, is_high, true);
-            }
-            if half == Lane::I16 && self.machine.is_x86 {
-                let zero = self.w.filled(Lane::U8, 0);
-                let pairs = [self.w.zip(half, x, x, is_high), self.w.zip(half, y, zero, is_high)];
-                return self.w.native_as(Kind::PairProducts, half, register(wide), &pairs);
-            }
-            self.w.native_as(Kind::WideProduct(widening(is_high, is_natural)), half, register(wide), &[x, y])
-        };
-        Some(Form::Held(wide, (0..part_count(wide, count)).map(product).collect()))
-    }
-
-    /// The upper halves of 16-bit products on x86-64, for which Cranelift has no operation. The even and the odd lanes
-    /// are multiplied apart, with a sign. Without one, a negative operand stands for 2¹⁶ more, which adds the other.
-    fn high_words(&mut self, left: Value, right: Value, is_unsigned: bool) -> Form {
-        let (lane, wide) = (Lane::I16, Lane::I32);
-        let signs = [left, right].map(|operand| self.range(operand));
-        let (x, y) = (self.parts(left), self.parts(right));
-        let high = |w: &mut Writer, x: Value, y: Value| {
-            let [evens, odds] = [0xffff, -0x10000].map(|half| {
-                let factors = w.with(Opcode::Band, wide, y, half);
-                w.native_as(Kind::PairProducts, lane, register(wide), &[x, factors])
-            });
-            let (evens, odds) = (w.shift(Opcode::Ushr, wide, evens, 16), w.with(Opcode::Band, wide, odds, -0x10000));
-            let mut high = w.plain(Opcode::Bor, lane, &[evens, odds]);
-            for (range, operand, mut excess) in [(signs[0], x, y), (signs[1], y, x)] {
-                if is_unsigned && range.low < 0 {
-                    if range.high >= 0 {
-                        let is_negative = w.shift(Opcode::Sshr, lane, operand, 15);
-                        excess = w.plain(Opcode::Band, lane, &[is_negative, excess]);
-                    }
-                    high = w.plain(Opcode::Iadd, lane, &[high, excess]);
-                }
-            }
-            high
-        };
-        Form::Held(lane, self.pairwise(&x, &y, high))
     }
 
     /// A shift of all lanes by one scalar of the old function.
@@ -209,22 +146,6 @@ impl Writer<'_> {
             }
         };
         self.plain(opcode, lane, &[x, y])
-    }
-
-    /// Multiplies the even and the odd bytes apart, in 16-bit lanes.
-    fn byte_products(&mut self, x: Value, y: Value) -> Value {
-        let lane = Lane::I16;
-        let (evens, lowered) = (self.plain(Opcode::Imul, lane, &[x, y]), self.shift(Opcode::Ushr, lane, x, 8));
-        let (evens, raised) = (self.with(Opcode::Band, lane, evens, 0xff), self.with(Opcode::Band, lane, y, -0x100));
-        let odds = self.plain(Opcode::Imul, lane, &[lowered, raised]);
-        self.plain(Opcode::Bor, lane, &[evens, odds])
-    }
-
-    fn high_products(&mut self, lane: Lane, is_unsigned: bool, x: Value, y: Value) -> Value {
-        let wide = register(integer(2 * lane.size()));
-        let halves = [false, true]
-            .map(|is_high| self.native_as(Kind::WideProduct(widening(is_high, is_unsigned)), lane, wide, &[x, y]));
-        self.collect(lane, super::shuffle::lanes_of(&halves, lane, 2 * per_part(lane)).skip(1).step_by(2))[0]
     }
 
     /// Counts in each byte, and adds neighbours until the lanes have their size.

@@ -98,7 +98,11 @@ impl Splitter<'_> {
             return self.lane(indices, Lane::I32, number, Type::I32);
         }
         let both = self.lane(indices, Lane::I64, number / 2, Type::I64);
-        if number % 2 == 0 { self.w.scalar_as(Type::I32, both) } else { self.w.scalar_with(Binary::UShr, both, 32) }
+        if number.is_multiple_of(2) {
+            self.w.scalar_as(Type::I32, both)
+        } else {
+            self.w.scalar_with(Binary::UShr, both, 32)
+        }
     }
 
     /// Stores the fields of a lane, or loads it into `parts`, `distance` elements after the address.

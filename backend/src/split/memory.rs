@@ -201,7 +201,7 @@ impl Splitter<'_> {
         let mut fields: Vec<Vec<Source>> =
             operands.stored.iter().map(|it| lanes_of(&it.1, lane, count).collect()).collect();
         // Two registers are zipped in one instruction, so an even number of fields is halved first.
-        while fields.len() > 2 && fields.len() % 2 == 0 && fields.len() as u32 <= per_part(lane) {
+        while fields.len() > 2 && fields.len().is_multiple_of(2) && fields.len() as u32 <= per_part(lane) {
             let (low, high) = fields.split_at(fields.len() / 2);
             let zipped = low.iter().zip(high).map(|(x, y)| {
                 let parts = self.w.collect(lane, x.iter().zip(y).flat_map(|(&x, &y)| [x, y]));

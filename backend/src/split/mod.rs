@@ -20,6 +20,7 @@ mod memory;
 mod moves;
 pub mod native;
 mod order;
+mod products;
 mod range;
 mod scalars;
 mod shuffle;

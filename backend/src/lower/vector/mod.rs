@@ -8,7 +8,7 @@ mod memory;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64X2, I8, I32, I64X2};
 use cranelift_codegen::ir::{self, ConstantData, Endianness, InstBuilder, MemFlagsData, Opcode};
-use mxc_mir::{Lane, Value};
+use mxc_mir::{Lane, Op, Value};
 use smallvec::smallvec;
 
 use super::{Constant, Lowering, Part};
@@ -46,7 +46,7 @@ impl Lowering<'_, '_> {
         let result = parts_of(inst.ty)[0];
         let args: Values = match (kind, &inst.args[..]) {
             (Kind::Plain(opcode), &[x, y]) if commutes(opcode) => {
-                self.dying_first([x, y]).iter().map(|&arg| self.register(arg, ty)).collect()
+                self.overwritten_first(value, [x, y]).iter().map(|&arg| self.register(arg, ty)).collect()
             }
             (_, args) => args.iter().map(|&arg| self.register(arg, ty)).collect(),
         };
@@ -112,6 +112,20 @@ impl Lowering<'_, '_> {
             | Kind::Store { .. }
             | Kind::StoreLane { .. } => unreachable!("`native` has lowered it"),
         }
+    }
+
+    /// The operands of an operation that commutes. If its result is the next value of one of them, that comes first, and
+    /// so is updated in place.
+    fn overwritten_first(&self, value: Value, [x, y]: [Value; 2]) -> [Value; 2] {
+        let is_updated = |operand: Value| {
+            let Some(around) = self.loops.innermost(self.block).map(|id| &self.loops[id]) else { return false };
+            let edges = around.latches.iter().flat_map(|&latch| self.function[latch].terminator.edges());
+            let params = &self.function[around.header].params;
+            let mut passed =
+                edges.filter(|edge| edge.block == around.header).flat_map(|edge| params.iter().zip(&edge.args));
+            self.function[operand].op == Op::Param && passed.any(|pair| pair == (&operand, &value))
+        };
+        [[x, y], [y, x]].into_iter().find(|order| is_updated(order[0])).unwrap_or_else(|| self.dying_first([x, y]))
     }
 
     /// An operand: a vector as one of this type, and a scalar as it is.

@@ -1,8 +1,11 @@
 //! Vector code against the interpreter, for CPUs with and without each extension.
 
+mod bounds;
 pub mod cases;
 pub mod harness;
 pub mod programs;
+
+use mxc_backend::Options;
 
 use cases::COUNTS;
 use harness::{Case, Suite};
@@ -46,4 +49,17 @@ fn vector_idioms() {
 #[test]
 fn random_vector_programs() {
     check_everywhere(at_counts(5, |count| programs::random(u64::from(count) * 100..u64::from(count) * 100 + 100)));
+}
+
+/// Splitting adds values and blocks, which the line table and the listing must trace back to the old ones.
+#[test]
+fn split_code_has_lines_and_a_listing() {
+    let suite = Suite::new(cases::accesses(32).into_iter().step_by(29));
+    for target in targets() {
+        let [plain, debug] = [false, true].map(|debug| Options { debug, ..crate::VERIFY });
+        let listings = [&plain, &debug].map(|options| mxc_backend::assembly(&suite.module, &target, options).unwrap());
+        assert!(listings[0] == listings[1]);
+        let objects = [&plain, &debug].map(|options| mxc_backend::object(&suite.module, &target, options).unwrap());
+        assert!(objects[1].len() > objects[0].len());
+    }
 }

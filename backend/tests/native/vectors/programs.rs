@@ -77,6 +77,13 @@ const IDIOMS: &[(&str, Idiom)] = &[
         let [small, large] = [small, large].map(|quotient| body.convert(Lane::U8, quotient));
         body.binary(Binary::Xor, small, large)
     }),
+    ("products of masked lanes", |body, x, y| {
+        let [small, low] = [0x7fff, 0xffff_ffff].map(|bits| body.with(Binary::And, x, bits));
+        let (other_low, signed) = (body.with(Binary::And, y, 0xffff_ffff), body.with(Binary::Shr, y, -16));
+        let products =
+            [(small, signed), (low, other_low), (signed, signed)].map(|(x, y)| body.binary(Binary::Mul, x, y));
+        products.into_iter().reduce(|x, y| body.binary(Binary::Xor, x, y)).unwrap()
+    }),
     ("a rotation", |body, x, _| {
         let (up, down) = (body.with(Binary::Shl, x, 8), body.with(Binary::UShr, x, -8));
         body.binary(Binary::Or, up, down)
