@@ -82,7 +82,7 @@ pub fn run(graph: &mut Graph, order: &[Label], checks: bool) -> Result<(), Strin
                 }
             });
         }
-        block.insts.retain(|inst| !is_idle(inst));
+        block.insts.retain(|inst| !(inst.is_copy() && inst.uses().eq(inst.defs())));
     }
     if output.num_spillslots > 0 {
         graph.scratch = rewriter.first_slot + output.num_spillslots as u32 * SLOT;
@@ -90,10 +90,23 @@ pub fn run(graph: &mut Graph, order: &[Label], checks: bool) -> Result<(), Strin
     Ok(())
 }
 
-/// Whether it moves a whole general register to itself.
-fn is_idle(inst: &Inst) -> bool {
-    let &[Operand::Def(to), Operand::Use(from)] = &inst.operands[..] else { return false };
-    to == from && inst.mnemonic == Mnemonic::Mov && to.size == Size::Qword
+/// How many registers of each class there are to give out.
+pub fn available(graph: &Graph) -> [usize; 3] {
+    let machine = machine(graph);
+    let count = |class: usize| machine.preferred_regs_by_class[class] | machine.non_preferred_regs_by_class[class];
+    std::array::from_fn(|class| count(class).len() as usize)
+}
+
+/// The index of the operand that may be a register or memory.
+pub fn flexible_operand(graph: &Graph, inst: &Inst) -> Option<usize> {
+    let (index, _) = inst.last_source().filter(|_| inst.is_encoded())?;
+    (encode::forms(inst, graph.has_evex()).memory_bytes > 0 && !is_limited(graph, inst)).then_some(index)
+}
+
+/// Whether the instruction cannot reach all the vector registers.
+fn is_limited(graph: &Graph, inst: &Inst) -> bool {
+    let has_vectors = || inst.defs().chain(inst.uses()).any(|reg| reg.size.class() == Class::Vector);
+    graph.has_evex() && inst.is_encoded() && has_vectors() && !encode::forms(inst, true).has_evex()
 }
 
 fn machine(graph: &Graph) -> MachineEnv {
@@ -167,16 +180,13 @@ impl View {
     /// Lists the uses in the order of [`Inst::uses`], and then the results.
     fn add_inst(&mut self, graph: &Graph, label: Label, inst: &Inst) {
         use OperandConstraint::{Any, Limit, Reuse};
-        let forms = inst.is_encoded().then(|| encode::forms(inst, graph.has_evex()));
-        let is_limited = graph.has_evex() && forms.is_some_and(|forms| !forms.has_evex());
+        let is_limited = is_limited(graph, inst);
         let register = |reg: Reg| match is_limited && reg.size.class() == Class::Vector {
             true => Limit(VEX_REGISTERS),
             false => OperandConstraint::Reg,
         };
-        let may_stay = |&(_, reg): &(usize, Reg)| {
-            !is_limited && forms.is_some_and(|forms| forms.memory_bytes > 0) && graph.is_invariant(reg, label)
-        };
-        let in_memory = inst.last_source().filter(may_stay).map(|source| source.0);
+        let may_stay = inst.last_source().is_some_and(|(_, reg)| inst.is_copy() || graph.is_invariant(reg, label));
+        let in_memory = may_stay.then(|| flexible_operand(graph, inst)).flatten();
 
         let (start, mut tied) = (self.operands.len(), 0);
         // An early result may share a register with an operand that is only read early.

@@ -22,8 +22,14 @@ pub struct Graph {
     pub pool: Vec<Vec<u8>>,
     /// The size of the scratch space in bytes.
     pub scratch: u32,
-    /// For each loop, the one around it and how many hold its blocks.
-    loops: SecondaryMap<Loop, (Option<Loop>, u32)>,
+    loops: SecondaryMap<Loop, LoopData>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct LoopData {
+    parent: Option<Loop>,
+    depth: u32,
+    is_innermost: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -89,20 +95,31 @@ impl Graph {
 
     pub fn new(width: Width, forest: &Loops) -> Graph {
         let mut loops = SecondaryMap::new();
-        forest.iter().for_each(|id| loops[id] = (forest[id].parent, forest[id].depth));
+        for id in forest.iter() {
+            let data = &forest[id];
+            loops[id] = LoopData { parent: data.parent, depth: data.depth, is_innermost: data.children.is_empty() };
+        }
         Graph { width, blocks: PrimaryMap::new(), regs: Vec::new(), pool: Vec::new(), scratch: 0, loops }
     }
 
     /// How many loops hold a block.
     pub fn depth(&self, label: Label) -> u32 {
-        self.blocks[label].within.map_or(0, |id| self.loops[id].1)
+        self.blocks[label].within.map_or(0, |id| self.loops[id].depth)
     }
 
     /// Whether the block is in a loop, and the register is defined outside that.
     pub fn is_invariant(&self, reg: Reg, label: Label) -> bool {
-        let home = self.blocks[self.regs[reg.index()].home].within;
-        let mut around_home = std::iter::successors(home, |&id| self.loops[id].0);
+        let mut around_home = self.loops_around(self.regs[reg.index()].home);
         self.blocks[label].within.is_some_and(|id| around_home.all(|outer| outer != id))
+    }
+
+    /// The innermost first.
+    pub fn loops_around(&self, label: Label) -> impl Iterator<Item = Loop> + '_ {
+        std::iter::successors(self.blocks[label].within, |&id| self.loops[id].parent)
+    }
+
+    pub fn is_innermost(&self, id: Loop) -> bool {
+        self.loops[id].is_innermost
     }
 
     /// How often each register is read or passed.

@@ -338,6 +338,24 @@ impl Inst {
         Inst { kind, mnemonic, operands: operands.list(), mask: None, pos: SourceLoc::new(0) }
     }
 
+    /// Copies a whole register. One of the vector class is taken to have the size `vector`.
+    pub fn copy(to: Reg, from: Reg, vector: Size) -> Inst {
+        let (mnemonic, size) = match to.size.class() {
+            Class::General => (Mnemonic::Mov, Size::Qword),
+            Class::Vector => (Mnemonic::Vmovups, vector),
+            Class::Mask => (Mnemonic::Kmovq, Size::Mask),
+        };
+        Inst::new(Kind::Plain, mnemonic, (Operand::Def(to.at(size)), from.at(size)))
+    }
+
+    /// Whether it is such a copy.
+    pub fn is_copy(&self) -> bool {
+        let (&[Operand::Def(to), Operand::Use(from)], None) = (&self.operands[..], self.mask) else { return false };
+        let is_move =
+            matches!((self.mnemonic, to.size), (Mnemonic::Mov, Size::Qword) | (Mnemonic::Vmovups | Mnemonic::Kmovq, _));
+        is_move && to.size == from.size
+    }
+
     /// Puts the destination before the other operands.
     pub fn to(mut self, destination: Operand) -> Inst {
         self.operands.insert(0, destination);

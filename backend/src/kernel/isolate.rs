@@ -5,7 +5,7 @@
 //! fixed operand gets a short-lived copy, and those that land in the same register as their original are never written.
 
 use super::graph::{End, Graph, Label};
-use super::inst::{Class, Inst, Kind, Mnemonic, Operand, Reg, Size};
+use super::inst::{Inst, Operand, Reg, Size};
 
 pub fn run(graph: &mut Graph) {
     if graph.blocks.values().all(|block| block.within.is_none()) {
@@ -65,7 +65,5 @@ fn like(graph: &mut Graph, label: Label, reg: Reg) -> Reg {
 
 /// Fixed registers hold only scalars.
 fn movement(to: Reg, from: Reg) -> Inst {
-    let (mnemonic, size) =
-        if to.size.class() == Class::General { (Mnemonic::Mov, Size::Qword) } else { (Mnemonic::Vmovaps, Size::Xmm) };
-    Inst::new(Kind::Plain, mnemonic, (Operand::Def(to.at(size)), from.at(size)))
+    Inst::copy(to, from, Size::Xmm)
 }

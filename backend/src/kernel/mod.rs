@@ -8,7 +8,7 @@
 //! | `outline` | Takes the nests out of their function |
 //! | `select`, `vector` | Choose instructions, through the `builder`. If they refuse an operation, the nest stays where it was |
 //! | `prune`, `narrow`, `updates`, `combine`, `steps` | Drop unused instructions, and save moves and loads |
-//! | `isolate`, `allocate` | Give out registers |
+//! | `invariants`, `isolate`, `allocate` | Give out registers |
 //! | `emit` | Writes the bytes, through `encode` |
 
 mod allocate;
@@ -19,10 +19,12 @@ mod emit;
 mod encode;
 mod graph;
 mod inst;
+mod invariants;
 mod isolate;
 mod narrow;
 mod order;
 mod outline;
+mod pressure;
 mod prune;
 mod select;
 mod steps;
@@ -179,6 +181,7 @@ impl Kernel {
         combine::fold_loads(&mut graph, &order);
         steps::sink(&mut graph);
         combine::spare_operands(&mut graph, &order);
+        invariants::run(&mut graph, &order);
         isolate::run(&mut graph);
         allocate::run(&mut graph, &order, checks(program))
             .and_then(|()| emit::run(program, &graph, &order))
