@@ -124,7 +124,9 @@ fn signature(symbol: Symbol, params: &[Type], results: &[Type]) -> Signature {
     let abi = |types: &[Type]| types.iter().map(param).collect();
     let preserves = matches!(
         symbol,
-        Symbol::Routine(Routine::Refill | Routine::Claim | Routine::CheckCpu | Routine::SaveRegisters)
+        Symbol::Routine(
+            Routine::Refill | Routine::Claim | Routine::CheckCpu | Routine::SaveRegisters | Routine::Lanes(_)
+        )
     );
     let call_conv = if preserves { CallConv::PreserveAll } else { CallConv::SystemV };
     Signature { params: abi(params), returns: abi(results), call_conv }
