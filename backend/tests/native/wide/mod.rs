@@ -4,7 +4,7 @@ mod edges;
 mod idioms;
 mod tables;
 
-use mxc_backend::Target;
+use mxc_backend::{Options, Target};
 use mxc_mir::vector::Vector;
 use mxc_mir::{Func, Function, Module, Op};
 
@@ -113,5 +113,40 @@ fn accesses_stay_within_their_arrays() {
     for (_, target) in runnable() {
         edges::check(&target, &[2, 32]);
         edges::check_tables(&target);
+    }
+}
+
+/// The product `0.1 * 10` is a little more than 1, which only a fused operation sees.
+#[test]
+fn products_are_fused_only_under_fast_math() {
+    let text = "mir 1
+        export f(a: f64[])
+        function f(a: array) {
+            x: f64x8 = load element[f64] a, 0
+            y: f64x8 = load element[f64] a, 8
+            one: f64x8 = load element[f64] a, 16
+            minus_one: f64x8 = vector neg one
+            p: f64x8 = vector mul x, y
+            below: f64x8 = vector sub p, one
+            q: f64x8 = vector mul y, x
+            above: f64x8 = vector sub one, q
+            r: f64x8 = vector mul x, y
+            sum: f64x8 = vector add minus_one, r
+            first: boolx8 = vector leading 1
+            chosen: f64x8 = vector select first, sum, minus_one
+            store element[f64] a, 0, below
+            store element[f64] a, 8, above
+            store element[f64] a, 16, chosen
+            return
+        }";
+    let module = mxc_mir::text::parse(text).unwrap();
+    for (cpu, target) in runnable() {
+        for (fast_math, error) in [(false, 0.0), (true, 0.1f64.mul_add(10.0, -1.0))] {
+            let loaded = mxc_backend::load(&module, &target, &Options { fast_math, ..VERIFY }, &[]).unwrap();
+            let mut a = [[0.1; 8], [10.0; 8], [1.0f64; 8]];
+            // SAFETY: the slots are an array of 24 doubles.
+            unsafe { loaded.call(0, vec![a.as_mut_ptr() as u64, 24]) }.unwrap();
+            assert_eq!([a[0][7], a[1][7], a[2][0], a[2][1]], [error, -error, error, -1.0], "on {cpu}");
+        }
     }
 }
