@@ -45,7 +45,7 @@ fn needs_128_bits(function: &Function) -> bool {
 fn assert_all_are_kernels(module: &Module, target: &Target, functions: impl Iterator<Item = Func>) {
     let listing = mxc_backend::clif(module, target, &VERIFY).unwrap();
     let is_kernel = |Function { name, .. }: &Function| {
-        ["", ".kernel0"].iter().any(|part| listing.contains(&format!("; mx.{name}{part} is written in machine code")))
+        ["", ".kernel0"].iter().any(|part| listing.contains(&format!("; mx.{name}{part} is a kernel")))
     };
     let mut functions = functions.map(|id| &module.functions[id]);
     let refused = functions.find(|function| !is_kernel(function) && !needs_128_bits(function));
