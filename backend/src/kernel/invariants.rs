@@ -3,7 +3,7 @@
 //! regalloc2 splits a long range at its uses, so a loop would load such a value in each iteration, and store it again on
 //! the back edge. Instead, the invariants that fit are copied before the loop, which gives them short ranges with heavy
 //! uses. The others are read from memory by their users, or are copied just before each of them. A constant is not copied
-//! but made again.
+//! but made again, and is read from the pool rather than from the stack.
 
 use cranelift_entity::SecondaryMap;
 use mxc_mir::loops::Loop;
@@ -11,9 +11,10 @@ use rustc_hash::FxHashMap;
 
 use super::allocate::{self, CALLEE_SAVED};
 use super::graph::{End, Graph, Label};
-use super::inst::{Inst, Kind, Operand, Reg, Size};
+use super::inst::Mnemonic::*;
+use super::inst::{Base, Inst, Kind, Mem, Operand, Reg, Size};
 use super::pressure::{Counts, Pressure};
-use super::prune;
+use super::{encode, prune};
 
 /// How a loop uses an invariant. More is a better claim to a register.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,6 +27,8 @@ struct Claim {
 struct Copier {
     /// The instructions that make a value from no register.
     constants: FxHashMap<u32, Inst>,
+    /// The vectors among them that the pool holds whole.
+    pooled: FxHashMap<u32, Mem>,
     widest: Size,
 }
 
@@ -40,7 +43,7 @@ pub fn run(graph: &mut Graph, order: &[Label]) {
     let constants =
         insts.filter(|inst| inst.kind == Kind::Plain && inst.uses().next().is_none() && !inst.touches_memory());
     let constants = constants.filter_map(|inst| Some((inst.defs().next()?.number, inst.clone()))).collect();
-    let copier = Copier { constants, widest: graph.widest_vector() };
+    let mut copier = Copier { constants, pooled: FxHashMap::default(), widest: graph.widest_vector() };
 
     for (id, preheader, blocks) in innermost_loops(graph, order) {
         let has_calls = blocks.iter().flat_map(|&label| &graph.blocks[label].insts).any(is_call);
@@ -116,11 +119,48 @@ impl Copier {
         (copy, constant)
     }
 
+    /// Where the pool has a constant for a user that `reads` so many bytes. A broadcast is written out.
+    fn in_pool(&mut self, graph: &mut Graph, reg: Reg, reads: u8) -> Option<Mem> {
+        if let Some(&whole) = self.pooled.get(&reg.number) {
+            return Some(whole);
+        }
+        let making = self.constants.get(&reg.number)?;
+        let first = |count: usize| match making.memory()? {
+            Mem { base: Base::Pool(index), displacement: 0, .. } => graph.pool[index as usize].get(..count),
+            _ => None,
+        };
+        let scalar_bytes = if making.mnemonic == Vmovss { 4 } else { 8 };
+        let element: &[u8] = match making.mnemonic {
+            _ if making.mask.is_some() => return None,
+            Vpxor if making.is_idiom() => &[0],
+            Vpcmpeqd if making.is_idiom() => &[0xff],
+            Vpbroadcastb => first(1)?,
+            Vpbroadcastw => first(2)?,
+            Vpbroadcastd | Vbroadcastss => first(4)?,
+            Vpbroadcastq | Vbroadcastsd => first(8)?,
+            Vmovss | Vmovsd if reads <= scalar_bytes => return making.memory(),
+            Vmovups => first(graph.regs[reg.index()].size.bytes() as usize)?,
+            _ => return None,
+        };
+        let bytes = element.iter().copied().cycle().take(self.widest.bytes() as usize).collect();
+        graph.pool.push(bytes);
+        let whole = Mem::new(Base::Pool(graph.pool.len() as u32 - 1));
+        self.pooled.insert(reg.number, whole);
+        Some(whole)
+    }
+
     /// `copies` has each invariant that is to change, with its copy if it got one.
-    fn rewrite(&self, graph: &mut Graph, label: Label, copies: &FxHashMap<u32, Option<Reg>>) {
+    fn rewrite(&mut self, graph: &mut Graph, label: Label, copies: &FxHashMap<u32, Option<Reg>>) {
         let mut insts = Vec::with_capacity(graph.blocks[label].insts.len());
         for mut inst in std::mem::take(&mut graph.blocks[label].insts) {
             let (flexible, pos) = (allocate::flexible_operand(graph, &inst), inst.pos);
+            if let Some((index, reg)) = inst.last_source().filter(|source| flexible == Some(source.0))
+                && copies.get(&reg.number) == Some(&None)
+                && let reads = encode::forms(&inst, graph.has_evex()).memory_bytes
+                && let Some(whole) = self.in_pool(graph, reg, reads)
+            {
+                inst.operands[index] = whole.sized(reads.into()).into();
+            }
             let mut replace = |reg: Reg, may_stay: bool| match copies.get(&reg.number) {
                 Some(Some(copy)) => copy.at(reg.size),
                 Some(None) if !may_stay => {
