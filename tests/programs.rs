@@ -32,6 +32,12 @@ fn native_optimized() {
     check("-O2 --verify-each");
 }
 
+/// On a machine with AVX2, this sends every nest through the emitter of kernels.
+#[test]
+fn native_in_kernels() {
+    check("-O1 --outline-all");
+}
+
 /// `mxc test` compiles for this machine, whose vectors may be wider.
 #[cfg(target_arch = "x86_64")]
 #[test]

@@ -1,5 +1,7 @@
 //! Kernels against the interpreter: their borders, their arguments and results, their faults and their frames.
 
+mod patterns;
+
 use std::fmt::Write;
 
 use mxc_backend::{Options, Target};
