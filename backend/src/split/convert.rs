@@ -113,6 +113,10 @@ impl Splitter<'_> {
 
     /// The low bits of each lane of an integer vector.
     fn narrowed(&mut self, x: Value, to: Lane) -> Parts {
+        if let Some(whole) = self.lowered_by_half(x, to) {
+            let parts = self.parts(whole);
+            return self.alternate(&parts, to, 1);
+        }
         let fits = self.range(x).fits(to);
         let inner = if fits { self.unclamped(x, to) } else { x };
         // Only lanes of up to 32 bits have packs that saturate.
@@ -134,6 +138,13 @@ impl Splitter<'_> {
             lane = half;
         }
         parts
+    }
+
+    /// The operand of `x`, if `x` shifts the upper half of each lane down and `half` is the lane of that size.
+    fn lowered_by_half(&self, x: Value, half: Lane) -> Option<Value> {
+        let [whole, count] = self.operands_of(Binary::Shr, x).or_else(|| self.operands_of(Binary::UShr, x))?;
+        let has_halves = shape(self.old[x].ty).0.size() == 2 * half.size();
+        (has_halves && self.constant(count) == Some((8 * half.size()).into())).then_some(whole)
     }
 
     /// What is left of `x` without the minima and maxima that a saturation to this lane would repeat.

@@ -110,6 +110,7 @@ impl Splitter<'_> {
                 let products = x.unsigned(bits).times(self.range(args[1]).unsigned(bits));
                 Range { low: 0, high: products.high >> bits }
             }
+            Vector::Binary(Binary::MulHigh) => shifted(Binary::Shr, x.times(self.range(args[1])), 8 * lane.size(), 0),
             Vector::Binary(op) => combined(op, x, self.range(args[1]))?,
             _ => return None,
         })

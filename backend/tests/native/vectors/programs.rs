@@ -84,6 +84,18 @@ const IDIOMS: &[(&str, Idiom)] = &[
             [(small, signed), (low, other_low), (signed, signed)].map(|(x, y)| body.binary(Binary::Mul, x, y));
         products.into_iter().reduce(|x, y| body.binary(Binary::Xor, x, y)).unwrap()
     }),
+    ("a signed remainder", |body, x, _| {
+        let high = body.with(Binary::MulHigh, x, 0x4ec4_ec4f);
+        let quotient = body.with(Binary::Shr, high, 3);
+        let product = body.with(Binary::Mul, quotient, 26);
+        let remainder = body.binary(Binary::Sub, x, product);
+        body.convert(Lane::I16, remainder)
+    }),
+    ("the upper half of a product", |body, x, y| {
+        let (product, half) = (body.binary(Binary::Mul, x, y), INTEGERS[lane_of(body, x).size().ilog2() as usize - 1]);
+        let lowered = body.with(Binary::Shr, product, (8 * half.size()).into());
+        body.convert(half, lowered)
+    }),
     ("a rotation", |body, x, _| {
         let (up, down) = (body.with(Binary::Shl, x, 8), body.with(Binary::UShr, x, -8));
         body.binary(Binary::Or, up, down)
