@@ -107,6 +107,7 @@ impl Selector<'_, '_> {
                     self.each(&parts, Self::not)
                 })
             }
+            Binary::Min => self.bounded_conversion(value),
             Binary::Mul if shape.lane.is_int() => self.cheap_product(value, x, y),
             _ => None,
         };
@@ -169,6 +170,11 @@ impl Selector<'_, '_> {
     }
 
     fn shift(&mut self, op: Binary, x: Value, count: Value) -> Regs {
+        // An arithmetic shift leaves the sign as it was.
+        let takes_sign =
+            op == Binary::UShr && self.constant(count) == Some(8 * i64::from(self.shape_of(x).lane.size()) - 1);
+        let is_signed = self.shape_of(x).lane != Lane::U8;
+        let x = self.operands(x, Binary::Shr).filter(|_| takes_sign && is_signed).map_or(x, |[whole, _]| whole);
         let (shape, xs) = (self.shape_of(x), self.parts(x));
         let op = if op == Binary::Shr && self.range(x).0 >= 0 { Binary::UShr } else { op };
         let counts = self.counts(count, shape);

@@ -1,7 +1,8 @@
 //! Conversions between types of lane.
 
 use mxc_mir::eval::from_float;
-use mxc_mir::{Lane, Type, Value};
+use mxc_mir::vector::Vector;
+use mxc_mir::{Binary, Lane, Type, Value};
 
 use super::Selector;
 use super::arithmetic::{DOWN, TOWARDS_ZERO};
@@ -13,6 +14,8 @@ use super::table::{ABS, COMPARE, extension};
 use crate::kernel::inst::Mnemonic::{self, *};
 use crate::kernel::inst::{Reg, Regs, Size};
 
+/// Every integer up to this is an `f32`.
+const EXACT_IN_F32: i64 = 1 << 24;
 const TWO_32: f64 = (1u64 << 32) as f64;
 /// The doubles from here to twice as much are the integers, which stand in their low bits.
 const TWO_52: f64 = (1u64 << 52) as f64;
@@ -29,6 +32,9 @@ impl Selector<'_, '_> {
         }
         if from.is_int() && to < from {
             return self.narrow(x, to);
+        }
+        if let Some(parts) = self.widened_field(x, to) {
+            return parts;
         }
         let source = if to.size() > from.size() { self.source(x) } else { Source::Parts(self.parts(x)) };
         self.convert_source(source, shape, to)
@@ -141,6 +147,34 @@ impl Selector<'_, '_> {
         let number = self.op(Vpand, x, is_number);
         let integer = if lane == Lane::F32 { self.b.op(mnemonic, x.size, number) } else { self.double_to_long(number) };
         self.op(Vpxor, integer, is_large)
+    }
+
+    /// `min (convert x), c`, perhaps with a `max` between the two. Bounding the floats leaves none that is too large.
+    pub(super) fn bounded_conversion(&mut self, value: Value) -> Option<Regs> {
+        let (inner, greatest) = self.with_constant(value, Binary::Min).filter(|found| self.b.is_single_use(found.0))?;
+        let (converted, least) =
+            self.with_constant(inner, Binary::Max).map_or((inner, None), |(x, least)| (x, Some(least)));
+        let floats = self.operand(converted, Vector::Convert).filter(|_| self.b.is_single_use(converted))?;
+        let (shape, from) = (self.shape_of(value), lane_of(self.function[floats].ty));
+        if (from, shape.lane) != (Lane::F32, Lane::I32)
+            || !(least.unwrap_or(0).max(0)..=EXACT_IN_F32).contains(&greatest)
+        {
+            return None;
+        }
+        let (parts, greatest) = (self.parts(floats), self.floats(from, shape.size(), greatest as f64));
+        Some(self.each(&parts, |this, x| {
+            // NaN stays, and gives the least integer. A bound from 0 up makes the same of that as of 0.
+            let mut bounded = this.op(Vminps, greatest, x);
+            if least.is_none_or(|least| least < 0) {
+                let is_number = this.compare_floats(from, x, x, ORDERED);
+                bounded = this.keep(from, is_number, bounded);
+            }
+            let integer = this.b.op(Vcvttps2dq, x.size, bounded);
+            least.map_or(integer, |least| {
+                let least = this.repeated(Lane::I32, x.size, least);
+                this.op(Vpmaxsd, integer, least)
+            })
+        }))
     }
 
     /// What `vcvttpd2qq` does to a number, under AVX2. Its two halves are taken from the low bits of doubles.

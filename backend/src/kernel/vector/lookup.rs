@@ -17,6 +17,7 @@ use crate::kernel::inst::{Cond, Mem, Reg, Regs, Size};
 /// The most entries of a table of bytes, under AVX-512 and under AVX2.
 const MAX_BYTES: u32 = 256;
 const MAX_SHUFFLED_BYTES: u32 = 128;
+const MAX_TENTATIVE_SHUFFLED_BYTES: u32 = 64;
 /// The most registers for a table of larger elements, and for one that may well be too long for them.
 const MAX_REGISTERS: u32 = 4;
 const MAX_TENTATIVE_REGISTERS: u32 = 2;
@@ -32,13 +33,8 @@ impl Selector<'_, '_> {
         let (needed, per_register) = (self.range(args[1]).1.max(0) + 1, self.b.width().bytes() / size);
         let (most, tentative) = match (size, self.has_evex) {
             (1, true) => (MAX_BYTES, MAX_BYTES),
-            (1, false) if needed <= MAX_SHUFFLED_BYTES.into() => {
-                // Bytes cannot be loaded under a mask, so the array must have them all.
-                let entries = (needed as u32).next_multiple_of(16);
-                self.b.flags(Cmp, (length, entries));
-                return self.either(Cond::AboveOrEqual, |this| this.shuffled_bytes(value, entries), general);
-            }
-            (1 | 8, false) => return general(self),
+            (1, false) => (MAX_SHUFFLED_BYTES, MAX_TENTATIVE_SHUFFLED_BYTES),
+            (8, false) => return general(self),
             _ => (MAX_REGISTERS * per_register, MAX_TENTATIVE_REGISTERS * per_register),
         };
         if needed <= most.into() {
@@ -51,6 +47,9 @@ impl Selector<'_, '_> {
     /// Each pair of registers gives a candidate for the low bits of an index, and its higher bits choose among those.
     fn permuted(&mut self, value: Value, entries: u32) -> Regs {
         let (result, indices) = (self.shape_of(value), self.function[value].args[1]);
+        if result.lane == Lane::U8 && !self.has_evex {
+            return self.shuffled_bytes(value, entries);
+        }
         let shape = if self.has_evex && !self.permutes(result.lane) { result.of(Lane::I16) } else { result };
         let (table, lane) = (self.table(value, shape.lane, entries), shape.integer().lane);
         let indices = if lane == Lane::I32 { self.parts(indices) } else { self.convert(indices, lane) };
@@ -84,19 +83,18 @@ impl Selector<'_, '_> {
     /// `vpshufb` looks at four bits of an index, and gives zero for a negative one. So with 16 less for each further chunk,
     /// an index takes a byte from all chunks up to its own. Each chunk is combined with the one before to cancel that.
     fn shuffled_bytes(&mut self, value: Value, entries: u32) -> Regs {
-        let (args, size) = (&self.function[value].args, self.shape_of(value).size());
-        let (start, mut indices) = (Mem::at(self.b.scalar(args[0])), self.convert(args[1], Lane::U8));
-        let (step, load) =
-            (self.repeated(Lane::U8, size, 16), if size == Size::Xmm { Vmovups } else { Vbroadcasti128 });
-        let mut before = self.b.op(load, size, start);
-        let mut parts = self.each(&indices, |this, index| this.op(Vpshufb, before, index));
-        for first in (16..entries as i32).step_by(16) {
-            let chunk = self.b.op(load, size, start.plus(first));
-            let change = self.op(Vpxor, std::mem::replace(&mut before, chunk), chunk);
-            indices = self.each(&indices, |this, index| this.op(Vpsubb, index, step));
-            let taken = self.each(&indices, |this, index| this.op(Vpshufb, change, index));
-            parts = self.each_pair(&parts, &taken, Self::xor);
-        }
+        let (chunks, indices) =
+            (self.table(value, Lane::U8, entries), self.convert(self.function[value].args[1], Lane::U8));
+        let parts = self.each(&indices, |this, mut index| {
+            let (step, first) =
+                (this.repeated(Lane::U8, index.size, 16), this.op(Vpshufb, chunks[0].at(index.size), index));
+            chunks.windows(2).fold(first, |found, two| {
+                let change = this.op(Vpxor, two[0], two[1]).at(index.size);
+                index = this.op(Vpsubb, index, step);
+                let taken = this.op(Vpshufb, change, index);
+                this.op(Vpxor, found, taken)
+            })
+        });
         self.kept_by_mask(value, parts)
     }
 
@@ -140,15 +138,19 @@ impl Selector<'_, '_> {
 
     /// Lanes of 16 bits are filled from bytes.
     fn load_table(&mut self, array: Value, shape: Shape, entries: u32) -> Regs {
-        let (start, length) = (Mem::at(self.b.scalar(array)), self.b.length(array));
+        let (pointer, length) = (self.b.scalar(array), self.b.length(array));
+        let start = Mem::at(pointer);
+        if !self.masks_access(shape.lane) {
+            return self.load_chunks(pointer, length, entries);
+        }
         let load = |first: u32| {
-            let rest = self.b.tied(Sub, length, first);
-            let count =
-                [(Cond::Less, 0), (Cond::Greater, shape.count)].into_iter().fold(rest, |rest, (cond, bound)| {
-                    let bound = self.b.number(Size::Dword, bound.into());
-                    self.b.flags(Cmp, (rest, bound));
-                    self.b.choose(cond, bound, rest)
-                });
+            let (rest, zero, most) = (
+                self.b.tied(Sub, length, first),
+                self.b.number(Size::Dword, 0),
+                self.b.number(Size::Dword, shape.count.into()),
+            );
+            let rest = self.bounded(rest, Cond::Less, zero);
+            let count = self.bounded(rest, Cond::Greater, most);
             let mask = self.leading(count, shape.integer())[0];
             match shape.lane {
                 Lane::I16 => self.b.zeroing(Vpmovzxbw, shape.size(), mask, start.plus(first as i32)),
@@ -156,5 +158,34 @@ impl Selector<'_, '_> {
             }
         };
         (0..entries).step_by(shape.count as usize).map(load).collect()
+    }
+
+    /// Each 16 bytes in both halves of a register. AVX2 loads only whole groups of four bytes under a mask, so the up to three
+    /// that remain are read one by one. For an empty array they come from the scratch space.
+    fn load_chunks(&mut self, start: Reg, length: Reg, entries: u32) -> Regs {
+        let (scratch, zero) = (self.b.scratch(1), self.b.number(Size::Dword, 0));
+        let (scratch, last, whole) = (self.pointer(scratch), self.b.tied(Sub, length, 1), self.b.tied(And, length, -4));
+        self.b.flags(Test, (length, length));
+        let (readable, last) = (self.b.choose(Cond::Equal, scratch, start), self.b.choose(Cond::Equal, zero, last));
+        let rest = (0..3).fold(self.b.zero(Size::Xmm), |rest, byte| {
+            let index = self.b.tied(Add, whole, byte);
+            let index = self.bounded(index, Cond::Above, last).at(Size::Qword);
+            self.b.op(Vpinsrb, Size::Xmm, (rest, Mem::at(readable).indexed(index, 1), byte))
+        });
+        let (rest, whole) = (self.b.op(Vpbroadcastd, Size::Xmm, rest), self.broadcast(Lane::I32, Size::Xmm, whole));
+        let load = |first: u32| {
+            let offsets = self.listed(Lane::I32, Size::Xmm, |index| (first + 4 * index).into());
+            let is_whole = self.op(Vpcmpgtd, whole, offsets);
+            let loaded = self.op(Vpmaskmovd, is_whole, Mem::at(start).plus(first as i32));
+            let chunk = self.blend(Lane::I32, is_whole, loaded, rest);
+            self.b.op(Vinserti128, Size::Ymm, (chunk.at(Size::Ymm), chunk, 1))
+        };
+        (0..entries).step_by(16).map(load).collect()
+    }
+
+    /// `bound` if `x` compares with it like this, and else `x`.
+    fn bounded(&mut self, x: Reg, cond: Cond, bound: Reg) -> Reg {
+        self.b.flags(Cmp, (x, bound));
+        self.b.choose(cond, bound, x)
     }
 }

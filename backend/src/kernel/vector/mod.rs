@@ -44,6 +44,8 @@ pub struct Vectors {
     complements: FxHashMap<u32, Reg>,
     /// The strided reads that an earlier member of their group has made.
     read_ahead: FxHashMap<Value, Regs>,
+    /// The strided reads of bytes without a mask, with what they were shuffled out of.
+    fields: FxHashMap<Value, strided::Field>,
     tables: FxHashMap<lookup::Table, Regs>,
 }
 
@@ -60,8 +62,8 @@ struct Selector<'s, 'a> {
 
 impl Vectors {
     pub fn new(b: &Builder) -> Vectors {
-        let (complements, read_ahead, tables) = Default::default();
-        Vectors { facts: Facts::new(b), complements, read_ahead, tables }
+        let (complements, read_ahead, fields, tables) = Default::default();
+        Vectors { facts: Facts::new(b), complements, read_ahead, fields, tables }
     }
 
     /// The registers of a block parameter that is a vector. The parameter is then defined as those.

@@ -8,6 +8,7 @@ use mxc_mir::access::MASK;
 use mxc_mir::{Binary, Function, Lane, Op, Type, Value};
 
 use super::Selector;
+use super::arithmetic::Count;
 use super::facts::{Shape, may_write};
 use super::memory::{copy_element, for_each_bit};
 use crate::kernel::inst::Mnemonic::*;
@@ -16,7 +17,7 @@ use crate::kernel::inst::{Cond, Mem, Reg, Regs, Size};
 /// How many instructions after a read are searched for others that share its tiles.
 const MAX_DISTANCE: usize = 200;
 /// How many constants are taken out of an index.
-const MAX_TERMS: usize = 4;
+const MAX_TERMS: usize = 5;
 
 /// Which elements an access takes.
 #[derive(Clone, Copy)]
@@ -47,6 +48,24 @@ impl Layout {
     }
 }
 
+/// The tiles of a read.
+#[derive(Clone)]
+struct Tiles {
+    regs: Regs,
+    /// The number of the first element of each.
+    firsts: Vec<u32>,
+    /// How many elements each has.
+    lanes: u32,
+}
+
+/// One field of a read.
+#[derive(Clone)]
+pub struct Field {
+    tiles: Tiles,
+    stride: u32,
+    field: u32,
+}
+
 /// An index as a value, if it is no constant, and a constant that is added to that.
 fn split_index(function: &Function, mut index: Value) -> (Option<Value>, i64) {
     let mut offset = 0i64;
@@ -54,6 +73,8 @@ fn split_index(function: &Function, mut index: Value) -> (Option<Value>, i64) {
         let (inst, constant) = (&function[index], |value| function.as_constant(value));
         let (rest, term) = match (inst.op, &inst.args[..]) {
             (Op::Const(bits), _) => return (None, offset.wrapping_add(bits)),
+            // Two indices that are both near the array do not wrap between them.
+            (Op::Convert, &[x]) if function[x].ty == Type::I32 => (x, Some(0)),
             (Op::Binary(Binary::Add), &[x, y]) if constant(x).is_some() => (y, constant(x)),
             (Op::Binary(Binary::Add), &[x, y]) => (x, constant(y)),
             (Op::Binary(Binary::Sub), &[x, y]) => (x, constant(y).map(i64::wrapping_neg)),
@@ -75,7 +96,14 @@ impl Selector<'_, '_> {
         let layout = Layout { shape: self.shape_of(value), stride, fields };
         let start = self.b.element_anywhere(element, args[0], args[1]).plus(-((members[0].1 * element.size()) as i32));
         let mut vectors = match args[MASK] {
-            mask if self.is_full(mask) => self.read_all(start, layout),
+            mask if self.is_full(mask) => {
+                let tiles = self.load_tiles(start, layout);
+                let noted = members.iter().filter(|_| element == Type::U8 && stride > 1 && !layout.shape.is_short());
+                self.vectors
+                    .fields
+                    .extend(noted.map(|&(member, field)| (member, Field { tiles: tiles.clone(), stride, field })));
+                self.deinterleave(&tiles, layout)
+            }
             mask if self.masks_access(layout.shape.lane) => self.read_under(start, layout, mask),
             mask => self.read_bytes_under(start, layout, mask),
         };
@@ -112,13 +140,13 @@ impl Selector<'_, '_> {
         members.into_iter().map(|(member, distance)| (member, (distance - least) as u32)).collect()
     }
 
-    /// The parts of each field. A tile that would reach beyond the last element is moved back to end there.
-    fn read_all(&mut self, start: Mem, layout: Layout) -> Vec<Regs> {
+    /// A tile that would reach beyond the last element is moved back to end there.
+    fn load_tiles(&mut self, start: Mem, layout: Layout) -> Tiles {
         let (shape, lanes) = (layout.shape, layout.shape.lanes());
         let firsts: Vec<u32> =
             (0..shape.parts() * layout.stride).map(|tile| (tile * lanes).min(layout.span() - lanes)).collect();
-        let tiles: Regs = firsts.iter().map(|&first| self.load_bytes(layout.at(start, first), shape.bytes())).collect();
-        self.deinterleave(&tiles, &firsts, lanes, layout)
+        let regs = firsts.iter().map(|&first| self.load_bytes(layout.at(start, first), shape.bytes())).collect();
+        Tiles { regs, firsts, lanes }
     }
 
     fn read_under(&mut self, start: Mem, layout: Layout, mask: Value) -> Vec<Regs> {
@@ -126,8 +154,8 @@ impl Selector<'_, '_> {
         let lanes = shape.room();
         let firsts: Vec<u32> = (0..masks.len() as u32).map(|tile| tile * lanes).collect();
         let load = |(&first, &mask)| self.load_under(layout.at(start, first), shape, mask);
-        let tiles: Regs = firsts.iter().zip(&masks).map(load).collect();
-        self.deinterleave(&tiles, &firsts, lanes, layout)
+        let regs = firsts.iter().zip(&masks).map(load).collect();
+        self.deinterleave(&Tiles { regs, firsts, lanes }, layout)
     }
 
     /// AVX2 loads no bytes under a mask. All of them may be read if the first and last lanes are wanted, and else the lanes
@@ -139,7 +167,8 @@ impl Selector<'_, '_> {
         let missing = self.op(Andn, bits, ends);
         self.b.flags(Test, (missing, missing));
         let whole = |this: &mut Self| {
-            let vectors = this.read_all(start, layout);
+            let tiles = this.load_tiles(start, layout);
+            let vectors = this.deinterleave(&tiles, layout);
             vectors.iter().flat_map(|parts| this.each_pair(&masks, parts, Self::and)).collect()
         };
         let one_by_one = |this: &mut Self| {
@@ -166,11 +195,11 @@ impl Selector<'_, '_> {
         });
     }
 
-    /// The parts of each field, given tiles of `lanes` elements and the number of the first element of each.
-    fn deinterleave(&mut self, tiles: &[Reg], firsts: &[u32], lanes: u32, layout: Layout) -> Vec<Regs> {
-        let Layout { shape, stride, .. } = layout;
+    /// The parts of each field.
+    fn deinterleave(&mut self, tiles: &Tiles, layout: Layout) -> Vec<Regs> {
+        let (Layout { shape, stride, .. }, lanes) = (layout, tiles.lanes);
         let mut vectors = vec![Regs::new(); layout.fields().count()];
-        for (tiles, firsts) in tiles.chunks(stride as usize).zip(firsts.chunks(stride as usize)) {
+        for (tiles, firsts) in tiles.regs.chunks(stride as usize).zip(tiles.firsts.chunks(stride as usize)) {
             let lie_side_by_side = !shape.is_short() && firsts.windows(2).all(|two| two[1] == two[0] + lanes);
             for (field, parts) in layout.fields().zip(&mut vectors) {
                 if lie_side_by_side {
@@ -186,6 +215,35 @@ impl Selector<'_, '_> {
             }
         }
         vectors
+    }
+
+    /// The bytes of a strided read in larger integer lanes, if they are best taken straight from its tiles.
+    pub(super) fn widened_field(&mut self, bytes: Value, to: Lane) -> Option<Regs> {
+        let Field { tiles, stride, field } =
+            self.vectors.fields.get(&bytes).filter(|_| self.b.is_single_use(bytes))?.clone();
+        let (shape, size) = (self.shape_of(bytes).of(to), to.size());
+        let is_in_place = stride == size && tiles.regs[0].size == shape.size();
+        if !to.is_int()
+            || !(is_in_place || (self.permutes(Lane::U8) && stride <= 2 * size && tiles.regs[0].size == shape.size()))
+        {
+            return None;
+        }
+        let low = self.repeated(to, shape.size(), 0xff);
+        let widen = |part: u32| {
+            let pick = |byte: u32| {
+                let element = (part * shape.lanes() + byte / size) * stride + field;
+                let tile = element / tiles.lanes;
+                byte.is_multiple_of(size).then(|| tile * tiles.lanes + element - tiles.firsts[tile as usize])
+            };
+            let picks: Vec<_> = (0..shape.bytes()).map(pick).collect();
+            let (moved, skipped) = match picks[0] {
+                Some(first) if is_in_place => (tiles.regs[part as usize], first % size),
+                _ => (self.shuffle(&tiles.regs, Lane::U8, &picks), 0),
+            };
+            let moved = self.shifted(Binary::UShr, to, moved, Count::Known(8 * skipped));
+            if skipped == size - 1 { moved } else { self.op(Vpand, moved, low) }
+        };
+        Some((0..shape.parts()).map(widen).collect())
     }
 
     /// One field of tiles that lie side by side. An even stride is halved, by shuffles that several fields share.

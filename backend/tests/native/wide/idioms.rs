@@ -50,6 +50,8 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
     ("u8 :i32 200 mul 100 sub 0 max 255 min :u8", ["!vpmullw"; 2]),
     ("f32 :i32 0 max 255 min :u8", ["vminps !vcmp"; 2]),
     ("f32 :i32 -32768 max 32767 min :i16", ["vcmp"; 2]),
+    ("f32 :i32 -5 max 1000 min f32 :i32 16777216 min f32 :i32 3 max 9 min", ["vminps !vpminsd"; 2]),
+    ("f32 :i32 16777217 min f32 :i32 -1 min f32 :i32 9 max 3 min", ["!vminps"; 2]),
     // Sums.
     ("u8 :i16 u8 :i16 sub abs i64/8", ["vpsadbw !vpsubusb"; 2]),
     ("u8 :i32 u8 :i32 sub abs :u8 i64/8", ["vpsadbw !vpsubusb"; 2]),
@@ -83,6 +85,7 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
     ("i64 i64 and i64 xor", ["", "vpternlogd !vpxor"]),
     ("i32 =x i32 =y i32 =z x y and x not z and or x y xor z xor not x y or z and", ["", "vpternlogd !vpor"]),
     ("i32 i32 31 and shl i64 i64 58 ushr shr i64 1 ushr 3 shr u8 7 shl u8 3 shr i64 63 shr", [""; 2]),
+    ("i32 5 shr 31 ushr i64 63 shr 63 ushr u8 1 shr 7 ushr", ["!vpsra"; 2]),
     // Masks.
     ("i32 =x ?i32 x i32 add x select", ["!vblendvps", "!vpblendmd"]),
     ("i64 =x i64 i64 lt x x i64 xor select", ["!vblendvpd", "!vpblendmq !knot"]),

@@ -1,6 +1,7 @@
 //! The vectors of kernels against the interpreter, at 256 and 512 bits. What the machine cannot run is only compiled.
 
 mod edges;
+mod fields;
 mod idioms;
 mod tables;
 
@@ -73,6 +74,11 @@ fn wide_operations() {
 #[test]
 fn wide_accesses() {
     check(5, |count| cases::accesses(count).into_iter().chain(programs::groups(count)).collect());
+}
+
+#[test]
+fn wide_fields() {
+    check(7, fields::cases);
 }
 
 #[test]
