@@ -64,7 +64,7 @@ impl Selector<'_, '_> {
     }
 
     /// AVX2 compares integers only for `==` and for a signed `>`.
-    fn compare_to_vector(&mut self, op: Compare, lane: Lane, is_unsigned: bool, x: Reg, y: Reg) -> Reg {
+    pub(super) fn compare_to_vector(&mut self, op: Compare, lane: Lane, is_unsigned: bool, x: Reg, y: Reg) -> Reg {
         match op {
             Compare::Eq => self.op(EQUAL.of(lane), x, y),
             Compare::Lt | Compare::ULt if !is_unsigned => self.op(GREATER.of(lane), y, x),

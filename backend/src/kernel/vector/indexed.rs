@@ -8,27 +8,28 @@ use smallvec::smallvec;
 use super::Selector;
 use super::facts::Shape;
 use super::memory::{copy_element, for_each_bit};
+use super::narrow::Excess;
 use super::registers::Source;
 use super::table::{COMPRESS, GATHER, INSERT, SCATTER};
 use crate::cpu::Feature;
 use crate::kernel::builder::Builder;
 use crate::kernel::inst::Mnemonic::*;
-use crate::kernel::inst::{Cond, Mem, Reg, Regs, Size};
+use crate::kernel::inst::{Mem, Reg, Regs, Size};
 
 impl Selector<'_, '_> {
     /// Scalar loads beat the gather instructions where the indices are in memory anyway, and for elements of 64 bits.
-    /// Bytes have no gather, and a wider one could read beyond the array.
+    /// An array of bytes is too long for a table if it gets here.
     pub(super) fn gather(&mut self, value: Value, element: Type, args: &[Value]) -> Regs {
         let (shape, indices, mask) = (self.shape_of(value), args[1], args[MASK]);
         let (array, is_full) = (self.b.scalar(args[0]), self.is_full(mask));
         match self.indices_in_memory(indices).filter(|_| is_full) {
             Some((place, lane)) => self.load_each(array, place, lane, shape),
-            None if is_full && element.size() != 4 => {
+            None if is_full && element.size() == 8 => {
                 let indices = self.parts(indices);
                 let place = self.spill(shape.of(Lane::I32), &[indices])[0];
                 self.load_each(array, place, Lane::I32, shape)
             }
-            None if element.size() == 1 => self.gather_bytes_under(array, indices, mask, shape),
+            None if element.size() == 1 => self.gather_bytes(args, shape),
             None => {
                 let (elements, masks) = (self.elements(array, indices, shape), self.optional_masks(mask, shape));
                 let gather = |(memory, mask)| self.b.gather(GATHER.of(shape.lane), shape.size(), memory, mask);
@@ -76,22 +77,23 @@ impl Selector<'_, '_> {
         self.join(&chunks, bytes)
     }
 
-    /// The lanes that are left out read the element of the first that is not, and are then cleared.
-    fn gather_bytes_under(&mut self, array: Reg, indices: Value, mask: Value, shape: Shape) -> Regs {
-        let (wide, bits, indices) = (shape.of(Lane::I32), self.bits(mask), self.parts(indices));
-        self.b.flags(Test, (bits, bits));
-        let gather = |this: &mut Self| {
-            let (place, first) =
-                (this.spill(wide, std::slice::from_ref(&indices))[0], this.b.op(Tzcnt, Size::Qword, bits));
-            let (stand_in, masks) =
-                (this.b.op(Vpbroadcastd, wide.size(), place.indexed(first, 4)), this.mask(mask, wide.lane));
-            let safe =
-                this.each_pair(&masks, &indices, |this, mask, index| this.blend(wide.lane, mask, index, stand_in));
-            this.store_parts(place, wide, &safe);
-            let parts = this.load_each(array, place, wide.lane, shape);
-            this.kept_under(Some(mask), shape.lane, parts)
+    /// Gathers the four bytes from each index on. Near the end of the array it takes the last four instead, and shifts them.
+    fn gather_bytes(&mut self, args: &[Value], shape: Shape) -> Regs {
+        let (wide, array, length) = (shape.of(Lane::I32), self.b.scalar(args[0]), self.b.length(args[0]));
+        let (last, indices, masks) =
+            (self.b.tied(Sub, length, 4), self.parts(args[1]), self.optional_masks(args[MASK], wide));
+        let last = self.broadcast(wide.lane, wide.size(), last);
+        let gather = |(&index, mask): (&Reg, Option<Reg>)| {
+            let start = self.op(Vpminsd, index, last);
+            let (found, skipped) = (
+                self.b.gather(Vpgatherdd, wide.size(), Mem::at(array).indexed(start, 1), mask),
+                self.op(Vpsubd, index, start),
+            );
+            let bits = self.op(Vpslld, skipped, 3);
+            self.op(Vpsrlvd, found, bits)
         };
-        self.either(Cond::NotEqual, gather, |this| this.filled(shape, 0))
+        let parts = indices.iter().zip(masks).map(gather).collect();
+        self.truncate(parts, wide, Lane::U8, Excess::Wraps)
     }
 
     pub(super) fn scatter(&mut self, element: Type, args: &[Value]) -> Regs {

@@ -7,7 +7,7 @@ use mxc_mir::access::MASK;
 use mxc_mir::{Lane, Op, Place, Value};
 
 use super::Selector;
-use super::facts::{Shape, may_write};
+use super::facts::{Shape, integer, may_write};
 use super::narrow::Excess;
 use super::table::{PERMUTE, PERMUTE_TWO, TEST};
 use crate::kernel::graph::Label;
@@ -41,34 +41,54 @@ impl Selector<'_, '_> {
             return self.permuted(value, (needed as u32).next_power_of_two());
         }
         self.b.flags(Cmp, (length, tentative));
-        self.either(Cond::BelowOrEqual, |this| this.permuted(value, tentative), general)
+        self.either(
+            Cond::BelowOrEqual,
+            |this| this.permuted(value, tentative),
+            |this| this.through_windows(value, general),
+        )
+    }
+
+    /// The shape in which a gather's lanes are permuted. Without VBMI, AVX-512 moves bytes as 16-bit lanes.
+    pub(super) fn permuted_shape(&self, gather: Value) -> Shape {
+        let shape = self.shape_of(gather);
+        if self.has_evex && !self.permutes(shape.lane) { shape.of(Lane::I16) } else { shape }
+    }
+
+    /// The parts of a gather, given those in that shape.
+    pub(super) fn finish_permuted(&mut self, gather: Value, mut parts: Regs) -> Regs {
+        let (shape, result) = (self.permuted_shape(gather), self.shape_of(gather));
+        if shape != result {
+            parts = self.truncate(parts, shape, result.lane, Excess::IsImpossible);
+        }
+        let mask = Some(self.function[gather].args[MASK]).filter(|&mask| !self.is_full(mask));
+        self.kept_under(mask, result.lane, parts)
+    }
+
+    fn permuted(&mut self, gather: Value, entries: u32) -> Regs {
+        let (shape, indices) = (self.permuted_shape(gather), self.function[gather].args[1]);
+        let (table, lane) = (self.table(gather, shape.lane, entries), shape.integer().lane);
+        let indices = if lane == Lane::I32 { self.parts(indices) } else { self.convert(indices, lane) };
+        let parts = self.each(&indices, |this, index| this.entries_at(&table, shape.lane, index));
+        self.finish_permuted(gather, parts)
     }
 
     /// Each pair of registers gives a candidate for the low bits of an index, and its higher bits choose among those.
-    fn permuted(&mut self, value: Value, entries: u32) -> Regs {
-        let (result, indices) = (self.shape_of(value), self.function[value].args[1]);
-        if result.lane == Lane::U8 && !self.has_evex {
-            return self.shuffled_bytes(value, entries);
+    pub(super) fn entries_at(&mut self, table: &[Reg], lane: Lane, indices: Reg) -> Reg {
+        if !self.masks_access(lane) {
+            return self.bytes_at(table, indices);
         }
-        let shape = if self.has_evex && !self.permutes(result.lane) { result.of(Lane::I16) } else { result };
-        let (table, lane) = (self.table(value, shape.lane, entries), shape.integer().lane);
-        let indices = if lane == Lane::I32 { self.parts(indices) } else { self.convert(indices, lane) };
-        let parts = self.each(&indices, |this, index| {
-            let index = index.at(table[0].size);
-            let mut candidates = match &table[..] {
-                [_, _, ..] if this.has_evex => {
-                    this.by_twos(&table, |this, low, high| this.b.tied(PERMUTE_TWO.of(shape.lane), low, (index, high)))
-                }
-                _ => this.each(&table, |this, part| this.op(PERMUTE.of(shape.lane), index, part)),
-            };
-            while candidates.len() > 1 {
-                let is_high = this.has_bit(lane, index, (entries / candidates.len() as u32).ilog2());
-                candidates = this.by_twos(&candidates, |this, low, high| this.blend(lane, is_high, high, low));
+        let (index, entries) = (indices.at(table[0].size), table.len() as u32 * table[0].size.bytes() / lane.size());
+        let mut candidates = match table {
+            [_, _, ..] if self.has_evex => {
+                self.by_twos(table, |this, low, high| this.b.tied(PERMUTE_TWO.of(lane), low, (index, high)))
             }
-            candidates[0].at(shape.size())
-        });
-        let parts = if shape == result { parts } else { self.truncate(parts, shape, Lane::U8, Excess::IsImpossible) };
-        self.kept_by_mask(value, parts)
+            _ => self.each(table, |this, part| this.op(PERMUTE.of(lane), index, part)),
+        };
+        while candidates.len() > 1 {
+            let is_high = self.has_bit(integer(lane.size()), index, (entries / candidates.len() as u32).ilog2());
+            candidates = self.by_twos(&candidates, |this, low, high| this.blend(lane, is_high, high, low));
+        }
+        candidates[0].at(indices.size)
     }
 
     /// A mask for a blend, of which AVX2 looks only at the top bits.
@@ -82,25 +102,15 @@ impl Selector<'_, '_> {
 
     /// `vpshufb` looks at four bits of an index, and gives zero for a negative one. So with 16 less for each further chunk,
     /// an index takes a byte from all chunks up to its own. Each chunk is combined with the one before to cancel that.
-    fn shuffled_bytes(&mut self, value: Value, entries: u32) -> Regs {
-        let (chunks, indices) =
-            (self.table(value, Lane::U8, entries), self.convert(self.function[value].args[1], Lane::U8));
-        let parts = self.each(&indices, |this, mut index| {
-            let (step, first) =
-                (this.repeated(Lane::U8, index.size, 16), this.op(Vpshufb, chunks[0].at(index.size), index));
-            chunks.windows(2).fold(first, |found, two| {
-                let change = this.op(Vpxor, two[0], two[1]).at(index.size);
-                index = this.op(Vpsubb, index, step);
-                let taken = this.op(Vpshufb, change, index);
-                this.op(Vpxor, found, taken)
-            })
-        });
-        self.kept_by_mask(value, parts)
-    }
-
-    fn kept_by_mask(&mut self, gather: Value, parts: Regs) -> Regs {
-        let mask = Some(self.function[gather].args[MASK]).filter(|&mask| !self.is_full(mask));
-        self.kept_under(mask, self.shape_of(gather).lane, parts)
+    fn bytes_at(&mut self, chunks: &[Reg], mut index: Reg) -> Reg {
+        let (step, first) =
+            (self.repeated(Lane::U8, index.size, 16), self.op(Vpshufb, chunks[0].at(index.size), index));
+        chunks.windows(2).fold(first, |found, two| {
+            let change = self.op(Vpxor, two[0], two[1]).at(index.size);
+            index = self.op(Vpsubb, index, step);
+            let taken = self.op(Vpshufb, change, index);
+            self.op(Vpxor, found, taken)
+        })
     }
 
     /// The first entries of the array of a gather, in whole registers of these lanes.

@@ -191,7 +191,11 @@ impl Selector<'_, '_> {
     /// Sets the flags, and says under which condition some lane is true.
     pub(super) fn any(&mut self, mask: Value) -> Cond {
         let shape = self.shape_of(mask);
-        let mut parts = self.mask(mask, shape.lane);
+        let parts = self.mask(mask, shape.lane);
+        self.any_of(parts, shape)
+    }
+
+    pub(super) fn any_of(&mut self, mut parts: Regs, shape: Shape) -> Cond {
         let is_tested_in_place = self.has_evex && shape.lanes() >= 8;
         while parts.len() > 1 + usize::from(is_tested_in_place) {
             parts = self.by_twos(&parts, Self::or);

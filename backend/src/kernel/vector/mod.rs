@@ -26,6 +26,7 @@ mod shuffle;
 mod strided;
 mod sums;
 mod table;
+mod window;
 
 use mxc_mir::access::{Access, Pattern};
 use mxc_mir::vector::Vector;

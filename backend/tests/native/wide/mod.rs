@@ -83,7 +83,7 @@ fn wide_fields() {
 
 #[test]
 fn wide_tables() {
-    check(7, tables::cases);
+    check(7, |count| tables::cases(count).into_iter().chain(tables::windows(count)).collect());
 }
 
 #[test]

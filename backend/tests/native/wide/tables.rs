@@ -1,10 +1,11 @@
-//! Gathers from arrays that are short enough for registers, or just too long.
+//! Gathers from arrays that are short enough for registers, or just too long, and through indices that lie close together.
 
 use mxc_mir::access::{Access, Pattern};
 use mxc_mir::bulk::Bulk;
+use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Builder, Lane, Op, Place, Type};
 
-use crate::vectors::harness::{Array, Body, Case};
+use crate::vectors::harness::{Array, Body, Case, ROOM};
 
 #[derive(Clone, Copy, Debug)]
 struct Table {
@@ -63,4 +64,34 @@ fn write(body: &mut Body, table: Table) {
     };
     let result = body.convert(other, found);
     body.output(result);
+}
+
+/// Indices that advance by so many eighths for each lane, from near the start or the end of a pool. They stop at its ends.
+pub fn windows(count: u32) -> Vec<Case> {
+    let mut cases = Vec::new();
+    for lane in [Lane::Bool, Lane::U8, Lane::I32, Lane::F32, Lane::F64] {
+        for (start, eighths) in [(0, 5), (ROOM - 150, 7), (9, 16), (ROOM - 400, 17), (0, 40), (200, -8)] {
+            let is_masked = cases.len() % 4 == 1;
+            let write = move |body: &mut Body| {
+                let (one, element) = (body.b.int(1), lane.scalar());
+                let mut indices = body.op(Vector::Ramp, Lane::I32.times(count), &[body.counter, one]);
+                for (op, bits) in [
+                    (Binary::Mul, eighths),
+                    (Binary::Shr, 3),
+                    (Binary::Add, start),
+                    (Binary::Min, ROOM - 1),
+                    (Binary::Max, 0),
+                ] {
+                    indices = body.with(op, indices, bits);
+                }
+                let mask = if is_masked { body.mask(Lane::I64) } else { body.b.constant(Lane::Bool.times(count), 1) };
+                let (access, pool) =
+                    (Access { pattern: Pattern::Gather, element, region: 0 }, body.array(Array::Pool, element));
+                let found = body.b.inst(Op::Access(access), lane.times(count), &[pool, indices, mask]);
+                body.output(found);
+            };
+            cases.push(Case::new(format!("{} from {start} by {eighths} eighths", lane.times(count)), count, write));
+        }
+    }
+    cases
 }
