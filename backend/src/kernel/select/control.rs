@@ -11,7 +11,7 @@ use super::Selector;
 use crate::kernel::builder::{Refused, sizes_of};
 use crate::kernel::graph::{End, Graph, Label};
 use crate::kernel::inst::Mnemonic::{Cmp, Nop, Test};
-use crate::kernel::inst::{Base, Cond, Inst, Kind, Mem, Operand, Regs, Size};
+use crate::kernel::inst::{Base, Cond, Inst, Kind, Mem, Operand, Reg, Regs, Size};
 use crate::layout::site::Fault;
 use crate::layout::state;
 use crate::origin::Origin;
@@ -77,8 +77,9 @@ impl Selector<'_> {
 
     fn terminator(&mut self, terminator: &Terminator) -> Result<(), Refused> {
         match terminator {
-            Terminator::Jump(edge) => self.jump(edge)?,
+            Terminator::Jump(edge) => self.jump(edge, None)?,
             Terminator::Branch(condition, edges) | Terminator::Guard(condition, edges) => {
+                let made = edges.each_ref().map(|edge| self.early_argument(edge));
                 let cond = self.condition(*condition);
                 for (index, label) in self.b.branch(cond).into_iter().enumerate() {
                     let (loops, target) = (self.b.loops, edges[index].block);
@@ -90,7 +91,7 @@ impl Selector<'_> {
                         block.within.and_then(|id| loops.ancestors(id).find(|&id| loops.contains(id, target)));
                     block.is_cold |= is_cold;
                     self.b.enter(label);
-                    self.jump(&edges[index])?;
+                    self.jump(&edges[index], made[index])?;
                 }
             }
             Terminator::Return(value) => {
@@ -105,12 +106,29 @@ impl Selector<'_> {
         Ok(())
     }
 
-    fn jump(&mut self, edge: &Edge) -> Result<(), Refused> {
+    /// Makes the number that an edge passes before the branch, if that leaves the edge without code. Such an edge often
+    /// skips a loop, and the way out of that loop would have to jump over it.
+    fn early_argument(&mut self, edge: &Edge) -> Option<(Value, Reg)> {
+        let (function, loops) = (self.function, self.b.loops);
+        let constants: Vec<Value> =
+            edge.args.iter().copied().filter(|&arg| function.as_constant(arg).is_some()).collect();
+        let stays = loops.innermost(self.b.block).is_none_or(|id| loops.contains(id, edge.block));
+        match constants[..] {
+            [number] if stays && function[number].ty.is_int() => Some((number, self.b.scalar(number))),
+            _ => None,
+        }
+    }
+
+    /// `made` is a constant that has its register already.
+    fn jump(&mut self, edge: &Edge, made: Option<(Value, Reg)>) -> Result<(), Refused> {
         let mut args = Regs::new();
         for (&arg, &param) in edge.args.iter().zip(&self.function[edge.block].params) {
-            match self.function[param].ty.is_vector() {
-                true => args.extend(self.vectors.pass(&mut self.b, arg, param)?),
-                false => args.extend(self.b.regs(arg)),
+            match made.filter(|made| made.0 == arg) {
+                Some((_, reg)) => args.push(reg),
+                None if self.function[param].ty.is_vector() => {
+                    args.extend(self.vectors.pass(&mut self.b, arg, param)?)
+                }
+                None => args.extend(self.b.regs(arg)),
             }
         }
         let entered = self.b.loops.headed_by(edge.block).filter(|_| !self.b.cfg.dominates(edge.block, self.b.block));
