@@ -14,7 +14,6 @@ mod emitter;
 mod error;
 mod header;
 mod jit;
-#[allow(dead_code)]
 mod kernel;
 mod layout;
 mod link;

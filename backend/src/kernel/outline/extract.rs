@@ -6,6 +6,7 @@ use mxc_mir::{Block, Edge, Function, Inst, Op, Terminator, Type, Value, Variable
 use rustc_hash::FxHashMap;
 
 use super::Outline;
+use super::regions::common_dominator;
 use crate::origin::Origin;
 
 /// A region as a function. If there are several exits, it returns the index of the one it takes.
@@ -57,7 +58,7 @@ pub fn region(outline: &Outline, index: usize) -> Option<Kernel> {
                 copier.add_block(target, block);
                 block
             });
-            *dominator = outline.cfg.common_dominator(*dominator, block);
+            *dominator = common_dominator(&outline.cfg, *dominator, block);
         }
         copier.copy_block(block)?;
     }

@@ -124,6 +124,14 @@ impl Regions {
     }
 }
 
+/// It walks the tree only if `a` has to move, so a fold over many blocks takes linear time.
+pub fn common_dominator(cfg: &Cfg, mut a: Block, b: Block) -> Block {
+    while !cfg.dominates(a, b) {
+        a = cfg.idom(a).expect("the entry dominates every block");
+    }
+    a
+}
+
 type Nests = SecondaryMap<Block, PackedOption<Loop>>;
 
 /// For each block, the outermost loop around it in which no block is barred.
@@ -177,7 +185,7 @@ impl Finder<'_> {
         let takes_all = self.scope == Scope::Everything;
         let is_seed = |&block: &Block| vectors_in(function, block) > 0 || (takes_all && self.nests[block].is_some());
         let seeds: Vec<Block> = area.iter().copied().filter(is_seed).collect();
-        let entry = seeds.iter().copied().reduce(|a, b| cfg.common_dominator(a, b))?;
+        let entry = seeds.iter().copied().reduce(|a, b| common_dominator(cfg, a, b))?;
         let entry = self.nests[entry].expand().map_or(entry, |nest| self.loops[nest].header);
         let pays = seeds.iter().any(|&block| self.nests[block].is_some())
             || seeds.iter().map(|&block| vectors_in(function, block)).sum::<usize>() >= MIN_STRAIGHT_VECTORS;
