@@ -7,28 +7,21 @@
 //! |---|---|
 //! | `outline` | Takes the nests out of their function |
 //! | `select`, `vector` | Choose instructions, through the `builder`. If they refuse an operation, the nest stays where it was |
-//! | `prune`, `narrow`, `updates`, `combine`, `steps` | Drop unused instructions, and save moves and loads |
-//! | `invariants`, `isolate`, `allocate` | Give out registers |
+//! | `tidy` | Drops unused instructions, and saves moves and loads |
+//! | `allocate` | Gives out registers |
 //! | `emit` | Writes the bytes, through `encode` |
 
 mod allocate;
 mod builder;
-mod combine;
 mod convention;
 mod emit;
 mod encode;
 mod graph;
 mod inst;
-mod invariants;
-mod isolate;
-mod narrow;
 mod order;
 mod outline;
-mod pressure;
-mod prune;
 mod select;
-mod steps;
-mod updates;
+mod tidy;
 mod vector;
 
 use mxc_mir::vector::Width;
@@ -154,7 +147,7 @@ fn select_kernel(program: &Program, symbol: Symbol, source: &Source) -> Result<O
         }
         Err(Failure::Refused | Failure::Invalid(_)) => return Ok(None),
     };
-    let is_used = prune::run(&mut graph);
+    let is_used = tidy::prune::run(&mut graph);
     if matches!(symbol, Symbol::Kernel(..)) {
         arguments.retain(|argument| is_used[argument.reg.index()] || argument.source.is_none());
     }
@@ -175,14 +168,8 @@ impl Kernel {
     pub fn compile(self, program: &Program) -> Result<Emitted, Error> {
         let Kernel { symbol, mut graph } = self;
         vector::improve(&mut graph);
-        narrow::run(&mut graph);
-        updates::run(&mut graph);
         let order = order::blocks(&graph);
-        combine::fold_loads(&mut graph, &order);
-        steps::sink(&mut graph);
-        combine::spare_operands(&mut graph, &order);
-        invariants::run(&mut graph, &order);
-        isolate::run(&mut graph);
+        tidy::run(&mut graph, &order);
         allocate::run(&mut graph, &order, checks(program))
             .and_then(|()| emit::run(program, &graph, &order))
             .map_err(|cause| failed(program, symbol, cause))

@@ -1,15 +1,39 @@
-//! Calls of the kernels that were outlined from a function.
+//! A function whose nests become kernels, and its calls of those.
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
-use mxc_mir::Value;
+use mxc_mir::{Func, Value};
 
-use super::{Lowering, Part, Parts};
-use crate::emitter::{Operand, Values};
-use crate::kernel::{Origins, Place, Signature};
+use super::{Lowering, Part, Parts, function};
+use crate::Error;
+use crate::emitter::{Body, Operand, Unit, Values};
+use crate::kernel::{self, Calls, Division, Kernel, Origins, Place, Rest, Signature};
 use crate::origin::Origin;
 use crate::parts::{Types, parts_of};
+use crate::program::Program;
 use crate::symbol::Symbol;
+
+/// A function and its kernels.
+pub fn units(program: &Program, id: Func) -> Result<Vec<Unit>, Error> {
+    let Division { kernels, rest } = kernel::divide(program, id)?;
+    let rest = match rest {
+        Rest::All => Some(function(program, id, &program.module.functions[id], &Calls::default())),
+        Rest::Nothing => None,
+        Rest::Caller(caller) => {
+            let mut unit = function(program, id, &caller.function, &caller.calls);
+            if let Body::Clif(body) = &mut unit.body {
+                restore_origins(body, &caller.origins);
+            }
+            Some(unit)
+        }
+    };
+    let unit = |kernel: Kernel| Unit {
+        symbol: kernel.symbol,
+        imports: kernel.imports(program),
+        body: Body::Kernel(Box::new(kernel)),
+    };
+    Ok(rest.into_iter().chain(kernels.into_iter().map(unit)).collect())
+}
 
 impl Lowering<'_, '_> {
     /// Gives the number of the exit, and keeps the other results for the `Get`s that follow.
@@ -46,7 +70,7 @@ impl Lowering<'_, '_> {
 }
 
 /// Makes the source locations name the values and blocks of the function as it was before outlining.
-pub fn restore_origins(function: &mut ir::Function, origins: &Origins) {
+fn restore_origins(function: &mut ir::Function, origins: &Origins) {
     let layout = &function.layout;
     for inst in layout.blocks().flat_map(|block| layout.block_insts(block)).collect::<Vec<_>>() {
         if let Some(origin) = Origin::of(function.srcloc(inst)) {

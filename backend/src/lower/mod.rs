@@ -28,9 +28,8 @@ use mxc_mir::loops::{Loop, Loops};
 use mxc_mir::{Binary, Block, Check, Func, Function, Op, Pos, Type, Value, Variable};
 use smallvec::{SmallVec, smallvec};
 
-use crate::Error;
-use crate::emitter::{self, Body, Emitter, Operand, Unit, Values};
-use crate::kernel::{self, Calls, Division, Kernel, Rest};
+use crate::emitter::{self, Emitter, Operand, Unit, Values};
+use crate::kernel::Calls;
 use crate::layout::site::Fault;
 use crate::layout::state;
 use crate::parts::{LENGTH, POINTER, part_types, parts_of};
@@ -41,28 +40,7 @@ use crate::split::{self, Split};
 use crate::symbol::Symbol;
 use constant::{Constant, Constants};
 use demand::Demand;
-
-/// A function and its kernels.
-pub fn units(program: &Program, id: Func) -> Result<Vec<Unit>, Error> {
-    let Division { kernels, rest } = kernel::divide(program, id)?;
-    let rest = match rest {
-        Rest::All => Some(function(program, id, &program.module.functions[id], &Calls::default())),
-        Rest::Nothing => None,
-        Rest::Caller(caller) => {
-            let mut unit = function(program, id, &caller.function, &caller.calls);
-            if let Body::Clif(body) = &mut unit.body {
-                kernels::restore_origins(body, &caller.origins);
-            }
-            Some(unit)
-        }
-    };
-    let unit = |kernel: Kernel| Unit {
-        symbol: kernel.symbol,
-        imports: kernel.imports(program),
-        body: Body::Kernel(Box::new(kernel)),
-    };
-    Ok(rest.into_iter().chain(kernels.into_iter().map(unit)).collect())
-}
+pub use kernels::units;
 
 fn function(program: &Program, id: Func, function: &Function, kernels: &Calls) -> Unit {
     let split = &split::function(program.target, program.cpu(id), function);

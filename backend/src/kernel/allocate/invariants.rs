@@ -9,12 +9,13 @@ use cranelift_entity::SecondaryMap;
 use mxc_mir::loops::Loop;
 use rustc_hash::FxHashMap;
 
-use super::allocate::{self, CALLEE_SAVED};
-use super::graph::{End, Graph, Label};
-use super::inst::Mnemonic::*;
-use super::inst::{Base, Inst, Kind, Mem, Operand, Reg, Size};
 use super::pressure::{Counts, Pressure};
-use super::{encode, prune};
+use super::view::{self, CALLEE_SAVED};
+use crate::kernel::encode;
+use crate::kernel::graph::{End, Graph, Label};
+use crate::kernel::inst::Mnemonic::*;
+use crate::kernel::inst::{Base, Inst, Kind, Mem, Operand, Reg, Size};
+use crate::kernel::tidy::prune;
 
 /// How a loop uses an invariant. More is a better claim to a register.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,7 +34,7 @@ struct Copier {
 }
 
 pub fn run(graph: &mut Graph, order: &[Label]) {
-    let (pressure, available) = (Pressure::new(graph, order), allocate::available(graph));
+    let (pressure, available) = (Pressure::new(graph, order), view::available(graph));
     let has_calls = graph.blocks.values().flat_map(|block| &block.insts).any(is_call);
     let is_short: [bool; 3] = std::array::from_fn(|class| has_calls || pressure.peak[class] > available[class]);
     if is_short == [false; 3] {
@@ -91,7 +92,7 @@ fn invariants(graph: &Graph, blocks: &[Label]) -> Vec<Reg> {
     let mut claims = FxHashMap::<u32, Claim>::default();
     for &label in blocks {
         for inst in &graph.blocks[label].insts {
-            let flexible = allocate::flexible_operand(graph, inst);
+            let flexible = view::flexible_operand(graph, inst);
             let operands = inst.operands.iter().enumerate().filter(|(_, operand)| !matches!(operand, Operand::Kept(_)));
             let uses =
                 operands.flat_map(|(index, operand)| operand.uses().map(move |reg| (reg, flexible == Some(index))));
@@ -153,7 +154,7 @@ impl Copier {
     fn rewrite(&mut self, graph: &mut Graph, label: Label, copies: &FxHashMap<u32, Option<Reg>>) {
         let mut insts = Vec::with_capacity(graph.blocks[label].insts.len());
         for mut inst in std::mem::take(&mut graph.blocks[label].insts) {
-            let (flexible, pos) = (allocate::flexible_operand(graph, &inst), inst.pos);
+            let (flexible, pos) = (view::flexible_operand(graph, &inst), inst.pos);
             if let Some((index, reg)) = inst.last_source().filter(|source| flexible == Some(source.0))
                 && copies.get(&reg.number) == Some(&None)
                 && let reads = encode::forms(&inst, graph.has_evex()).memory_bytes

@@ -4,10 +4,10 @@
 //! operands may change places, the one that is overwritten is one that *dies* there, since any other costs a move, and the
 //! last is one that memory can stand for.
 
-use super::encode;
-use super::graph::{Graph, Label};
-use super::inst::Mnemonic::{self, *};
-use super::inst::{Base, Cond, Inst, Kind, Mem, Operand, Reg, Size};
+use crate::kernel::encode;
+use crate::kernel::graph::{Graph, Label};
+use crate::kernel::inst::Mnemonic::{self, *};
+use crate::kernel::inst::{Base, Cond, Inst, Kind, Mem, Operand, Reg, Size};
 
 /// A load whose result has one use.
 #[derive(Clone, Copy)]
@@ -120,10 +120,10 @@ impl Combiner<'_> {
     fn reorder(&self, inst: &mut Inst) {
         let mnemonic = inst.mnemonic;
         match &mut inst.operands[..] {
-            [Operand::Def(_), Operand::Use(x), Operand::Use(y)] if commutes(mnemonic) => {
-                if self.wish_to_be_last(*x) > self.wish_to_be_last(*y) {
-                    std::mem::swap(x, y);
-                }
+            [Operand::Def(_), Operand::Use(x), Operand::Use(y)]
+                if commutes(mnemonic) && self.wish_to_be_last(*x) > self.wish_to_be_last(*y) =>
+            {
+                std::mem::swap(x, y);
             }
             [Operand::Tied(_, x), Operand::Use(y)] if self.wish_to_be_first(*y) > self.wish_to_be_first(*x) => {
                 let opposite = Cond::of_mover(mnemonic).map(|cond| cond.negated().mover());

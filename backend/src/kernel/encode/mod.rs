@@ -3,13 +3,16 @@
 //! iced-x86 has a `Code` for each opcode and size. Its table of their operands takes milliseconds to build, so the codes
 //! that fit a *shape* of operands are found by trying to encode each one that has the mnemonic, once for each thread.
 
+mod instruction;
+
 use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use iced_x86::{Code, Encoder, Instruction, OpKind, Register};
 use rustc_hash::FxHashMap;
 
-use super::inst::{Base, Class, Inst, Kind, Mem, Mnemonic, Operand, Reg, Size, fixed};
+use crate::kernel::inst::{Class, Inst, Kind, Mem, Mnemonic, Operand, Reg, Size, fixed};
+use instruction::{Form, instruction, spelled};
 
 const EVEX_PREFIX: u8 = 0x62;
 const MAX_LENGTH: usize = 15;
@@ -34,12 +37,6 @@ impl Forms {
     pub fn has_evex(self) -> bool {
         self.evex.is_some()
     }
-}
-
-#[derive(Clone, Copy)]
-struct Form {
-    code: Code,
-    immediate: OpKind,
 }
 
 /// All that the choice of a code depends on.
@@ -99,21 +96,6 @@ pub fn encode(inst: &Inst, has_evex: bool) -> Result<Encoded, String> {
         let form = forms.short.filter(|_| !needs_evex).or(forms.evex).ok_or("no opcode takes such operands")?;
         tables.run(&instruction(form, inst))
     })
-}
-
-/// The operands that the instruction spells out. The copy of a mask in a `k` register is written as a write mask.
-fn spelled(inst: &Inst) -> (impl Iterator<Item = Operand> + '_, Option<Reg>) {
-    let copy = match (inst.kind, inst.operands.get(2)) {
-        (Kind::Gather | Kind::Scatter, Some(&Operand::Early(copy))) => Some(copy),
-        _ => None,
-    };
-    let count = copy.map_or(usize::MAX, |copy| if copy.size == Size::Mask { 2 } else { 3 });
-    let is_spelled =
-        |operand: &Operand| !matches!(operand, Operand::FixedUse(..) | Operand::FixedDef(..) | Operand::Kept(_));
-    (
-        inst.operands.iter().copied().take(count).filter(is_spelled),
-        inst.mask.or(copy.filter(|copy| copy.size == Size::Mask)),
-    )
 }
 
 impl Tables {
@@ -308,69 +290,4 @@ fn memory_bytes(code: Code, is_broadcast: bool) -> u8 {
     let mut instruction = Instruction::with(code);
     instruction.set_is_broadcast(is_broadcast);
     instruction.memory_size().size() as u8
-}
-
-fn instruction(form: Form, inst: &Inst) -> Instruction {
-    let mut instruction = Instruction::default();
-    instruction.set_code(form.code);
-    let (operands, mask) = spelled(inst);
-    for (index, operand) in (0..).zip(operands) {
-        match operand {
-            Operand::Use(reg) | Operand::Def(reg) | Operand::Early(reg) | Operand::Tied(reg, _) => {
-                instruction.set_op_kind(index, OpKind::Register);
-                instruction.set_op_register(index, register(reg));
-            }
-            Operand::Mem(mem) => {
-                instruction.set_op_kind(index, OpKind::Memory);
-                set_memory(&mut instruction, mem);
-            }
-            Operand::Imm(number) => {
-                instruction.set_op_kind(index, form.immediate);
-                instruction.set_immediate_i64(index, number);
-            }
-            Operand::FixedUse(..) | Operand::FixedDef(..) | Operand::Kept(_) => unreachable!("it is not spelled out"),
-        }
-    }
-    if let Some(mask) = mask {
-        instruction.set_op_mask(register(mask));
-        let is_fresh = matches!(inst.operands[0], Operand::Def(reg) | Operand::Early(reg) if reg.size != Size::Mask);
-        use Mnemonic::*;
-        let is_blend = matches!(inst.mnemonic, Vpblendmb | Vpblendmw | Vpblendmd | Vpblendmq | Vblendmps | Vblendmpd);
-        instruction.set_zeroing_masking(is_fresh && !is_blend && inst.kind != Kind::Gather);
-    }
-    instruction
-}
-
-fn set_memory(instruction: &mut Instruction, mem: Mem) {
-    let address = |reg: Reg| register(if reg.size.class() == Class::General { reg.at(Size::Qword) } else { reg });
-    let (base, displacement) = match mem.base {
-        Base::None => (Register::None, mem.displacement),
-        Base::Reg(reg) => (address(reg), mem.displacement),
-        Base::Pool(_) | Base::Symbol(_) => (Register::RIP, 0),
-        Base::Scratch | Base::Arguments => unreachable!("the frame is laid out before encoding"),
-    };
-    instruction.set_memory_base(base);
-    instruction.set_memory_index(mem.index.map_or(Register::None, address));
-    instruction.set_memory_index_scale(mem.scale.into());
-    instruction.set_memory_displacement64(i64::from(displacement) as u64);
-    // Told of one byte, the encoder takes four where one is too few.
-    let is_long = matches!(base, Register::None | Register::RIP);
-    instruction.set_memory_displ_size(if is_long { 8 } else { u32::from(displacement != 0) });
-    instruction.set_is_broadcast(mem.is_broadcast);
-}
-
-fn register(reg: Reg) -> Register {
-    let first = match reg.size {
-        // `ah` to `bh` stand between `bl` and `spl`.
-        Size::Byte if reg.number >= 4 => Register::AH,
-        Size::Byte => Register::AL,
-        Size::Word => Register::AX,
-        Size::Dword => Register::EAX,
-        Size::Qword => Register::RAX,
-        Size::Xmm => Register::XMM0,
-        Size::Ymm => Register::YMM0,
-        Size::Zmm => Register::ZMM0,
-        Size::Mask => Register::K0,
-    };
-    first + reg.number
 }

@@ -3,8 +3,8 @@
 //! While `i` is still read after `next` is made, the two need different registers, and the back edge needs a move.
 
 use super::combine::as_lea;
-use super::graph::{End, Graph};
-use super::inst::{Class, Inst, Kind, Mnemonic, Operand, Reg};
+use crate::kernel::graph::{End, Graph};
+use crate::kernel::inst::{Class, Inst, Kind, Mnemonic, Operand, Reg};
 
 /// At most so many steps wait at one time, which keeps the search among them short.
 const MAX_WAITING: usize = 16;

@@ -5,8 +5,8 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::graph::{End, Graph, Label};
-use super::inst::{Class, Inst, Mnemonic, Operand, Reg, Size};
+use crate::kernel::graph::{End, Graph, Label};
+use crate::kernel::inst::{Class, Inst, Mnemonic, Operand, Reg, Size};
 
 pub fn run(graph: &mut Graph) {
     let read = sizes_read(graph);

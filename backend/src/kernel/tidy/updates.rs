@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::graph::Graph;
-use super::inst::Mnemonic::*;
-use super::inst::{Inst, Kind, Operand, Reg};
+use crate::kernel::graph::Graph;
+use crate::kernel::inst::Mnemonic::*;
+use crate::kernel::inst::{Inst, Kind, Operand, Reg};
 
 pub fn run(graph: &mut Graph) {
     let uses = graph.count_uses();

@@ -8,9 +8,9 @@ use std::ops::Range;
 use cranelift_entity::SecondaryMap;
 use mxc_mir::loops::Loop;
 
-use super::graph::{Graph, Label};
+use crate::kernel::graph::{Graph, Label};
 
-/// A count for each [`Class`](super::inst::Class).
+/// A count for each [`Class`](crate::kernel::inst::Class).
 pub type Counts = [usize; 3];
 
 pub struct Pressure {

@@ -2,8 +2,8 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::graph::{End, Graph, Label};
-use super::inst::{Kind, Reg};
+use crate::kernel::graph::{End, Graph, Label};
+use crate::kernel::inst::{Kind, Reg};
 
 #[derive(Clone, Copy)]
 enum Source {

@@ -4,8 +4,8 @@
 //! or a division fixes that register and another value has it somewhere, the range is split, often inside a loop. So each
 //! fixed operand gets a short-lived copy, and those that land in the same register as their original are never written.
 
-use super::graph::{End, Graph, Label};
-use super::inst::{Inst, Operand, Reg, Size};
+use crate::kernel::graph::{End, Graph, Label};
+use crate::kernel::inst::{Inst, Operand, Reg, Size};
 
 pub fn run(graph: &mut Graph) {
     if graph.blocks.values().all(|block| block.within.is_none()) {
