@@ -97,16 +97,31 @@ const V3: Features = V2.with(&[Avx, Avx2, Fma, Bmi1, Bmi2, Lzcnt]);
 const V4: Features = V3.with(&[Avx512f, Avx512dq, Avx512vl, Avx512bw, Avx512cd]);
 const ICE_LAKE: Features = V4.with(&[Avx512vbmi, Avx512vbmi2, Avx512vnni, Avx512bitalg, Avx512vpopcntdq, Gfni]);
 
-impl Features {
-    /// The level of x86-64 that brings vectors of this width.
-    pub fn of_level(width: Width) -> Features {
-        match width {
-            Width::Bits128 => V2,
-            Width::Bits256 => V3,
-            Width::Bits512 => V4,
+/// The machines that a version of a function is for. Each level has the features of those before it. Its number is never
+/// 0, which stands for a machine that has not been tested.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    /// The target's own CPU, for which the originals are.
+    Base = 1,
+    V3,
+    V4,
+    /// AVX-512 with the instructions for bytes and bits that Ice Lake and Zen 4 brought.
+    IceLake,
+}
+
+impl Level {
+    /// What it needs beside the target's own features.
+    pub fn features(self) -> Features {
+        match self {
+            Level::Base => Features::default(),
+            Level::V3 => V3,
+            Level::V4 => V4,
+            Level::IceLake => ICE_LAKE,
         }
     }
+}
 
+impl Features {
     /// Those of the CPU with this name, for which Cranelift's preset gives `isa`. A preset leaves out what Cranelift
     /// does not know, and most presets with FMA also lack the AVX without which Cranelift does not use it.
     pub fn of_preset(cpu: &str, isa: &dyn TargetIsa) -> Features {
@@ -146,8 +161,8 @@ impl Features {
 
     /// The widest vectors whose whole level is in the set.
     pub fn width(self) -> Width {
-        let has_level = |&width: &Width| (Features::of_level(width) - self).is_empty();
-        [Width::Bits512, Width::Bits256].into_iter().find(has_level).unwrap_or(Width::Bits128)
+        let widths = [(V4, Width::Bits512), (V3, Width::Bits256)];
+        widths.into_iter().find(|&(level, _)| (level - self).is_empty()).map_or(Width::Bits128, |(_, width)| width)
     }
 
     /// Cranelift's names for those that it may use.

@@ -18,5 +18,5 @@ int main(void) {
     for (int i = 0; i < THREADS; i++) pthread_create(&threads[i], NULL, call, &results[i]);
     for (int i = 0; i < THREADS; i++) pthread_join(threads[i], NULL);
     for (int i = 0; i < THREADS; i++) CHECK(results[i] == both());
-    printf("%d %d %d\n", both(), wide(), nested());
+    printf("%d %d %d %d\n", both(), wide(), nested(), counts());
 }

@@ -30,6 +30,13 @@ fn own_level() -> Option<i32> {
     None
 }
 
+fn has_later_avx512() -> bool {
+    let flags = fs::read_to_string("/proc/cpuinfo").unwrap();
+    ["avx512vbmi", "avx512_vbmi2", "avx512_vnni", "avx512_bitalg", "avx512_vpopcntdq", "gfni"]
+        .iter()
+        .all(|flag| flags.contains(flag))
+}
+
 /// What `both`, `wide` and `nested` of `versions.mir` give at a level.
 fn answers(level: i32) -> [i32; 3] {
     [level, if level == 4 { 4 } else { 2 }, level.min(3) * 10 + level]
@@ -51,12 +58,22 @@ fn each_machine_runs_the_widest_version_that_it_can() {
     scratch.output("cc -pthread versions.c ./libversions.so -o client");
     for (launcher, level) in machines("the choice of versions") {
         let [both, wide, nested] = answers(level);
+        let counts = if has_later_avx512() { level } else { level.min(3) };
         scratch.fails(&format!("{launcher} ./program"), nested, "");
         for caller in ["host", "client"] {
             let ending = scratch.fails(&format!("{launcher} ./{caller}"), 0, "");
-            assert_eq!(ending.stdout, format!("{both} {wide} {nested}\n"), "{launcher} {caller}");
+            assert_eq!(ending.stdout, format!("{both} {wide} {nested} {counts}\n"), "{launcher} {caller}");
         }
     }
+}
+
+#[test]
+fn only_a_version_that_gains_from_later_instructions_needs_them() {
+    let listing = scratch_with(&["versions.mir"]).output(&format!("mxc build versions.mir -O0 --emit asm {X86}"));
+    let function = |name: &str| listing.split("\n\n").find(|function| function.starts_with(name)).unwrap();
+    assert!(function("mx.counts.avx512:").contains("vpopcntd"), "{listing}");
+    // Of the levels, x86-64-v4 is the third.
+    assert!(function("counts:").contains("cmpl $4,") && function("both:").contains("cmpl $3,"), "{listing}");
 }
 
 #[test]

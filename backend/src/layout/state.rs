@@ -42,8 +42,8 @@ pub const VALUES: i32 = REPORT + 16;
 pub const REPORTER: i32 = 168;
 /// The site of the fault that every call that takes the lock ends in, if the globals were left half done.
 pub const SPOILED: i32 = 176;
-/// Once the machine is known to have the features that the code needs, the bytes of the widest version that it runs.
-pub const WIDTH: i32 = 184;
+/// Once the machine is known to have the features that the code needs, the highest level of versions that it runs.
+pub const LEVEL: i32 = 184;
 /// The `pthread_key_t` for the limits of stacks.
 pub const KEY: i32 = 192;
 pub const NO_KEY: i64 = -1;

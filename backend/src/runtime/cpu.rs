@@ -29,8 +29,8 @@ const AVX512_REGISTERS: u32 = 0xe6;
 pub fn require(e: &mut Emitter, program: &Program) {
     if program.checks_cpu() {
         let site = program.layout.site(Pos::default(), Fault::LesserCpu);
-        let (width, fault) = (e.address(Symbol::State, state::WIDTH as u32), e.address(Routine::Fault.into(), 0));
-        e.run(Routine::CheckCpu.into(), &[&site, &fault, &width]);
+        let (level, fault) = (e.address(Symbol::State, state::LEVEL as u32), e.address(Routine::Fault.into(), 0));
+        e.run(Routine::CheckCpu.into(), &[&site, &fault, &level]);
     }
 }
 
@@ -38,8 +38,8 @@ pub fn require(e: &mut Emitter, program: &Program) {
 pub fn require_once(e: &mut Emitter, program: &Program) {
     if program.checks_cpu() {
         let variables = e.address(Symbol::State, 0);
-        let width = e.load(I32, variables, state::WIDTH);
-        let is_untested = e.ins().icmp_imm_s(IntCC::Equal, width, 0);
+        let level = e.load(I32, variables, state::LEVEL);
+        let is_untested = e.ins().icmp_imm_s(IntCC::Equal, level, 0);
         e.when(is_untested, |e| {
             e.mark_cold();
             require(e, program);
@@ -47,7 +47,7 @@ pub fn require_once(e: &mut Emitter, program: &Program) {
     }
 }
 
-/// `site, fault, width`: sets `width` and returns with every register as it was, or goes on to `fault(site)`.
+/// `site, fault, level`: sets `level` and returns with every register as it was, or goes on to `fault(site)`.
 #[rustfmt::skip]
 pub fn check(program: &Program) -> Vec<u8> {
     // The registers are kept below the stack pointer, so there is no frame for a debugger to know of.
@@ -73,9 +73,9 @@ pub fn check(program: &Program) -> Vec<u8> {
     code.extend(failure.into_iter().chain(success));
 
     let mut tested = Features::default();
-    for (index, (width, cpu)) in program.cpus.iter().enumerate() {
+    for (index, (level, cpu)) in program.cpus.iter().enumerate() {
         test(&mut code, cpu.features - tested, if index == 0 { to_failure } else { to_success });
-        code.extend([0xc6, 0x44, 0x24, 0xd8, width.bytes() as u8]); // movb $bytes, -40(%rsp)
+        code.extend([0xc6, 0x44, 0x24, 0xd8, *level as u8]); // movb $level, -40(%rsp)
         tested = cpu.features;
     }
     jump(&mut code, &[0xe9], to_success);
