@@ -2,7 +2,7 @@
 //!
 //! Their first operands are the array, the index or indices, and a mask, which may be the constant `true`. A lane that the
 //! mask leaves out touches nothing, and is read as zero. Precondition: the elements of the other lanes are in the array.
-//! Native code may also read, but never write, the elements that lie between those.
+//! Native code may also read, but never write, the elements that lie between those, and for a gather any of the array's.
 
 use smallvec::{SmallVec, smallvec};
 

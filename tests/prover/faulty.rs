@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use mxc_mir::vector::Width;
 use mxc_mir::{Block, Function, Module, Op, Terminator, Value};
 use mxc_passes::{Auditor, Options, PASSES, Proof, Settings, optimize};
 
@@ -44,9 +45,20 @@ pub fn verdict(module: &Module, pass: &'static str, settings: Settings, fault: M
 
 #[track_caller]
 pub fn refuses(pass: &'static str, text: &str, reason: &str, fault: Miswrite) {
+    refuses_with(&Settings::default(), pass, text, reason, fault);
+}
+
+/// The same for a machine with AVX-512.
+#[track_caller]
+pub fn refuses_wide(pass: &'static str, text: &str, reason: &str, fault: Miswrite) {
+    refuses_with(&Settings { width: Width::Bits512, ..Settings::default() }, pass, text, reason, fault);
+}
+
+#[track_caller]
+fn refuses_with(settings: &Settings, pass: &'static str, text: &str, reason: &str, fault: Miswrite) {
     let module = module_before(pass, text);
-    assert_eq!(verdict(&module, pass, Settings::default(), |_, _| Some(())), Ok(()));
-    let refusal = verdict(&module, pass, Settings::default(), fault).expect_err("the fault is accepted");
+    assert_eq!(verdict(&module, pass, settings.clone(), |_, _| Some(())), Ok(()));
+    let refusal = verdict(&module, pass, settings.clone(), fault).expect_err("the fault is accepted");
     assert!(refusal.contains(reason), "{refusal}");
 }
 

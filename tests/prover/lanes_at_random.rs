@@ -8,8 +8,8 @@ use std::{env, fs};
 
 use fastrand::Rng;
 use mxc_mir::interp::{Machine, Stop};
-use mxc_mir::vector::{PLAIN, Vector};
-use mxc_mir::{Binary, Block, Compare, Function, Module, Op, Value};
+use mxc_mir::vector::{PLAIN, Vector, Width};
+use mxc_mir::{Binary, Block, Compare, Function, Lane, Module, Op, Value};
 use mxc_passes::{Auditor, Options, PASSES, Proof, Settings, optimize};
 
 use crate::support::root;
@@ -48,8 +48,8 @@ fn scramble(function: &mut Function, insts: &[Value], rng: &mut Rng) -> Option<(
         let at = rng.choice(0..inst.args.len())?;
         let (old, ty) = (inst.args[at], function[inst.args[at]].ty);
         let earlier = insts.iter().rev().filter(|&&other| other < old && function[other].ty == ty);
-        function[value].args[at] = match function.as_constant(old).filter(|_| ty.is_int()) {
-            Some(bits) => function.constant(ty, bits.wrapping_add(rng.choice([-1, 1])?)),
+        function[value].args[at] = match function.as_constant(old).filter(|_| Lane::of(ty).is_some_and(Lane::is_int)) {
+            Some(bits) => function.constant(ty, ty.wrap(bits.wrapping_add(rng.choice([-1, 1])?))),
             None => *earlier.into_iter().nth(rng.usize(..3))?,
         };
         return Some(());
@@ -92,7 +92,8 @@ fn what_is_accepted_changes_nothing() {
         let reference = run(&before);
         for seed in 0..seeds {
             let mut module = before.clone();
-            let settings = Settings { auditor: Some(scrambler.clone()), ..Settings::default() };
+            let width = [Width::Bits128, Width::Bits256, Width::Bits512][seed as usize % 3];
+            let settings = Settings { width, auditor: Some(scrambler.clone()), ..Settings::default() };
             let passes = Some(["jam", "vectorize"].map(String::from).into());
             optimize(&mut module, &Options { passes, settings, ..Options::default() }, |_, _| {}).unwrap();
             assert!(run(&module) == reference, "{name}, try {seed}");

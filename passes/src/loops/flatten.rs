@@ -10,7 +10,7 @@
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Function, Op, Value};
+use mxc_mir::{Binary, Function, Op, Value};
 use rustc_hash::FxHashSet;
 
 use super::vectorize;
@@ -45,7 +45,10 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
     if size(function, site.blocks()) > MAX_SIZE {
         return Err("its body is too long to run every branch of".into());
     }
-    if function[site.header].params.iter().any(|&param| function[param].ty.is_float() && !context.settings.fast_math) {
+    let carries = |value: &Value| function[*value].ty.is_float() && function[site.header].params.contains(value);
+    let mut insts = site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| &function[value]);
+    let is_arithmetic = |op: Op| matches!(op, Op::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Div));
+    if !context.settings.fast_math && insts.any(|inst| is_arithmetic(inst.op) && inst.args.iter().any(carries)) {
         return Err("it carries a float, so it could not be vectorized".into());
     }
     if site.blocks().iter().flat_map(|&block| operands(function, block)).any(|used| function[used].ty.is_vector()) {
@@ -97,7 +100,10 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
     }
     let branches = body.passages.iter().filter(|passage| passage.condition.is_some()).count() - 1;
     let what = count(branches, "condition").map_or("joined its blocks".into(), |all| format!("made selects of {all}"));
-    Ok(Plan::new(Step::Flatten(Flatten { hammocks }), planner.guard.conditions(), what).then_lanes(site.pos, 1.0))
+    let plan = Plan::new(Step::Flatten(Flatten { hammocks }), planner.guard.conditions(), what);
+    // A select of floats would lengthen the chain from one iteration to the next.
+    let needs_lanes = function[site.header].params.iter().any(carries);
+    Ok(if needs_lanes { plan.only_for_lanes(site.pos) } else { plan.then_lanes(site.pos, 1.0) })
 }
 
 /// The body, cut at the blocks that every iteration passes. The last hammock ends at the latch.

@@ -70,7 +70,8 @@ fn propose<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Contex
         [_, _] if shares_loads => "to share loads",
         _ => return Err("its iterations would gain nothing from running together".into()),
     };
-    let lanes = MAX_LANES.min(MAX_INNER_SIZE / size(function, inner.blocks())).min(MAX_SUMS / sums.len().max(1)) as u32;
+    let registers: usize = sums.iter().map(|&ty| context.machine().parts(ty) as usize).sum();
+    let lanes = MAX_LANES.min(MAX_INNER_SIZE / size(function, inner.blocks())).min(MAX_SUMS / registers.max(1)) as u32;
     if lanes < 2 {
         return Err("its inner loop is too long".into());
     }

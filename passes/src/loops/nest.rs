@@ -118,13 +118,14 @@ fn perfect_nest(
     );
     let params = &function[inner].params;
     let (back, exit) = (edges.iter().find(|edge| edge.block == inner)?, edges.iter().find(|edge| edge.block != inner)?);
-    let entry = Site::new(function, site.cfg, site.loops, site.loops.headed_by(inner)?)?.entry_edge(function);
+    let inner = Site::new(function, site.cfg, site.loops, site.loops.headed_by(inner)?)?;
+    let entry = inner.entry_edge(function);
     let counter = counted.cycles[1].limit?.counter.param;
     let mut sums = Vec::new();
     for index in (0..params.len()).filter(|&index| index != counter) {
         let outer = function[site.header].params.iter().position(|&param| is_single && param == entry.args[index])?;
         let next = back.args[index];
-        requires(accumulation(function, inner, (back, exit), params[index], next).is_some())?;
+        requires(accumulation(function, &inner, (back, exit), params[index], next).is_some())?;
         let (is_float, outer_param) = (function[params[index]].ty.is_float(), function[site.header].params[outer]);
         let uses = site
             .blocks()

@@ -1,7 +1,6 @@
-//! A loop that its counter alone ends, and what differs between its iterations.
-//!
-//! Where several iterations run side by side, each is a *lane*. A value is *uniform* if all lanes agree on it, and else it
-//! *varies*. Branches and inner loops must be uniform, so that the new loop has the blocks of the old one.
+//! The iterations of a loop that has one way round, and of one that a counter ends.
+
+use std::ops::Deref;
 
 use mxc_mir::{Block, Edge, Function, Op, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -12,13 +11,14 @@ use crate::symbolic::body::Body;
 use crate::symbolic::cycle::{Cycle, Span};
 use crate::symbolic::facts::Facts;
 use crate::symbolic::heap::Location;
+use crate::symbolic::poly::Poly;
 use crate::symbolic::site::Site;
 use crate::symbolic::step::{Scope, Visit};
 use crate::symbolic::term::Term;
 
-/// A counted loop whose only exit is at its latch.
+/// A loop without calls that has one way round.
 #[derive(Clone)]
-pub struct Counted<'s, 'a> {
+pub struct Iterations<'s, 'a> {
     pub nest: &'s Nest<'s, 'a>,
     pub scope: &'s Scope<'a>,
     pub context: Facts<'a>,
@@ -27,45 +27,95 @@ pub struct Counted<'s, 'a> {
     pub cycles: &'s [Cycle<'a>],
     pub latch: Block,
     pub back: Edge,
-    pub exit: Edge,
     /// The step of each header parameter that is an induction variable.
     pub steps: FxHashMap<Value, Term<'a>>,
+}
+
+/// Such a loop whose latch leaves it when a counter gets to its bound.
+#[derive(Clone)]
+pub struct Counted<'s, 'a> {
+    iterations: Iterations<'s, 'a>,
+    pub exit: Edge,
     pub counter: Value,
     pub step: i64,
 }
 
-impl<'s, 'a> Counted<'s, 'a> {
+impl<'s, 'a> Deref for Counted<'s, 'a> {
+    type Target = Iterations<'s, 'a>;
+    fn deref(&self) -> &Self::Target {
+        &self.iterations
+    }
+}
+
+const UNCOUNTED: &str = "it is not counted by a constant step";
+
+impl<'s, 'a> Iterations<'s, 'a> {
     pub fn new(function: &Function, nest: &'s Nest<'s, 'a>) -> Result<Self, &'static str> {
         let (site, scope) = (&nest.site, nest.scope);
-        let leaves = |edge: &&Edge| !site.loops.contains(site.id, edge.block);
-        let mut exits = site
-            .blocks()
-            .iter()
-            .flat_map(|&b| function[b].terminator.edges().iter().filter(leaves).map(move |e| (b, e)));
-        let (latch, exit) = exits.next().filter(|_| exits.next().is_none()).ok_or("it has an early exit")?;
-        let back = function[latch]
-            .terminator
-            .edges()
-            .iter()
-            .find(|edge| edge.block == site.header)
-            .ok_or("it has an early exit")?;
         let ops = site.blocks().iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
         if ops.into_iter().any(|op| op.is_allocation() || op.is_opaque()) {
             return Err("it makes calls or allocates");
         }
         let (context, (body, cycles)) = (nest.context(function), nest.model(function));
-        let own =
-            cycles.first().filter(|cycle| cycle.header == site.header && body.passages.len() == site.blocks().len());
-        let limit = own
-            .and_then(|own| own.limit)
-            .filter(|limit| !limit.closing && Self::is_latch_test(body, scope, latch, limit.test));
-        let (limit, step) = limit
-            .and_then(|limit| Some((limit, limit.counter.step.as_constant()?)))
-            .ok_or("it is not counted by a constant step")?;
+        let own = cycles.first().filter(|own| own.header == site.header && body.passages.len() == site.blocks().len());
+        let (&[latch], Some(own)) = (&site.loops[site.id].latches[..], own) else { return Err(UNCOUNTED) };
+        let back = function[latch].terminator.edges().iter().find(|edge| edge.block == site.header).ok_or(UNCOUNTED)?;
         let params = &function[site.header].params;
-        let steps = cycles[0].inductions.iter().map(|induction| (params[induction.param], induction.step)).collect();
-        let (back, exit, counter) = (back.clone(), exit.clone(), params[limit.counter.param]);
-        Ok(Counted { nest, scope, context, body, cycles, latch, back, exit, steps, counter, step })
+        let steps = own.inductions.iter().map(|induction| (params[induction.param], induction.step)).collect();
+        Ok(Iterations { nest, scope, context, body, cycles, latch, back: back.clone(), steps })
+    }
+
+    pub fn term(&self, function: &Function, value: Value) -> Term<'a> {
+        self.body.values.get(self.scope, function, value)
+    }
+
+    pub fn stores(&self) -> bool {
+        self.body.visits.iter().any(Visit::is_store)
+    }
+
+    /// Whether the loop stores to the class that an operation accesses.
+    pub fn writes(&self, op: Op) -> bool {
+        self.body.visits.iter().any(|visit| visit.is_store() && visit.op.place() == op.place())
+    }
+
+    /// `spans` has those of the cycles.
+    pub fn are_inner_loops_finite(&self, spans: &[Option<Span<'a>>]) -> bool {
+        let site = &self.nest.site;
+        let loops = site.blocks()[1..].iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();
+        self.cycles.iter().zip(spans).skip(1).filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count() == loops
+    }
+
+    /// A planner that knows the ranges of the inner loops' counters alone, with their spans.
+    pub fn uncounted_planner(&self) -> Result<(Planner<'s, 'a>, Vec<Option<Span<'a>>>), &'static str> {
+        let mut planner = self.nest.planner(self.context, true);
+        let spans = std::iter::once(None).chain(self.cycles[1..].iter().map(|cycle| planner.count(cycle))).collect();
+        let is_admitted = self.steps.values().all(|&step| planner.admit(self.context, step));
+        if is_admitted { Ok((planner, spans)) } else { Err("its step or bound cannot be computed before the loop") }
+    }
+}
+
+impl<'s, 'a> Counted<'s, 'a> {
+    /// The loop must have no other exit.
+    pub fn new(function: &Function, nest: &'s Nest<'s, 'a>) -> Result<Self, &'static str> {
+        let site = &nest.site;
+        let leaves = |&block: &Block| {
+            function[block].terminator.edges().iter().any(|edge| !site.loops.contains(site.id, edge.block))
+        };
+        let goes_round = |block: Block| function[block].terminator.edges().iter().any(|edge| edge.block == site.header);
+        let mut exits = site.blocks().iter().copied().filter(leaves);
+        exits.next().filter(|&block| goes_round(block) && exits.next().is_none()).ok_or("it has an early exit")?;
+        Counted::of(function, Iterations::new(function, nest)?)
+    }
+
+    /// The loop may have early exits too.
+    pub fn of(function: &Function, iterations: Iterations<'s, 'a>) -> Result<Self, &'static str> {
+        let (Iterations { scope, body, latch, .. }, site) = (&iterations, &iterations.nest.site);
+        let exit = function[*latch].terminator.edges().iter().find(|edge| !site.loops.contains(site.id, edge.block));
+        let limit =
+            iterations.cycles[0].limit.filter(|it| !it.closing && Self::is_latch_test(body, scope, *latch, it.test));
+        let (exit, limit) = exit.cloned().zip(limit).ok_or(UNCOUNTED)?;
+        let (counter, step) = (function[site.header].params[limit.counter.param], limit.counter.step.as_constant());
+        Ok(Counted { iterations, exit, counter, step: step.ok_or(UNCOUNTED)? })
     }
 
     /// Whether `test` alone decides where the latch goes.
@@ -88,10 +138,6 @@ impl<'s, 'a> Counted<'s, 'a> {
         function[self.back.block].params.iter().take_while(|&&param| param != self.counter).count()
     }
 
-    pub fn term(&self, function: &Function, value: Value) -> Term<'a> {
-        self.body.values.get(self.scope, function, value)
-    }
-
     /// For each access of the deepest loop, and for each loop from the outermost: how many elements an iteration moves the
     /// access. `None` stands for a row or an unknown number.
     pub fn strides(&self) -> Vec<Vec<Option<i64>>> {
@@ -106,7 +152,7 @@ impl<'s, 'a> Counted<'s, 'a> {
         accesses.map(|location| self.cycles.iter().map(|cycle| stride(location, cycle)).collect()).collect()
     }
 
-    /// The values that vary. `also` names further loads that do, whatever their address.
+    /// The values that differ between iterations, if all those take one path and make the same checks. `also` names further loads that do, whatever their address.
     pub fn varying(
         &self,
         function: &Function,
@@ -149,22 +195,47 @@ impl<'s, 'a> Counted<'s, 'a> {
         planner.is_bold = self.cycles.len() > 1;
         let spans: Vec<_> = self.cycles.iter().map(|cycle| planner.count(cycle)).collect();
         let span = spans[0].as_ref().ok_or("its counter may wrap")?;
-        let direction = self.step.signum();
         if !self.nest.is_unchecked && !self.secure_exact(&mut planner, span, self.step) {
             return Err("its counter may wrap");
         }
-        let spare = span
-            .far
-            .minus(&span.first)
-            .and_then(|room| room.offset(-self.step * i64::from(lanes - 1))?.scaled(direction));
-        if !spare.is_some_and(|spare| planner.secure_inequality(&spare)) {
-            return Err("it runs too few times");
-        }
+        self.secure_trips(&mut planner, span, lanes)?;
         let far = span.far.to_term(&self.scope.terms, Type::I32);
         if !self.steps.values().chain([&far]).all(|&term| planner.admit(self.context, term)) {
             return Err("its step or bound cannot be computed before the loop");
         }
         Ok((planner, spans))
+    }
+
+    /// What is not negative if the loop has at least this many iterations.
+    fn spare(&self, span: &Span<'a>, trips: u32) -> Option<Poly<'a>> {
+        span.far.minus(&span.first)?.offset(-self.step * i64::from(trips - 1))?.scaled(self.step.signum())
+    }
+
+    pub fn secure_trips(&self, planner: &mut Planner<'s, 'a>, span: &Span<'a>, trips: u32) -> Result<(), &'static str> {
+        self.spare(span, trips)
+            .is_some_and(|spare| planner.secure_inequality(&spare))
+            .then_some(())
+            .ok_or("it runs too few times")
+    }
+
+    /// Whether the loop is not known to have fewer iterations than this.
+    pub fn could_run(&self, planner: &mut Planner<'s, 'a>, span: &Span<'a>, trips: u32) -> bool {
+        let mut query = planner.solver.query(self.context);
+        let short = self.spare(span, trips).and_then(|spare| spare.scaled(-1)?.offset(-1));
+        !short.is_some_and(|short| planner.solver.establish(&mut query, &short))
+    }
+
+    /// Makes sure that the counter's last value from which this many iterations would remain does not wrap.
+    pub fn secure_last_start(
+        &self,
+        planner: &mut Planner<'s, 'a>,
+        span: &Span<'a>,
+        trips: u32,
+    ) -> Result<(), &'static str> {
+        let start: i64 = if self.step > 0 { i32::MIN } else { i32::MAX }.into();
+        let room =
+            span.far.offset(-self.step * i64::from(trips - 1) - start).and_then(|it| it.scaled(self.step.signum()));
+        room.is_some_and(|room| planner.secure_inequality(&room)).then_some(()).ok_or("its counter may wrap")
     }
 
     /// A later lane runs ahead of an earlier one, which may fail a check or never leave an inner loop. Where that can
@@ -175,12 +246,9 @@ impl<'s, 'a> Counted<'s, 'a> {
         spans: &[Option<Span<'a>>],
         varying: &FxHashSet<Value>,
     ) -> Result<(), &'static str> {
-        let site = &self.nest.site;
-        let loops = site.blocks().iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();
-        let ending = self.cycles.iter().zip(spans).filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count();
         let reason = match self.body.visits.iter().any(Visit::is_event) {
             true => "a check is left in it",
-            false if ending < loops => "an inner loop may never end",
+            false if !self.are_inner_loops_finite(spans) => "an inner loop may never end",
             false => return Ok(()),
         };
         let visits = self.body.visits.iter().filter(|visit| varying.contains(&visit.value));

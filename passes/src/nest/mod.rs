@@ -7,15 +7,17 @@
 //! | File | Question |
 //! |---|---|
 //! | `form` | How does a loop get a preheader, one latch and closed exits? |
-//! | `counted` | Does a counter alone end it, and which values differ between iterations? |
-//! | `reduction`, `delay`, `graph` | What does one iteration hand to the next, and how long does that take? |
+//! | `counted` | Does a counter end it? |
+//! | `divergence` | Which values and paths differ between iterations? |
+//! | `carried`, `reduction`, `graph` | What does one iteration hand to the next, and how long does that take? |
 //! | `dependence` | May two instances of accesses touch one location? |
 //! | `guard`, `caution` | Which invariant conditions make a claim true in every iteration? |
 
+pub mod carried;
 mod caution;
 pub mod counted;
-pub mod delay;
 pub mod dependence;
+pub mod divergence;
 pub mod form;
 pub mod graph;
 pub mod guard;

@@ -1,127 +1,174 @@
-//! Finds the values that a loop only accumulates into, which each lane can do for itself.
+//! The variables that a loop only accumulates into.
 //!
 //! Integer sums, products, extremes and bit operations come out the same in any order. Float sums and products do
 //! not, and count only under `--fast-math`. A float extreme that skips NaNs depends on the order only in the sign of a
 //! zero, so if it comes out as zero, the original loop starts again. An extreme of magnitudes has only one kind of zero.
 
-use mxc_mir::{Binary, Block, Edge, Function, Op, Type, Value, eval};
+use mxc_mir::{Binary, Edge, Function, Op, Type, Value};
 use rustc_hash::FxHashSet;
 
-use super::delay::Delay;
-use crate::nest::counted::Counted;
 use crate::symbolic::magnitude::is_magnitude;
 use crate::symbolic::site::Site;
-use crate::symbolic::step::Visit;
 
+/// The most ways through an accumulation whose changes are worked out on their own.
+pub const MAX_SCANNED_PATHS: usize = 32;
+
+/// A variable that each path through the loop combines with other values by one operation, or leaves alone.
 pub struct Reduction {
     pub param: Value,
     /// What the back edge gives it.
     pub next: Value,
     pub op: Binary,
-    /// The parameter and all that is computed from it.
+    /// The parameter, and the values on the way from it to `next`.
     pub chain: FxHashSet<Value>,
     /// Whether a result of zero must be computed again in the original order.
     pub doubts_zero: bool,
 }
 
-/// Every header parameter must be an induction variable, a delay or a reduction.
-pub fn find(
-    function: &Function,
-    site: &Site,
-    counted: &Counted,
-    delays: &[Delay],
-    fast_math: bool,
-) -> Result<Vec<Reduction>, &'static str> {
-    const CARRIED: &str = "a value is carried from each iteration to the next";
-    let carried =
-        function[site.header].params.iter().zip(&counted.back.args).filter(|(param, _)| {
-            !counted.steps.contains_key(param) && delays.iter().all(|delay| delay.param != **param)
-        });
-    let reductions = carried.map(|(&param, &next)| {
-        let found = (site.blocks().len() == 1)
-            .then(|| chain_of(function, site.header, (&counted.back, &counted.exit), param, next))
-            .flatten();
-        let (mut reduction, is_hidden) = found.ok_or(CARRIED)?;
-        counted.nest.requires(is_hidden, CARRIED)?;
-        let is_exact_float = function[param].ty.is_float() && !fast_math;
-        reduction.doubts_zero = is_exact_float && !reduction.takes_magnitudes(function);
-        let cannot_restart = reduction.doubts_zero && counted.body.visits.iter().any(Visit::is_store);
-        let may_reorder = !cannot_restart && (!is_exact_float || reduction.skips_nans(function));
-        counted.nest.requires(may_reorder, "it accumulates floats, whose order only --fast-math may change")?;
-        Ok(reduction)
-    });
-    reductions.collect()
+/// These parameters of the header, and what one iteration computes from them.
+pub fn derived_from(function: &Function, site: &Site, params: &[Value]) -> FxHashSet<Value> {
+    let mut derived: FxHashSet<Value> = params.iter().copied().collect();
+    loop {
+        let count = derived.len();
+        for data in site.blocks().iter().map(|&block| &function[block]) {
+            for &value in &data.insts {
+                if function[value].args.iter().any(|arg| derived.contains(arg)) {
+                    derived.insert(value);
+                }
+            }
+            let is_inward = |edge: &&Edge| edge.block != site.header && site.loops.contains(site.id, edge.block);
+            for edge in data.terminator.edges().iter().filter(is_inward) {
+                for (arg, &param) in edge.args.iter().zip(&function[edge.block].params) {
+                    if derived.contains(arg) {
+                        derived.insert(param);
+                    }
+                }
+            }
+        }
+        if site.is_innermost() || derived.len() == count {
+            return derived;
+        }
+    }
 }
 
-/// The reduction of a parameter of a one-block loop with these edges, if it is one.
+/// What the edges within a loop pass to a parameter of one of its inner blocks.
+pub fn passed_to(function: &Function, site: &Site, param: Value) -> Vec<Value> {
+    let edges = site.blocks().iter().flat_map(|&block| function[block].terminator.edges());
+    let passed = edges.flat_map(|edge| edge.args.iter().zip(&function[edge.block].params));
+    passed.filter(|pair| *pair.1 == param).map(|pair| *pair.0).collect()
+}
+
+/// The reduction of a parameter of a loop with these edges, if nothing else sees its partial results.
 pub fn accumulation(
     function: &Function,
-    header: Block,
-    edges: (&Edge, &Edge),
-    param: Value,
-    next: Value,
-) -> Option<Reduction> {
-    chain_of(function, header, edges, param, next).and_then(|(reduction, is_hidden)| is_hidden.then_some(reduction))
-}
-
-/// What a parameter accumulates, and whether nothing else sees its partial results.
-fn chain_of(
-    function: &Function,
-    header: Block,
+    site: &Site,
     (back, exit): (&Edge, &Edge),
     param: Value,
     next: Value,
-) -> Option<(Reduction, bool)> {
-    use Binary::*;
-    let mut chain = FxHashSet::from_iter([param]);
-    let (mut kind, mut is_hidden) = (None, true);
-    for &value in &function[header].insts {
-        let inside: Vec<bool> = function[value].args.iter().map(|arg| chain.contains(arg)).collect();
-        let op = match (function[value].op, &*inside) {
-            _ if !inside.contains(&true) => continue,
-            (Op::Binary(op @ (Add | Mul | Min | Max | And | Or | Xor)), [true, false] | [false, true]) => Some(op),
-            (Op::Binary(Sub), [true, false]) => Some(Add),
-            (Op::Select, [false, true, true]) => None,
-            _ => {
-                is_hidden = false;
-                continue;
-            }
-        };
-        if op.is_some_and(|op| *kind.get_or_insert(op) != op) {
-            return None;
-        }
-        chain.insert(value);
-    }
-    let is_passed_on = back.args.iter().filter(|arg| chain.contains(arg)).eq([&next]);
-    is_hidden &= exit.args.iter().all(|arg| *arg == next || !chain.contains(arg));
-    let ty = function[param].ty;
-    let reduction = Reduction { param, next, op: kind?, chain, doubts_zero: false };
-    (is_passed_on && (ty.is_int() || ty.is_float() || ty == Type::Bool)).then_some((reduction, is_hidden))
+) -> Option<Reduction> {
+    let derived = derived_from(function, site, &[param]);
+    let reduction = Reduction::new(function, site, (param, next), &derived)?;
+    let is_hidden = derived == reduction.chain
+        && back.args.iter().filter(|arg| derived.contains(arg)).eq([&next])
+        && exit.args.iter().all(|arg| *arg == next || !derived.contains(arg));
+    is_hidden.then_some(reduction)
 }
 
 impl Reduction {
+    /// `derived` is what is computed from the parameter.
+    pub fn new(
+        function: &Function,
+        site: &Site,
+        (param, next): (Value, Value),
+        derived: &FxHashSet<Value>,
+    ) -> Option<Self> {
+        use Binary::*;
+        let (mut chain, mut work, mut kind) = (FxHashSet::from_iter([param]), vec![next], None);
+        while let Some(value) = work.pop() {
+            derived.contains(&value).then_some(())?;
+            if !chain.insert(value) {
+                continue;
+            }
+            let inst = &function[value];
+            let inside: Vec<bool> = inst.args.iter().map(|arg| derived.contains(arg)).collect();
+            let op = match (inst.op, &*inside) {
+                (Op::Param, _) => {
+                    work.extend(passed_to(function, site, value));
+                    continue;
+                }
+                (Op::Select, [false, true, true]) => {
+                    work.extend(&inst.args[1..]);
+                    continue;
+                }
+                (Op::Binary(op @ (Add | Mul | Min | Max | And | Or | Xor)), [true, false] | [false, true]) => op,
+                (Op::Binary(Sub), [true, false]) => Add,
+                _ => return None,
+            };
+            (*kind.get_or_insert(op) == op).then_some(())?;
+            work.push(inst.args[usize::from(!inside[0])]);
+        }
+        let ty = function[param].ty;
+        (ty.is_int() || ty.is_float() || ty == Type::Bool).then_some(())?;
+        Some(Reduction { param, next, op: kind?, chain, doubts_zero: false })
+    }
+
+    /// What is accumulated, and the conditions that may decide whether it is.
+    pub fn inputs(&self, function: &Function, site: &Site) -> Vec<Value> {
+        let values =
+            site.blocks().iter().flat_map(|&block| function[block].values()).filter(|it| self.chain.contains(it));
+        let mut inputs: Vec<Value> = values.flat_map(|value| function[value].args.clone()).collect();
+        if self.chain.iter().any(|&value| value != self.param && function[value].op == Op::Param) {
+            let stays = |edge: &Edge| edge.block != site.header && site.loops.contains(site.id, edge.block);
+            let terminators = site.blocks().iter().map(|&block| &function[block].terminator);
+            inputs.extend(terminators.filter(|it| it.edges().iter().all(stays)).filter_map(|it| it.operand()));
+        }
+        inputs.retain(|input| !self.chain.contains(input));
+        inputs
+    }
+
+    /// How many ways lead from the parameter to its next value in an innermost loop.
+    pub fn forks(&self, function: &Function, site: &Site) -> usize {
+        let mut counts = rustc_hash::FxHashMap::from_iter([(self.param, 1usize)]);
+        let values = site.blocks().iter().flat_map(|&block| function[block].values());
+        for value in values.filter(|value| self.chain.contains(value) && *value != self.param) {
+            let sources = match function[value].op {
+                Op::Param => passed_to(function, site, value),
+                _ => function[value].args.to_vec(),
+            };
+            let count =
+                sources.iter().filter_map(|source| counts.get(source)).fold(0, |sum, &it| it.saturating_add(sum));
+            counts.insert(value, count);
+        }
+        counts[&self.next]
+    }
+
+    /// Whether each iteration adds either one or nothing.
+    pub fn is_tally(&self, function: &Function, site: &Site) -> bool {
+        let is_flag = |value: Value| match function[value].op {
+            Op::Convert => function[function[value].args[0]].ty == Type::Bool,
+            op => op == Op::Const(1),
+        };
+        let is_step = |value: Value| match (function[value].op, &*function[value].args) {
+            (Op::Binary(Binary::Add), &[x, y]) => (x == self.param && is_flag(y)) || (y == self.param && is_flag(x)),
+            (op, _) => matches!(op, Op::Param | Op::Select),
+        };
+        site.is_innermost()
+            && function[self.param].ty.is_int()
+            && self.chain.iter().all(|&value| is_step(value))
+            && self.forks(function, site) <= MAX_SCANNED_PATHS
+    }
+
     /// Whether it is an extreme whose every step has the running value first, which is the operand that a NaN leaves.
-    fn skips_nans(&self, function: &Function) -> bool {
+    pub(super) fn skips_nans(&self, function: &Function) -> bool {
         let is_first =
             |&value: &Value| function[value].op != Op::Binary(self.op) || self.chain.contains(&function[value].args[0]);
         matches!(self.op, Binary::Min | Binary::Max) && self.chain.iter().all(is_first)
     }
 
     /// Whether nothing that is accumulated can be a negative zero.
-    fn takes_magnitudes(&self, function: &Function) -> bool {
+    pub(super) fn takes_magnitudes(&self, function: &Function) -> bool {
         let steps = self.chain.iter().filter(|&&value| function[value].op == Op::Binary(self.op));
         let mut operands = steps.flat_map(|&value| &function[value].args).filter(|arg| !self.chain.contains(arg));
         operands.all(|&operand| is_magnitude(function, operand, 4))
-    }
-
-    /// What a lane starts with; `None` where that can be the initial value itself, since repeating it changes nothing.
-    pub fn identity(&self, ty: Type) -> Option<i64> {
-        match self.op {
-            Binary::Add if ty.is_float() => Some(eval::from_float(ty, -0.0)),
-            Binary::Mul if ty.is_float() => Some(eval::from_float(ty, 1.0)),
-            Binary::Add | Binary::Xor => Some(0),
-            Binary::Mul => Some(1),
-            _ => None,
-        }
     }
 }

@@ -224,8 +224,8 @@ fn carry_out<'s, 'a>(
     let (site, settings) = (&nest.site, context.settings);
     let (from, pos) = plan.step.anchor(function, site);
     let (candidate, emitted) = prove::draft(function, |draft| plan.step.emit(draft, nest, &plan.guard));
-    let Emitted { witness, old_role, next } = emitted?;
-    cost::confirm(candidate.function(), site, &plan.step, &next, context.machine())?;
+    let Emitted { witness, old_role, next, hot } = emitted?;
+    cost::confirm(candidate.function(), site, &plan.step, &hot, context.machine())?;
 
     let (fast_math, auditor) = (settings.fast_math, settings.auditor.as_deref());
     let question = Question { scope: nest.scope, decls: context.decls, site, from, fast_math, auditor };

@@ -9,7 +9,7 @@
 //! | `draft` | The gate: only code that has been proved can be installed |
 //! | `form`, `approach`, `conflict` | What the provers share: well-formed code, the way through a guard, accesses that never meet |
 //! | `shift`, `invariant` | The paper's Theorems 2 and 3 |
-//! | `stepwise`, `rotation`, `flat`, `bulk`, `lanes`, `reorder` | One prover for each further kind of witness |
+//! | `stepwise`, `rotation`, `flat`, `bulk`, `lanes`, `vectors`, `reorder` | One prover for each further kind of witness |
 //! | `functions` | `mxc prove`, which has to find its witness itself |
 //! | `transcript`, `record` | What a proof established, for reports |
 
@@ -28,6 +28,7 @@ mod rotation;
 mod shift;
 pub mod stepwise;
 mod transcript;
+pub mod vectors;
 
 use mxc_mir::{Block, Declarations, Function, Terminator, Value};
 
@@ -70,6 +71,7 @@ pub enum Witness<'a> {
     Reorder(reorder::Counterparts),
     Shift(Shift),
     Stepwise(stepwise::Stepwise<'a>),
+    Vectors(vectors::Vectors<'a>),
 }
 
 /// The code that an emitter has added: `entry` and all blocks after it, `first_value` and all values after it.
@@ -90,6 +92,7 @@ impl<'a> Witness<'a> {
             Witness::Reorder(witness) => reorder::prove(case, witness, transcript),
             Witness::Shift(witness) => shift::prove(case, witness, transcript),
             Witness::Stepwise(witness) => stepwise::prove(case, &graph, witness, transcript),
+            Witness::Vectors(witness) => vectors::prove(case, witness, transcript),
         }
     }
 }

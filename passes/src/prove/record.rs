@@ -192,7 +192,7 @@ fn statement(witness: &Witness) -> (&'static str, Vec<(Part, String)>) {
         Witness::Flat(_) => {
             plain("if-conversion", ["on each old path, the flat code does what that path does", SAME_END])
         }
-        Witness::Lanes(_) => {
+        Witness::Lanes(_) | Witness::Vectors(_) => {
             plain("lanes", ["each lane is an old iteration, and no two that overlap conflict", SAME_END])
         }
         Witness::Reorder(_) => {

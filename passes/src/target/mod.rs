@@ -1,9 +1,10 @@
 //! Machine models: what the cost of a plan and a schedule need to know of a core. They are data, and only ever affect speed.
 
+mod lanes;
 mod speculation;
 
 use mxc_mir::vector::{Vector, Width};
-use mxc_mir::{Binary, Op, Type, Unary};
+use mxc_mir::{Binary, Function, Op, Type, Unary, Value};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Arch {
@@ -57,8 +58,7 @@ pub struct Machine {
     pub vector: Width,
     /// How many vectors a loop may carry, and still have registers for its operands.
     pub vector_sums: u32,
-    /// Whether one instruction shifts `long` lanes by their sign, and one converts float lanes with saturation.
-    has_full_vectors: bool,
+    arch: Arch,
     simple: Cost,
     multiply: Cost,
     divide: Cost,
@@ -89,7 +89,7 @@ const X86_64: Machine = Machine {
     mispredict: 16.0,
     vector: Width::Bits128,
     vector_sums: 8,
-    has_full_vectors: false,
+    arch: Arch::X86_64,
     simple: cost(Unit::Integer, 1, 1),
     multiply: cost(Unit::Multiplier, 3, 1),
     divide: cost(Unit::Divider, 12, 6),
@@ -105,8 +105,7 @@ const X86_64: Machine = Machine {
 
 const AVX2: Machine = Machine { vector: Width::Bits256, ..X86_64 };
 
-const AVX512: Machine =
-    Machine { vector: Width::Bits512, registers: [11, 28], vector_sums: 16, has_full_vectors: true, ..X86_64 };
+const AVX512: Machine = Machine { vector: Width::Bits512, registers: [11, 28], vector_sums: 16, ..X86_64 };
 
 /// Of the order of an Arm Neoverse N1. These figures have not been timed.
 const AARCH64: Machine = Machine {
@@ -121,7 +120,7 @@ const AARCH64: Machine = Machine {
     mispredict: 11.0,
     vector: Width::Bits128,
     vector_sums: 16,
-    has_full_vectors: true,
+    arch: Arch::Aarch64,
     simple: cost(Unit::Integer, 1, 1),
     multiply: cost(Unit::Multiplier, 3, 1),
     divide: cost(Unit::Divider, 12, 12),
@@ -146,26 +145,18 @@ impl Machine {
     }
 
     /// Roughly how many simple instructions an operation is worth, where nothing waits for its result.
-    pub fn work(&self, op: Op, ty: Type) -> f64 {
-        match (op, ty) {
-            (Op::Vector(Vector::Bitcast), _) => 0.0,
-            (Op::Vector(Vector::Binary(Binary::Mul)), Type::I64x2) => 7.0,
-            (Op::Vector(Vector::Binary(Binary::MulHigh | Binary::UMulHigh)), _) => 6.0,
+    pub fn work(&self, function: &Function, value: Value) -> f64 {
+        let inst = &function[value];
+        if let Some(work) = self.work_in_lanes(function, inst) {
+            return work;
+        }
+        match (inst.op, inst.ty) {
             (Op::Binary(Binary::Div | Binary::UDiv), Type::I32) => 4.0,
             (Op::Binary(Binary::Rem | Binary::URem), Type::I32) => 6.0,
-            (Op::Vector(Vector::Binary(Binary::Shr)), Type::I64x2)
-            | (Op::Vector(Vector::Narrow | Vector::Convert), Type::I32x4)
-                if !self.has_full_vectors =>
-            {
-                5.0
-            }
-            (
-                Op::Vector(Vector::Binary(Binary::Div) | Vector::Unary(Unary::Sqrt))
-                | Op::Binary(Binary::Div)
-                | Op::Unary(Unary::Sqrt),
-                _,
-            ) => 12.0,
-            (Op::Vector(Vector::Extract(_) | Vector::Insert(_) | Vector::Select), _) | (Op::Row(_), _) => 2.0,
+            (Op::Binary(Binary::Div) | Op::Unary(Unary::Sqrt), _) => 12.0,
+            (Op::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos) | Op::Binary(Binary::Pow), _)
+            | (Op::Binary(Binary::Rem), Type::F32 | Type::F64) => lanes::library_call(inst.op),
+            (Op::Row(_), _) => 2.0,
             (Op::Convert | Op::Binary(Binary::Add), Type::I32 | Type::U8) => 0.5,
             _ => 1.0,
         }

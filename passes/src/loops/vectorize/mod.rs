@@ -1,38 +1,45 @@
-//! Vectorization: runs iterations of a loop in the lanes of 128-bit vectors.
+//! Vectorization: runs iterations of a loop in the lanes of vectors.
 //!
 //! ```text
-//! do { y[i] += a * x[i] } while (++i < n)     =>     do { y[i..i + 4] += splat(a) * x[i..i + 4] } while (i += 4) …
+//! do { if (x[i] > 0) y[i] += a * x[i] } while (++i < n)
+//!   =>   do { m = x[i..i + 16] > 0; y[i..i + 16] under m += splat(a) * x[i..i + 16] } while (i += 16) …
 //! ```
 //!
-//! An outer loop is taken where its inner loop would not do: that one walks down a column, or adds floats in an order
-//! that must be kept. Each lane then has a sum of its own, so nothing is reordered. A loop that cannot run in lanes
-//! as it is may do so in parts: see `split` and `distribute`.
+//! An outer loop is taken where its inner loop would not do: that one walks down a column, adds floats in an order that must
+//! be kept, or ends when its data say so. Each lane then has a sum of its own, so nothing is reordered. A loop that cannot run
+//! in lanes as it is may do so in parts: see `split` and `distribute`.
+//!
+//! | File | Decides |
+//! |---|---|
+//! | `routes` | How each access is made, and what shows that it is valid |
+//! | `width` | The lane of each value |
+//! | `stages` | How many lanes there are, and what takes the last iterations |
 
+mod routes;
+mod stages;
 mod width;
 
 use mxc_mir::cfg::Cfg;
 use mxc_mir::loops::{Loop, Loops};
-use mxc_mir::{Binary, Function, Op, Place, Role, Type, Value};
-use rustc_hash::FxHashSet;
+use mxc_mir::{Binary, Function, Lane, Op, Role, Type, Value};
 
 use super::{distribute, split};
 use crate::context::{Context, count};
-use crate::nest::counted::Counted;
+use crate::nest::carried::{self, Carried};
+use crate::nest::counted::{Counted, Iterations};
 use crate::nest::dependence::{Overtaking, Turns, objects_differ};
+use crate::nest::divergence::Divergence;
 use crate::nest::guard::Planner;
 use crate::nest::{Nest, size};
-use crate::nest::{delay, reduction};
 use crate::plan::driver::Round;
 use crate::plan::pace::Pace;
 use crate::plan::steps::Step;
-use crate::plan::steps::vectorize::{Layout, Vectorize};
+use crate::plan::steps::vectorize::{Event, Layout, Route, Vectorize};
 use crate::plan::{Declined, Plan, Proposed};
-use crate::symbolic::cycle::Span;
-use crate::symbolic::heap::Location;
-use crate::symbolic::site::Site;
+use crate::prove::vectors::Carry;
+use crate::scalar::graph::operands;
 use crate::symbolic::step::Visit;
 use crate::symbolic::term::Term;
-use crate::target::Machine;
 
 const MAX_SIZE: usize = 320;
 
@@ -64,25 +71,25 @@ pub fn lanes<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Cont
         return Err(Declined::Passed);
     }
     let mut layout = Layout::new(function, nest, context)?;
-    let (mut planner, spans) = layout.fit_trips()?;
+    let stages::Fit { stages, least, mut planner, spans } = stages::fit(function, &layout, context.machine())?;
     let is_part = split::is_part(function, site);
     planner.is_bold |= is_part;
-    let turns = Turns::Instruction(layout.lanes);
-    let overtaking = Overtaking { function, site, counted: &layout.counted, spans: &spans, turns };
+    let times = layout.times(function);
+    let turns = Turns::Vectors { lanes: stages[0].lanes, times: &times };
+    let overtaking = Overtaking { function, site, counted: &layout.iterations, spans: &spans, turns };
     if let Err(accesses) = overtaking.secure(&mut planner) {
-        let split = (site.is_innermost() && !is_part).then(|| split::propose(function, &layout.counted, accesses));
-        return split.flatten().ok_or("an iteration may depend on one just before it".into());
+        let counted = layout.counted.as_ref().filter(|_| site.is_innermost() && !is_part && layout.keeps_checks);
+        let split = counted.and_then(|counted| split::propose(function, counted, accesses));
+        return split.ok_or("an iteration may depend on one just before it".into());
     }
-    layout.counted.secure_running_ahead(&mut planner, &spans, &layout.varying)?;
-    layout.pairs = layout.store_pairs(function, &mut planner);
-    let repeatable = layout.repeatable(&mut planner);
-    let span = spans.into_iter().next().flatten().ok_or("its counter may wrap")?;
+    layout.secure_accesses(function, &mut planner, &spans, context.machine())?;
+    let repeatable = stages.iter().all(|stage| !stage.is_partial).then(|| layout.repeatable(&mut planner)).flatten();
+    let span = spans.into_iter().next().flatten().filter(|_| layout.counted.is_some());
 
-    let reductions = count(layout.reductions.len(), "reduction").map(|reductions| format!(", with {reductions}"));
     let kind = if site.is_innermost() { "vectorized" } else { "vectorized around its inner loop" };
-    let what = format!("{kind}, {} iterations at a time{}", layout.lanes, reductions.unwrap_or_default());
-    let step = Vectorize { layout, span, repeatable, has_rounding: context.settings.has_rounding };
-    Ok(Plan::new(Step::Vectorize(step), planner.guard.conditions(), what))
+    let what = format!("{kind}, {} iterations at a time{}", stages[0].lanes, layout.features(function));
+    let step = Vectorize { layout, stages, least, span, repeatable };
+    Ok(Plan::new(Step::Vectorize(Box::new(step)), planner.guard.conditions(), what))
 }
 
 impl<'s, 'a> Layout<'s, 'a> {
@@ -94,165 +101,152 @@ impl<'s, 'a> Layout<'s, 'a> {
         {
             return Err("its body is too long");
         }
-        let counted = Counted::new(function, nest)?;
-        let varying = counted.varying(function, site, |_| false)?;
-        let mut computable: FxHashSet<Value> = counted.steps.keys().copied().collect();
-        for &value in
-            site.blocks().iter().flat_map(|&block| &function[block].insts).filter(|value| varying.contains(value))
-        {
-            let is_known = |arg: &Value| computable.contains(arg) || !varying.contains(arg);
-            if function[value].op.is_pure() && function[value].args.iter().all(is_known) {
-                computable.insert(value);
-            }
+        if site.blocks().iter().flat_map(|&block| operands(function, block)).any(|used| function[used].ty.is_vector()) {
+            return Err("it already works on vectors");
         }
-        let delays = delay::find(function, site, &counted);
-        let reductions = reduction::find(function, site, &counted, &delays, context.settings.fast_math)?;
-        let (strides, types, exact, pairs) = Default::default();
+        let iterations = Iterations::new(function, nest)?;
+        let counted = Counted::of(function, iterations.clone()).ok();
+        let results = counted.as_ref().map(|counted| &counted.exit.args[..]);
+        let (carried, choice) = carried::classify(function, &iterations, results, context.settings.fast_math)?;
+        let carry = |kind: &Carried| match kind {
+            Carried::Induction => Carry::Induction,
+            Carried::Delay => Carry::Delay,
+            Carried::Reduction(_) => Carry::Partial,
+            Carried::Scan(_) => Carry::Running,
+            Carried::Chosen => Carry::Chosen,
+        };
+        let (routes, speculated, groups, lanes, needed) = Default::default();
         let mut layout = Layout {
+            divergence: Divergence::new(function, &iterations),
+            carries: carried.iter().map(carry).collect(),
+            iterations,
             counted,
-            varying,
-            computable,
-            strides,
-            reductions,
-            delays,
-            types,
-            exact,
-            pairs,
-            lanes: 0,
+            carried,
+            choice,
+            routes,
+            speculated,
+            groups,
+            lanes,
+            needed,
+            keeps_checks: false,
+            defers_stores: false,
             is_flipped: false,
         };
-        layout.find_strides(function, site)?;
-        (layout.types, layout.exact) = width::choose(function, site, &layout)?;
-        layout.lanes = layout.choose_lanes(function, site, context.machine())?;
+        layout.find_routes(function)?;
+        layout.place_stores(function)?;
+        width::choose(function, &mut layout)?;
+        if layout.gather_narrow_sums(function) {
+            width::choose(function, &mut layout)?;
+        }
         Ok(layout)
     }
 
-    fn find_strides(&mut self, function: &Function, site: &Site) -> Result<(), &'static str> {
-        let terms = &self.counted.scope.terms;
-        let mut is_worthwhile = site.is_innermost();
-        for (passage, visit) in self.counted.body.placed_visits() {
-            let Some(location) = visit.location() else { continue };
-            let args = &function[visit.value].args[..location.place.arity()];
-            if !args.iter().any(|arg| self.varying.contains(arg)) {
-                if visit.is_store() {
-                    return Err("every iteration stores to one place");
-                }
-                continue;
-            }
-            if !matches!(location.place, Place::Element(..))
-                || args.iter().any(|arg| self.varying.contains(arg) && !self.computable.contains(arg))
-            {
-                return Err("it reaches memory through values that it loads");
-            }
-            let index = location.index.filter(|_| !self.varying.contains(&args[0]));
-            let stride =
-                index.and_then(|index| terms.sub(self.counted.cycles[0].advance(terms, index, 1), index).as_constant());
-            self.strides.insert(visit.value, stride);
-            let is_deepest = site
-                .loops
-                .innermost(passage.block)
-                .is_some_and(|id| id != site.id && site.loops[id].children.is_empty());
-            if is_deepest && !matches!(stride, Some(1 | -1)) {
-                return Err("its inner loop's accesses are not side by side");
-            }
-            is_worthwhile |= is_deepest;
-        }
-        let direction: i64 = self.strides.values().flatten().map(|stride| stride.signum()).sum();
-        self.is_flipped = direction < 0 && self.delays.is_empty();
-        if is_worthwhile { Ok(()) } else { Err("its inner loop's accesses do not move with it") }
-    }
-
-    /// Enough lanes to fill a vector of the narrowest type, and more while the body is short and the registers last.
-    fn choose_lanes(&self, function: &Function, site: &Site, machine: &Machine) -> Result<u32, &'static str> {
-        let least = self.types.values().map(|ty| ty.lanes()).max().ok_or("it computes nothing that a vector holds")?;
-        let vectors = |value: &Value| self.types.get(value).map_or(0, |ty| least / ty.lanes());
-        let in_loop =
-            |id| -> u32 { site.loops[id].blocks.iter().flat_map(|&block| &function[block].insts).map(vectors).sum() };
-        let innermost = site
-            .blocks()
-            .iter()
-            .filter_map(|&block| site.loops.headed_by(block))
-            .filter(|&id| site.loops[id].children.is_empty());
-        let carried = |id: Loop| -> u32 {
-            function[site.loops[id].header]
-                .params
-                .iter()
-                .filter(|param| !self.counted.steps.contains_key(param))
-                .map(vectors)
-                .sum()
+    /// Decides what becomes of the checks. A round that may give up must not have stored anything by then.
+    fn place_stores(&mut self, function: &Function) -> Result<(), &'static str> {
+        let (site, events, divergence) = (self.site(), self.events(function), &self.divergence);
+        let is_shared = |&event: &Event| match event {
+            Event::Exit { .. } => false,
+            Event::Check { block, check } => divergence.is_uniform(check) && self.is_unmasked(function, block),
         };
-        let (work, sums) = innermost.fold((0, 0), |(work, sums), id| (in_loop(id).max(work), carried(id).max(sums)));
-        // Each lane of such an access needs a register for its address.
-        if site.is_innermost() && self.strides.values().any(Option::is_none) {
-            return Ok(least);
+        let has_masked_loop = site.blocks().iter().any(|&block| divergence.masked_loop(site, block).is_some());
+        self.keeps_checks = events.iter().all(is_shared) && (events.is_empty() || !has_masked_loop);
+        let is_late = |carry: &Carry| matches!(carry, Carry::Delay | Carry::Running);
+        if site.is_innermost() {
+            self.defers_stores = !self.keeps_checks || self.carries.iter().any(is_late);
+            return Ok(());
         }
-        let most_work = if site.is_innermost() { 32 } else { 64 };
-        Ok(least
-            * [4, 2]
-                .into_iter()
-                .find(|copies| {
-                    copies * work <= most_work && copies * sums <= machine.vector_sums && copies * least <= 32
-                })
-                .unwrap_or(1))
+        let outermost = |block| {
+            site.loops.innermost(block).and_then(|id| site.loops.ancestors(id).take_while(|&id| id != site.id).last())
+        };
+        let comes_after = |(store, at): (mxc_mir::Block, usize), event: &Event| {
+            let (Event::Exit { block, .. } | Event::Check { block, .. }) = *event;
+            let is_earlier =
+                matches!(*event, Event::Check { check, .. } if function[store].insts[..at].contains(&check));
+            (outermost(store).is_some() && outermost(store) == outermost(block))
+                || (divergence.ranks[&block] >= divergence.ranks[&store] && !is_earlier)
+        };
+        let mut stores = site.blocks().iter().flat_map(|&block| {
+            let insts = function[block].insts.iter().enumerate();
+            insts.filter(|&(_, &value)| matches!(function[value].op, Op::Store(_))).map(move |(at, _)| (block, at))
+        });
+        let is_early = !self.keeps_checks && stores.any(|store| events.iter().any(|event| comes_after(store, event)));
+        self.iterations.nest.requires(!is_early, "a check or an early exit follows a store")
     }
 
-    /// Halves the lanes while the loop is known to run fewer times than that.
-    fn fit_trips(&mut self) -> Result<(Planner<'s, 'a>, Vec<Option<Span<'a>>>), &'static str> {
-        loop {
-            match self.counted.planner(self.lanes) {
-                Err(_) if self.types.values().all(|ty| ty.lanes() < self.lanes) => self.lanes /= 2,
-                outcome => return outcome,
+    /// Sums of conditions, of bytes and of products of small numbers need no lane for each iteration. Says whether there are any.
+    fn gather_narrow_sums(&mut self, function: &Function) -> bool {
+        let (site, before) = (self.site(), self.carries.clone());
+        let narrowest = self.needed.iter().filter_map(|value| self.lanes.get(value)).map(|lane| lane.size()).min();
+        for (at, kind) in self.carried.iter().enumerate() {
+            let Carried::Reduction(reduction) = kind else { continue };
+            let ty = function[reduction.param].ty;
+            let is_plain = reduction.chain.len() == 2 && function[reduction.next].op == Op::Binary(Binary::Add);
+            if reduction.is_tally(function, site) && narrowest.is_some_and(|size| size < ty.size()) {
+                self.carries[at] = Carry::Running;
+            } else if let (true, &[addend]) =
+                (is_plain && ty.is_int() && site.is_innermost(), &reduction.inputs(function, site)[..])
+            {
+                let inst = &function[addend];
+                let addend = if inst.op == Op::Convert && function[inst.args[0]].ty == Type::I32 {
+                    inst.args[0]
+                } else {
+                    addend
+                };
+                let is_small = |value: Value| self.fits(function, value, Lane::I16);
+                let is_narrow = |value: Value| self.lanes.get(&value).is_some_and(|lane| lane.size() <= 2);
+                let is_bytes =
+                    function[addend].ty == Type::I32 && is_narrow(addend) && self.fits(function, addend, Lane::U8);
+                let is_products = ty == Type::I32
+                    && function[addend].op == Op::Binary(Binary::Mul)
+                    && function[addend]
+                        .args
+                        .iter()
+                        .all(|&arg| is_small(arg) && (is_narrow(arg) || self.divergence.is_uniform(arg)));
+                self.carries[at] = if is_bytes || is_products { Carry::Pool } else { Carry::Partial };
             }
         }
+        before != self.carries
     }
 
     /// The condition under which running some iterations twice changes nothing: the loop reads no object that it writes.
     fn repeatable(&self, planner: &mut Planner<'_, 'a>) -> Option<Term<'a>> {
-        if !self.reductions.is_empty() || !self.delays.is_empty() || self.counted.step.abs() != 1 {
+        let counted = self.counted.as_ref().filter(|counted| counted.step.abs() == 1 && self.keeps_checks)?;
+        if self.carries.iter().any(|&carry| carry != Carry::Induction) {
             return None;
         }
-        let (terms, visits) = (&self.counted.scope.terms, &self.counted.body.visits);
+        let (terms, visits) = (&counted.scope.terms, &counted.body.visits);
         let locations =
             |stores: bool| visits.iter().filter(move |visit| visit.is_store() == stores).filter_map(Visit::location);
         let pairs = locations(true).flat_map(|store| locations(false).map(move |load| [load, store]));
-        let pairs = pairs.filter(|_| !self.counted.nest.is_unchecked);
+        let pairs = pairs.filter(|_| !counted.nest.is_unchecked);
         let mut conditions: Vec<Term> = pairs.map(|pair| objects_differ(terms, pair)).collect();
         conditions.sort();
         conditions.dedup();
         let all = conditions.into_iter().fold(terms.bool(true), |x, y| terms.and(x, y));
-        (all.as_bool() != Some(false) && planner.admit(self.counted.context, all)).then_some(all)
+        (all.as_bool() != Some(false) && planner.admit(counted.context, all)).then_some(all)
     }
 
-    fn store_pairs(&self, function: &Function, planner: &mut Planner<'_, 'a>) -> Vec<[Value; 2]> {
-        let (terms, mut pairs) = (&self.counted.scope.terms, Vec::<[Value; 2]>::new());
-        let visits = self.counted.body.visits_in(&self.counted.body.passages[0]);
-        let stores: Vec<_> = visits.iter().filter(|visit| visit.is_store()).collect();
-        for pair in stores
-            .windows(2)
-            .filter(|pair| pair.iter().all(|store| self.strides[&store.value] == Some(2)) && !self.is_flipped)
-        {
-            let (Some(first), Some(second)) = (pair[0].location(), pair[1].location()) else { continue };
-            let next = first.index.map(|index| terms.add(index, terms.constant(Type::I32, 1)));
-            let between = visits
-                .iter()
-                .skip_while(|visit| visit.value != pair[0].value)
-                .skip(1)
-                .take_while(|visit| visit.value != pair[1].value);
-            let whole = Location { index: None, ..first };
-            let apart: Vec<_> = between
-                .filter_map(|load| Some((load.facts, terms.not(load.location()?.shares(terms, whole)))))
-                .collect();
-            let is_free = pairs.last().is_none_or(|last| last[1] != pair[0].value)
-                && function[pair[0].value].args[0] == function[pair[1].value].args[0];
-            if second == (Location { index: next, ..first }) && is_free && planner.secure(&apart) {
-                pairs.push([pair[0].value, pair[1].value]);
-            }
-        }
-        pairs
+    /// What the remark says after the count of lanes.
+    fn features(&self, function: &Function) -> String {
+        let kinds = |is_meant: fn(&Carried) -> bool| self.carried.iter().filter(|kind| is_meant(kind)).count();
+        let filters = self.routes.values().filter(|route| matches!(route, Route::Compress(_))).count();
+        let exits = self.events(function).iter().filter(|event| matches!(event, Event::Exit { .. })).count();
+        let features = [
+            count(kinds(|kind| matches!(kind, Carried::Reduction(_))), "reduction"),
+            count(kinds(|kind| matches!(kind, Carried::Scan(_))).saturating_sub(filters), "prefix sum"),
+            count(filters, "filter"),
+            self.choice
+                .as_ref()
+                .map(|choice| if choice.key.is_some() { "a running best" } else { "a last match" }.into()),
+            count(exits, "early exit"),
+        ];
+        let features: Vec<String> = features.into_iter().flatten().collect();
+        if features.is_empty() { String::new() } else { format!(", with {}", features.join(" and ")) }
     }
 }
 
-/// Whether an innermost loop of the nest carries a float, or has an access that does not move by its counter's step.
+/// Whether an innermost loop of the nest carries a float, has an access that does not move by its counter's step, or is not
+/// simply counted.
 fn has_awkward_inner_loop(function: &Function, loops: &Loops, id: Loop) -> bool {
     let innermost =
         loops[id].blocks.iter().filter_map(|&block| loops.headed_by(block)).filter(|&id| loops[id].children.is_empty());
@@ -265,6 +259,27 @@ fn has_awkward_inner_loop(function: &Function, loops: &Loops, id: Loop) -> bool 
             }
             _ => false,
         };
-        data.params.iter().any(|&param| function[param].ty.is_float()) || data.insts.iter().any(strides)
+        let insts =
+            || loops[id].blocks.iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
+        let is_irregular = || {
+            let mut edges = loops[id].blocks.iter().flat_map(|&block| function[block].terminator.edges());
+            let has_two_exits = edges.by_ref().filter(|edge| !loops.contains(id, edge.block)).nth(1).is_some();
+            !insts().any(|op| matches!(op, Op::Store(_)) || op.is_opaque())
+                && (has_two_exits || !insts().any(|op| matches!(op, Op::Load(_))) || !is_stepped(function, loops, id))
+        };
+        data.params.iter().any(|&param| function[param].ty.is_float())
+            || data.insts.iter().any(strides)
+            || is_irregular()
     })
+}
+
+/// Whether the latch of a loop compares a variable of it that has just been stepped.
+fn is_stepped(function: &Function, loops: &Loops, id: Loop) -> bool {
+    let is_step = |&value: &Value| {
+        let inst = &function[value];
+        matches!(inst.op, Op::Binary(Binary::Add | Binary::Sub))
+            && function[loops[id].header].params.contains(&inst.args[0])
+    };
+    let tests = loops[id].latches.iter().filter_map(|&latch| function[latch].terminator.operand());
+    tests.flat_map(|test| &function[test].args).any(is_step)
 }

@@ -1,97 +1,123 @@
-//! Chooses the vector type of each value.
+//! Finds the values that are needed as vectors, and chooses the lane of each.
 //!
 //! Arithmetic on bytes is done in `int`, which would take four vectors for each one loaded. So an `int` gets 8- or
 //! 16-bit lanes where its range fits them, or where only that many of its low bits are ever used. Either way its lanes
 //! are right in the bits that are used.
 
-use mxc_mir::{Binary, Compare, Function, Op, Type, Unary, Value};
-use rustc_hash::{FxHashMap, FxHashSet};
+use mxc_mir::{Binary, Function, Lane, Op, Type, Unary, Value};
+use rustc_hash::FxHashMap;
 
-use crate::plan::steps::vectorize::Layout;
-use crate::symbolic::site::Site;
+use crate::nest::carried::Carried;
+use crate::nest::divergence::Shape;
+use crate::nest::reduction::passed_to;
+use crate::plan::steps::vectorize::{Event, Layout, Route, narrow_reciprocal};
+use crate::prove::vectors::Carry;
 
 const ALL_BITS: u32 = 64;
 
-/// Also gives the values whose lanes are right in every bit, used or not.
-pub fn choose(
-    function: &Function,
-    site: &Site,
-    layout: &Layout,
-) -> Result<(FxHashMap<Value, Type>, FxHashSet<Value>), &'static str> {
-    let mut exact = FxHashSet::default();
-    let used = used_bits(function, site, layout);
-    let mut types: FxHashMap<Value, Type> = FxHashMap::default();
-    let values = site.blocks().iter().flat_map(|&block| function[block].params.iter().chain(&function[block].insts));
-    for &value in values.filter(|value| used.contains_key(value)) {
+pub fn choose(function: &Function, layout: &mut Layout) -> Result<(), &'static str> {
+    let used = used_bits(function, layout);
+    let mut lanes: FxHashMap<Value, Lane> = FxHashMap::default();
+    let values = layout.divergence.order.iter().flat_map(|&block| function[block].values());
+    for value in values.filter(|&value| !layout.divergence.is_uniform(value)) {
         let inst = &function[value];
-        let natural = |ty: Type| ty.vector().ok_or("it works on references");
-        let operands = || inst.args.iter().filter_map(|arg| types.get(arg).copied());
-        let is_reduced = layout.reductions.iter().any(|reduction| reduction.chain.contains(&value));
+        let operands = || inst.args.iter().filter_map(|arg| lanes.get(arg).copied());
         let narrow = || {
-            let is_small = |ty: &Type| operands().all(|operand| operand.lanes() >= ty.lanes()) && !is_reduced;
-            [Type::U8x16, Type::I16x8]
+            let is_small = |lane: &Lane| operands().all(|operand| operand.size() <= lane.size());
+            let bits = used.get(&value).copied().unwrap_or(ALL_BITS);
+            [Lane::U8, Lane::I16]
                 .into_iter()
                 .filter(is_small)
-                .find(|&ty| is_right_in(function, layout, value, used[&value], ty))
+                .find(|&lane| is_right_in(function, layout, value, bits, lane))
         };
-        let ty = match (inst.op, inst.ty) {
-            (Op::Store(_), _) => natural(function[inst.args[2]].ty)?,
-            // A flag takes the width of the elements that it is likely to be computed from.
-            (Op::Param, Type::Bool) if is_reduced => {
-                let insts = function[site.header].insts.iter().map(|&value| &function[value]);
-                let loaded = insts.filter(|inst| matches!(inst.op, Op::Load(_))).filter_map(|inst| inst.ty.vector());
-                loaded.min_by_key(|ty| ty.lanes()).map_or(Type::I32x4, Type::mask)
+        let lane = match (inst.op, inst.ty) {
+            (Op::Store(_), _) => inst.args.last().and_then(|&stored| Lane::of(function[stored].ty)),
+            (Op::Param, Type::Bool) => None,
+            (Op::Param | Op::Load(_), ty) => Lane::of(ty),
+            (Op::Compare(_), _) if function[inst.args[0]].ty != Type::Bool => {
+                narrow().or(Lane::of(function[inst.args[0]].ty))
             }
-            (Op::Param, Type::Bool) => return Err("a condition is carried round its inner loop"),
-            (Op::Param | Op::Load(_), ty) => natural(ty)?,
-            (Op::Compare(_), _) => narrow().map_or_else(|| natural(function[inst.args[0]].ty), Ok)?.mask(),
-            (Op::Convert, Type::I32 | Type::U8) if function[inst.args[0]].ty == Type::Bool && !is_reduced => {
-                operands().next().filter(|ty| ty.lanes() >= 4).unwrap_or(Type::I32x4)
-            }
-            (_, Type::Bool) => operands().next().unwrap_or(Type::I32x4),
-            (_, Type::I32) => narrow().unwrap_or(Type::I32x4),
-            (_, ty) => natural(ty)?,
+            (_, Type::Bool) => operands().max_by_key(|lane| lane.size()),
+            (_, Type::I32) if layout.divergence.shape(value) == Shape::Varying => narrow().or(Some(Lane::I32)),
+            (_, ty) => Lane::of(ty),
         };
-        // An operand is right in the bits of its own lanes, and in wider ones only if it fits its own.
-        let is_whole = |arg: &Value| {
-            types.get(arg).is_none_or(|&own| {
-                exact.contains(arg) && (own.lanes() <= ty.lanes() || layout.fits(function, *arg, own))
-            })
-        };
-        let is_exact = match inst.op {
-            Op::Binary(Binary::Shr | Binary::UShr) if is_whole(&inst.args[0]) && ty == Type::I16x8 => {
-                is_right_in(function, layout, value, ALL_BITS, ty)
-            }
-            _ => inst.args.iter().all(is_whole),
-        };
-        exact.extend((is_exact || matches!(inst.op, Op::Load(_))).then_some(value));
-        types.insert(value, ty);
+        lanes.extend(lane.map(|lane| (value, lane)));
     }
-    Ok((types, exact))
+    if used.keys().any(|&value| function[value].ty.is_reference()) {
+        return Err("it works on references");
+    }
+    (layout.lanes, layout.needed) = (lanes, used.into_keys().collect());
+    Ok(())
 }
 
-/// The varying values that are needed as vectors, each with how many of its low bits matter.
-fn used_bits(function: &Function, site: &Site, layout: &Layout) -> FxHashMap<Value, u32> {
-    let mut used = FxHashMap::default();
-    let stores = layout.strides.keys().copied().filter(|&access| matches!(function[access].op, Op::Store(_)));
-    let passed = site.blocks().iter().flat_map(|&block| function[block].terminator.edges()).flat_map(|edge| {
-        let is_inner = edge.block != site.header && site.loops.contains(site.id, edge.block);
-        let args = edge.args.iter().zip(&function[edge.block].params);
-        args.filter(move |(arg, _)| is_inner || !layout.computable.contains(arg))
-            .flat_map(move |(&arg, &param)| [Some(arg), is_inner.then_some(param)])
-    });
-    let delayed = layout.delays.iter().flat_map(|delay| [delay.param, delay.source]);
-    let mut work: Vec<(Value, u32)> =
-        stores.chain(passed.flatten()).chain(delayed).map(|value| (value, ALL_BITS)).collect();
+/// The values that are needed as vectors for their own sake.
+fn roots(function: &Function, layout: &Layout) -> Vec<Value> {
+    let (site, mut roots) = (layout.site(), Vec::new());
+    for (&access, &route) in &layout.routes {
+        let inst = &function[access];
+        roots.extend((matches!(inst.op, Op::Store(_)) && route != Route::EachLane).then_some(access));
+        roots.extend(inst.args.get(1).filter(|_| route == Route::Indexed));
+    }
+    // What a single lane needs is taken out of a vector, unless it can be computed.
+    let is_single =
+        |value: &Value| matches!(function[*value].op, Op::Row(_)) || layout.routes.get(value) == Some(&Route::EachLane);
+    let singles = site.blocks().iter().flat_map(|&block| &function[block].insts).filter(|value| is_single(value));
+    let results = layout.counted.iter().flat_map(|counted| &counted.exit.args);
+    let is_total = |result: &&Value| layout.iterations.back.args.contains(result);
+    let extracted = singles.flat_map(|&value| &function[value].args).chain(results.filter(|result| !is_total(result)));
+    roots.extend(
+        extracted.filter(|&&it| layout.divergence.shape(it) == Shape::Varying && !function[it].ty.is_reference()),
+    );
+
+    for &block in site.blocks() {
+        let terminator = &function[block].terminator;
+        let stays = terminator.edges().iter().all(|edge| site.loops.contains(site.id, edge.block));
+        roots.extend(terminator.operand().filter(|_| stays));
+    }
+    for event in layout.events(function).into_iter().filter(|&event| layout.runway(function, event).is_none()) {
+        match event {
+            Event::Exit { block, .. } => roots.extend(function[block].terminator.operand()),
+            Event::Check { block, check } if layout.counter_of_check(function, block, check).is_some() => {}
+            Event::Check { check, .. } => {
+                roots.extend(function[check].args.iter().filter(|&&arg| function[arg].ty != Type::Array))
+            }
+        }
+    }
+    for ((kind, carry), &next) in layout.carried.iter().zip(&layout.carries).zip(&layout.iterations.back.args) {
+        match (kind, carry) {
+            (Carried::Induction, _) => {}
+            (Carried::Scan(reduction) | Carried::Reduction(reduction), Carry::Running | Carry::Pool) => {
+                let unwrapped = |input: Value| match (function[input].op, function[input].args.first()) {
+                    (Op::Convert, Some(&narrow)) if *carry == Carry::Pool || reduction.is_tally(function, site) => {
+                        narrow
+                    }
+                    _ => input,
+                };
+                roots.extend(reduction.inputs(function, site).into_iter().map(unwrapped));
+            }
+            _ => roots.push(next),
+        }
+    }
+    roots
+}
+
+/// The values that are needed as vectors, each with how many of its low bits matter.
+fn used_bits(function: &Function, layout: &Layout) -> FxHashMap<Value, u32> {
+    let (site, mut used) = (layout.site(), FxHashMap::default());
+    let mut work: Vec<(Value, u32)> = roots(function, layout).into_iter().map(|value| (value, ALL_BITS)).collect();
     while let Some((value, bits)) = work.pop() {
-        if !layout.varying.contains(&value) || used.get(&value).is_some_and(|&known| known >= bits) {
+        let shape = layout.divergence.shape(value);
+        if shape == Shape::Uniform || used.get(&value).is_some_and(|&known| known >= bits) {
             continue;
         }
         used.insert(value, bits);
         let inst = &function[value];
         let count = || function.as_constant(inst.args[1]).map(|count| count as u32 % 32);
         match inst.op {
+            _ if shape != Shape::Varying => {}
             Op::Load(_) => {}
+            Op::Param if function[site.header].params.contains(&value) => {}
+            Op::Param => work.extend(passed_to(function, site, value).into_iter().map(|arg| (arg, ALL_BITS))),
             Op::Store(_) => work.push((inst.args[2], ALL_BITS)),
             Op::Select => work.extend([(inst.args[0], ALL_BITS), (inst.args[1], bits), (inst.args[2], bits)]),
             Op::Convert if inst.ty == Type::U8 => work.push((inst.args[0], 8)),
@@ -114,25 +140,29 @@ fn keeps_low_bits(op: Op) -> bool {
     matches!(op, Op::Binary(Add | Sub | Mul | And | Or | Xor) | Op::Unary(Unary::Neg | Unary::Not))
 }
 
-/// Whether an operation on `int`s, done in the narrow lanes of `ty`, is right in the low `used` bits.
-fn is_right_in(function: &Function, layout: &Layout, value: Value, used: u32, ty: Type) -> bool {
-    let (inst, bits) = (&function[value], 128 / ty.lanes());
-    let fit = |arg: &Value| matches!(function[*arg].ty, Type::I32 | Type::U8) && layout.fits(function, *arg, ty);
-    let count =
-        || function.as_constant(inst.args[1]).map(|count| count as u32 % 32).filter(|&count| count < bits && bits > 8);
-    let is_natural = |arg: Value| layout.counted.term(function, arg).bounds.0 >= 0;
+/// Whether an operation on `int`s, done in a narrow lane, is right in the low `used` bits.
+fn is_right_in(function: &Function, layout: &Layout, value: Value, used: u32, lane: Lane) -> bool {
+    let (inst, bits) = (&function[value], 8 * lane.size());
+    let fit = |arg: &Value| matches!(function[*arg].ty, Type::I32 | Type::U8) && layout.fits(function, *arg, lane);
+    let count = || function.as_constant(inst.args[1]).map(|count| count as u32 % 32).filter(|&count| count < bits);
+    let bounds = |arg: Value| layout.iterations.term(function, arg).bounds;
     let is_computable = match inst.op {
-        Op::Compare(Compare::ULt | Compare::ULe) => return inst.args.iter().all(|arg| fit(arg) && is_natural(*arg)),
         Op::Compare(_) => return inst.args.iter().all(fit),
-        Op::Convert => function[inst.args[0]].ty == Type::U8,
+        Op::Convert => matches!(function[inst.args[0]].ty, Type::U8 | Type::Bool),
         Op::Binary(Binary::Min | Binary::Max) => inst.args.iter().all(fit),
         Op::Unary(Unary::Abs) => bits > 8 && fit(&inst.args[0]),
         Op::Binary(Binary::Mul) => bits > 8,
         Op::Binary(Binary::Shl) => count().is_some(),
         Op::Binary(op @ (Binary::Shr | Binary::UShr)) => count().is_some_and(|count| {
-            used + count <= bits || (fit(&inst.args[0]) && (op == Binary::Shr || is_natural(inst.args[0])))
+            used + count <= bits || (fit(&inst.args[0]) && (op == Binary::Shr || bounds(inst.args[0]).0 >= 0))
         }),
+        op if op.needs_divisor(inst.ty) => match (bounds(inst.args[0]), function.as_constant(inst.args[1])) {
+            ((0.., greatest), Some(divisor @ 2..)) => {
+                bits > 8 && fit(&inst.args[0]) && narrow_reciprocal(divisor as u64, greatest as u64).is_some()
+            }
+            _ => false,
+        },
         op => op == Op::Select || keeps_low_bits(op),
     };
-    is_computable && (used <= bits || layout.fits(function, value, ty))
+    is_computable && (used <= bits || layout.fits(function, value, lane))
 }

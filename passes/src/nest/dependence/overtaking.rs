@@ -6,10 +6,10 @@
 
 use mxc_mir::loops::Loop;
 use mxc_mir::{Block, Function, Value};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Dependences, Inner, Lag, Order};
-use crate::nest::counted::Counted;
+use crate::nest::counted::Iterations;
 use crate::nest::guard::Planner;
 use crate::symbolic::cycle::Span;
 use crate::symbolic::facts::Facts;
@@ -21,9 +21,9 @@ const MAX_SEPARATE_LANES: u32 = 4;
 
 /// How much an iteration does in one turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Turns {
-    /// This many lanes do one instruction before the next, as vector code does.
-    Instruction(u32),
+pub enum Turns<'t> {
+    /// This many lanes do one access before the next. Each access has a place in the old body, and one in the new.
+    Vectors { lanes: u32, times: &'t FxHashMap<Value, [usize; 2]> },
     /// Each of this many lanes does a whole block before the next lane.
     Block(u32),
     /// Every iteration does one or more whole iterations of the loop within, as after interchange or tiling.
@@ -33,17 +33,15 @@ pub enum Turns {
 pub struct Overtaking<'o, 's, 'a> {
     pub function: &'o Function,
     pub site: &'o Site<'o>,
-    pub counted: &'o Counted<'s, 'a>,
+    pub counted: &'o Iterations<'s, 'a>,
     pub spans: &'o [Option<Span<'a>>],
-    pub turns: Turns,
+    pub turns: Turns<'o>,
 }
 
 #[derive(Clone, Copy)]
 struct Access<'a> {
     value: Value,
     block: Block,
-    /// Orders the accesses of one block.
-    rank: usize,
     location: Location<'a>,
     is_store: bool,
     facts: Facts<'a>,
@@ -53,17 +51,19 @@ impl<'a> Overtaking<'_, '_, 'a> {
     /// Extends the guard so that taking turns changes no result. Otherwise gives two accesses that stand in the way: one
     /// of an earlier iteration, and one of a later.
     pub fn secure(&self, planner: &mut Planner<'_, 'a>) -> Result<(), [Value; 2]> {
-        let visits = self.counted.body.placed_visits().enumerate();
+        let visits = self.counted.body.placed_visits();
         let accesses: Vec<Access> = visits
-            .filter_map(|(rank, (passage, visit))| {
+            .filter_map(|(passage, visit)| {
                 let (value, block, is_store, facts) = (visit.value, passage.block, visit.is_store(), visit.facts);
-                Some(Access { value, block, rank, location: visit.location()?, is_store, facts })
+                Some(Access { value, block, location: visit.location()?, is_store, facts })
             })
             .collect();
         for &early in &accesses {
             for &late in &accesses {
                 let may_conflict = early.location.place == late.location.place && (early.is_store || late.is_store);
-                if may_conflict && !self.orders(early, late).iter().all(|inner| self.part(planner, early, late, inner))
+                let is_apart = |inner: &Vec<_>| self.part(planner, early, late, inner, None);
+                if may_conflict
+                    && !(self.orders(early, late).iter().all(is_apart) && self.keep_order(planner, early, late))
                 {
                     return Err([early.value, late.value]);
                 }
@@ -72,13 +72,30 @@ impl<'a> Overtaking<'_, '_, 'a> {
         Ok(())
     }
 
-    /// The ways in which `late` can overtake `early`.
-    fn orders(&self, early: Access, late: Access) -> Vec<Vec<(Block, Inner)>> {
+    /// The inner loops that hold both accesses, the outermost first.
+    fn shared_loops(&self, early: Access, late: Access) -> Vec<Loop> {
         let loops = self.site.loops;
         let around = loops.innermost(early.block).into_iter().flat_map(|id| loops.ancestors(id));
         let mut shared: Vec<Loop> =
             around.take_while(|&id| id != self.site.id).filter(|&id| loops.contains(id, late.block)).collect();
         shared.reverse();
+        shared
+    }
+
+    /// Makes sure that two instances of one iteration share no location, if the new code has them the other way round.
+    fn keep_order(&self, planner: &mut Planner<'_, 'a>, early: Access<'a>, late: Access<'a>) -> bool {
+        let Turns::Vectors { times, .. } = self.turns else { return true };
+        let ([first, moved], [second, time]) = (times[&early.value], times[&late.value]);
+        let shared = self.shared_loops(early, late);
+        let is_on_path = || early.block == late.block || self.leads_to(early.block, late.block, shared.last().copied());
+        let inner: Vec<_> = shared.iter().map(|&id| (self.site.loops[id].header, Inner::Same)).collect();
+        !(first < second && time < moved && is_on_path())
+            || self.part(planner, early, late, &inner, Some(Lag::Exactly(0)))
+    }
+
+    /// The ways in which `late` can overtake `early`.
+    fn orders(&self, early: Access, late: Access) -> Vec<Vec<(Block, Inner)>> {
+        let (loops, shared) = (self.site.loops, self.shared_loops(early, late));
         // The lanes are in the same iterations of the first `depth` shared loops, and part in the next.
         let parting_at = |depth: usize| {
             let inner = |level: usize| match level.cmp(&depth) {
@@ -92,9 +109,8 @@ impl<'a> Overtaking<'_, '_, 'a> {
             return vec![parting_at(0)];
         }
         let comes_first = match self.turns {
-            _ if early.block != late.block => self.leads_to(late.block, early.block, shared.last().copied()),
-            Turns::Instruction(_) => late.rank < early.rank,
-            _ => false,
+            Turns::Vectors { times, .. } => times[&late.value][1] < times[&early.value][1],
+            _ => early.block != late.block && self.leads_to(late.block, early.block, shared.last().copied()),
         };
         (0..shared.len() + usize::from(comes_first)).map(parting_at).collect()
     }
@@ -112,13 +128,14 @@ impl<'a> Overtaking<'_, '_, 'a> {
         seen.contains(&to)
     }
 
-    /// Makes sure that two instances in this order share no location.
+    /// Makes sure that two instances in this order share no location, at this lag or else at any that the turns allow.
     fn part(
         &self,
         planner: &mut Planner<'_, 'a>,
         early: Access<'a>,
         late: Access<'a>,
         inner: &[(Block, Inner)],
+        lag: Option<Lag>,
     ) -> bool {
         let (terms, context) = (&self.counted.scope.terms, self.counted.context);
         let dependences = Dependences { cycles: self.counted.cycles, spans: self.spans };
@@ -127,8 +144,9 @@ impl<'a> Overtaking<'_, '_, 'a> {
         };
         // A location that stands still must be clear of the other's whole range, and only `Any` knows where that starts.
         let lag = match self.turns {
+            _ if let Some(lag) = lag => lag,
             _ if early.location.is_invariant() || late.location.is_invariant() => Lag::Any,
-            Turns::Instruction(lanes) | Turns::Block(lanes) => Lag::UpTo(lanes - 1),
+            Turns::Vectors { lanes, .. } | Turns::Block(lanes) => Lag::UpTo(lanes - 1),
             Turns::InnerIteration => Lag::Any,
         };
         let whole = pair(planner, lag);

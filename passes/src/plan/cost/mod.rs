@@ -9,14 +9,16 @@
 mod versions;
 
 use mxc_mir::{Block, Function, Op, Terminator, Value};
+use rustc_hash::FxHashSet;
 
 use super::Sequel;
 use super::pace::{self, Pace};
+use super::steps::Step;
 use super::steps::jam::Jam;
 use super::steps::permute::{Level, Permute};
-use super::steps::vectorize::Layout;
-use super::steps::{Next, Step};
-use crate::nest::Nest;
+use super::steps::vectorize::Vectorize;
+use crate::nest::divergence::Shape;
+use crate::nest::{Nest, TRIPS};
 use crate::symbolic::site::Site;
 use crate::target::Machine;
 pub use versions::{CALL_COST, best_version};
@@ -28,6 +30,8 @@ const MISSES: f64 = 0.1;
 const MISSES_ON_DATA: f64 = 0.5;
 /// Emitted vector code must take at most this share of the work of the scalar iterations that it stands for.
 const MAX_VECTOR_WORK: f64 = 0.83;
+/// How many times as long as its instructions need an inner loop takes, if it suits lanes around it.
+const WAITING: f64 = 1.5;
 
 /// What one old iteration of the deepest loop asks of the core.
 #[derive(Clone, Copy, Default)]
@@ -82,7 +86,7 @@ pub fn speedup(function: &Function, nest: &Nest, step: &Step, machine: &Machine)
         }
         Step::Permute(step) => permuted(step, whole(), machine),
         Step::Jam(step) => jammed(function, nest, step, machine),
-        Step::Vectorize(step) => in_lanes(function, nest, &step.layout, machine),
+        Step::Vectorize(step) => in_lanes(function, nest, step, machine),
         Step::Pipeline(step) => {
             let design = &step.design;
             let latency =
@@ -106,12 +110,37 @@ pub fn confirm(
     function: &Function,
     site: &Site,
     step: &Step,
-    next: &Next,
+    hot: &[(Block, f64)],
     machine: &Machine,
 ) -> Result<(), &'static str> {
-    let (Step::Vectorize(step), Next::Skip(blocks), true) = (step, next, site.is_innermost()) else { return Ok(()) };
-    let each = work(function, blocks, machine) / f64::from(step.layout.lanes);
-    if each > MAX_VECTOR_WORK * work(function, site.blocks(), machine) {
+    let Step::Vectorize(step) = step else { return Ok(()) };
+    let (layout, lanes) = (&step.layout, f64::from(step.stages[0].lanes));
+    let mut needed: FxHashSet<Value> = hot.iter().flat_map(|&(block, _)| function[block].terminator.uses()).collect();
+    let mut after = 0.0;
+    for &(block, weight) in hot.iter().rev() {
+        for &value in function[block].insts.iter().rev() {
+            if function[value].op.has_effect() || needed.contains(&value) {
+                needed.extend(&function[value].args);
+                after += weight * work_of(function, value, machine);
+            }
+        }
+        after += weight * BRANCH;
+    }
+    let in_block = |&block: &Block| {
+        let is_arm = !site
+            .loops
+            .innermost(block)
+            .is_some_and(|id| site.loops[id].latches.iter().all(|&it| site.cfg.dominates(block, it)));
+        let terminator = &function[block].terminator;
+        let parts = terminator.operand().is_some_and(|condition| layout.divergence.shape(condition) == Shape::Varying)
+            && terminator.edges().iter().all(|edge| site.loops.contains(site.id, edge.block));
+        let lost = if parts { MISSES * machine.mispredict * f64::from(machine.width) } else { 0.0 };
+        // An inner loop that lanes are laid around mostly waits for its own results.
+        let depth = site.loops.depth(block) - site.loops.depth(site.header);
+        let weight = (TRIPS as f64).powi(depth as i32) * if depth > 0 { WAITING } else { 1.0 };
+        (work(function, &[block], machine) + lost) * weight * if is_arm { 0.5 } else { 1.0 }
+    };
+    if after / lanes > MAX_VECTOR_WORK * site.blocks().iter().map(in_block).sum::<f64>() {
         return Err("moving values between lanes would cost more than vectors save");
     }
     Ok(())
@@ -123,7 +152,7 @@ fn work(function: &Function, blocks: &[Block], machine: &Machine) -> f64 {
 }
 
 fn work_of(function: &Function, value: Value, machine: &Machine) -> f64 {
-    machine.work(function[value].op, function[value].ty)
+    machine.work(function, value)
 }
 
 /// Each instruction of an arm ran in half of the iterations, and now runs in all. A store may need a load and a select.
@@ -171,8 +200,8 @@ fn jammed(function: &Function, nest: &Nest, step: &Jam, machine: &Machine) -> [D
 }
 
 /// A vector does the work of its lanes, and what is uniform is done once for all of them. Shuffles are left to [`confirm`].
-fn in_lanes(function: &Function, nest: &Nest, layout: &Layout, machine: &Machine) -> [Demand; 2] {
-    let (site, lanes) = (&nest.site, f64::from(layout.lanes));
+fn in_lanes(function: &Function, nest: &Nest, step: &Vectorize, machine: &Machine) -> [Demand; 2] {
+    let (site, layout, lanes) = (&nest.site, &step.layout, f64::from(step.stages[0].lanes));
     let loops = site.blocks().iter().filter_map(|&block| site.loops.headed_by(block));
     let inner = loops
         .filter(|&id| site.loops[id].children.is_empty())
@@ -183,7 +212,9 @@ fn in_lanes(function: &Function, nest: &Nest, layout: &Layout, machine: &Machine
         None => (*site, Demand::of(work(function, site.blocks(), machine))),
     };
     let each = |&value: &Value| {
-        work_of(function, value, machine) / layout.types.get(&value).map_or(lanes, |ty| ty.lanes().into())
+        let lane = layout.lanes.get(&value).filter(|_| layout.needed.contains(&value));
+        work_of(function, value, machine)
+            / lane.map_or(lanes, |lane| lanes.min((machine.vector.bytes() / lane.size()).into()))
     };
     let work: f64 =
         inner.blocks().iter().map(|&block| BRANCH / lanes + function[block].insts.iter().map(each).sum::<f64>()).sum();

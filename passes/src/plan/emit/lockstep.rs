@@ -8,7 +8,7 @@
 //! the original loop
 //! ```
 
-use mxc_mir::{Binary, Block, Builder, Code, Compare, Edge, Role, Terminator, Type, Value};
+use mxc_mir::{Binary, Block, Builder, Compare, Edge, Terminator, Type, Value};
 
 use super::terms::Emitter;
 use crate::nest::counted::Counted;
@@ -36,41 +36,6 @@ impl<'s, 'a> Counted<'s, 'a> {
     pub fn last_start(&self, span: &Span<'a>, lanes: u32) -> Term<'a> {
         let terms = &self.scope.terms;
         terms.sub(span.far.to_term(terms, Type::I32), terms.constant(Type::I32, self.step * i64::from(lanes - 1)))
-    }
-
-    /// Where `condition` says that iterations may be repeated, has the new loop take the rest itself, by going back far
-    /// enough to fill its lanes once more. Its step is 1 or -1. Gives the edge that takes the place of `first`.
-    pub fn overlap(
-        &self,
-        draft: &mut Draft,
-        entry: &mut Emitter<'s, 'a>,
-        (span, lanes): (&Span<'a>, u32),
-        condition: Term<'a>,
-        first: Edge,
-        ends: &mut Ends,
-    ) -> Edge {
-        let variables = draft[ends.rest.block].params.clone();
-        let steps = entry.operands(draft, variables.iter().map(|param| self.steps[param]));
-        let [condition, last_start] = [condition, self.last_start(span, lanes)].map(|term| entry.value(draft, term));
-        let [round, rewind] = [(); 2].map(|()| draft.add_block(entry.pos));
-        draft[round].role = Role::Settled;
-        let params: Vec<Value> = variables.iter().map(|&param| draft.add_param_like(round, param)).collect();
-        Builder::at(draft, round).jump(first.block, &params);
-
-        let mut builder = Builder::at(draft, rewind);
-        let distance = builder.binary(Binary::Sub, last_start, ends.counter);
-        let iterations = builder.binary_with(Binary::Mul, distance, self.step);
-        let earlier = |(&value, &step): (&Value, &Value)| {
-            let iterations = builder.convert(builder.ty(step), iterations);
-            let change = builder.binary(Binary::Mul, iterations, step);
-            builder.binary(Binary::Add, value, change)
-        };
-        let again = Edge { block: round, args: ends.rest.args.iter().zip(&steps).map(earlier).collect() };
-        builder.terminate(Terminator::Guard(
-            condition,
-            [again, std::mem::replace(&mut ends.rest, Edge::new(rewind, &[]))],
-        ));
-        Edge { block: round, ..first }
     }
 
     /// Ends the new latch, which takes `back` while `lanes` more iterations remain. Otherwise it goes to `after`, which

@@ -9,7 +9,7 @@ use crate::nest::Nest;
 use crate::nest::counted::Counted;
 use crate::plan::emit::lockstep::Ends;
 use crate::plan::emit::terms::Emitter;
-use crate::prove::lanes::{Lanes, Original, Spread, When};
+use crate::prove::lanes::{Lanes, When};
 use crate::prove::{Draft, Witness};
 use crate::symbolic::cycle::Span;
 use crate::symbolic::site::Site;
@@ -108,8 +108,7 @@ impl Jammer<'_, '_, '_> {
         let mut witness = Lanes { count: self.lanes, blocks: self.blocks.clone(), updates, ..Lanes::default() };
         for (&(old, lane), &new) in &self.values {
             let when = if self.varying.contains(&old) { When::In(lane) } else { When::Always };
-            witness.meanings.insert(new, (old, Spread::Level(when)));
-            witness.originals.extend(self.draft[new].op.place().map(|_| (new, Original::Single(old, when))));
+            witness.meanings.insert(new, (old, when));
         }
         witness
     }

@@ -41,7 +41,7 @@ pub enum Step<'s, 'a> {
     Turn(peel::Turn<'s, 'a>),
     Unroll(unroll::Unroll),
     Unswitch(hoist::Unswitch<'a>),
-    Vectorize(vectorize::Vectorize<'s, 'a>),
+    Vectorize(Box<vectorize::Vectorize<'s, 'a>>),
 }
 
 /// What an emitter hands to the driver.
@@ -50,6 +50,8 @@ pub struct Emitted<'a> {
     /// What becomes of the old loop: it stays as it was, takes the last iterations, or runs only if the guard fails.
     pub old_role: Role,
     pub next: Next,
+    /// If the code is to be costed again, the blocks of its first loop, each with how often it runs in an iteration.
+    pub hot: Vec<(Block, f64)>,
 }
 
 /// How the round goes on after a step.
@@ -62,7 +64,7 @@ pub enum Next {
 
 impl<'a> Emitted<'a> {
     pub fn new(witness: Witness<'a>, old_role: Role, finished: Vec<Block>) -> Self {
-        Emitted { witness, old_role, next: Next::Skip(finished) }
+        Emitted { witness, old_role, next: Next::Skip(finished), hot: Vec::new() }
     }
 }
 

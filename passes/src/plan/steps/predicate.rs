@@ -39,6 +39,6 @@ impl Predicate {
         let args = straight.straighten(hammock);
         straight.builder.jump(hammock.join, &args);
         let flat = FlatBlock { block: straight.builder.block, cuts: Vec::new(), choices: straight.choices };
-        Emitted { witness: Witness::Flat(flat), old_role: Role::Plain, next: Next::Again }
+        Emitted { witness: Witness::Flat(flat), old_role: Role::Plain, next: Next::Again, hot: Vec::new() }
     }
 }

@@ -53,6 +53,6 @@ impl<'s, 'a> Split<'s, 'a> {
         builder.terminate(Terminator::Branch(remains, [Edge { block: round, ..back }, exit]));
         let mut witness = Stepwise::default();
         witness.add_copies(&copies.blocks);
-        Emitted { witness: Witness::Stepwise(witness), old_role: Role::Plain, next: Next::Again }
+        Emitted { witness: Witness::Stepwise(witness), old_role: Role::Plain, next: Next::Again, hot: Vec::new() }
     }
 }

@@ -1,4 +1,4 @@
-//! Iterations side by side: `vectorize` and `jam`.
+//! Iterations side by side, each with values of its own: `jam`. `vectors` shares `entry` and `trips`.
 //!
 //! The new loop has the blocks of the old one, and each of its iterations, a *round*, does W old iterations. Its header
 //! has this invariant: its parameters and memory are the old loop's at the start of some iteration, and at least W
@@ -7,26 +7,19 @@
 //! | File | Shows |
 //! |---|---|
 //! | `entry` | The code before the loop has no effect, and either sets up the invariant or starts the old loop |
-//! | `round`, `project`, `spelling`, `quotient` | Each lane of a new value is an old value in some iteration. All iterations take the round's path, and make its checks |
-//! | `access` | Each element that is loaded or stored is that of an old instance, and each old store is made once |
+//! | `round` | Each new value is an old value in some iteration. All iterations take the round's path, and make its checks |
+//! | `access` | Each access is that of an old instance, and each old store is made once |
 //! | `order` | Two instances that change places share no location that either writes |
-//! | `reduction` | The lanes' partial results add up to the old result |
 //! | `trips`, `exits` | The code after a round goes round again, resumes the old loop or leaves it, just when that is right |
 //!
 //! `round` takes a new load to give what its old instance gave. By induction along the new code, `order` makes that true.
 
 mod access;
-mod entry;
+pub(super) mod entry;
 mod exits;
 mod order;
-mod project;
-mod quotient;
-mod reduction;
 mod round;
-mod spelling;
-#[cfg(test)]
-mod tests;
-mod trips;
+pub(super) mod trips;
 mod witness;
 
 use mxc_mir::{Block, Edge, Op, Value};
@@ -38,10 +31,9 @@ use crate::symbolic::body::{Body, tangled_blocks};
 use crate::symbolic::cycle::Induction;
 use crate::symbolic::facts::Facts;
 use crate::symbolic::term::Term;
-use reduction::Accumulator;
 use round::Projector;
 use trips::Countdown;
-pub use witness::{Lanes, Original, Reciprocal, Spread, When};
+pub use witness::{Lanes, When};
 
 /// The most iterations in a round. Lanes are compared pair by pair.
 const MAX_LANES: u32 = 128;
@@ -57,10 +49,8 @@ pub fn prove<'a>(case: &ProofCase<'_, 'a>, witness: &Lanes, transcript: &mut Tra
     let entry = entry::walk(case, witness.blocks[&case.site.header], &mut seen, transcript)?;
     let old = OldLoop::new(case, entry.facts)?;
     let mut conflicts = Conflicts::new(&case.scope.terms, &old.body);
-    let countdown = Countdown::new(case, &old, &mut conflicts, witness.count)?;
-    let accumulators = witness.reductions.iter().map(|&param| Accumulator::new(case, &old, param));
-    let accumulators = accumulators.collect::<Result<Vec<_>, _>>()?;
-    let mut projector = Projector::new(case, witness, &old, conflicts, &accumulators);
+    let countdown = Countdown::new(case, old.goes_round, &mut conflicts, witness.count)?;
+    let mut projector = Projector::new(case, witness, &old, conflicts);
     projector.enter(&entry)?;
 
     transcript.part = Part::Loop;

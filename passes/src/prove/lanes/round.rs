@@ -4,24 +4,31 @@
 //! against that value's term and then restated in it. So no term is ever more than a few operations away from an old one.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Block, Edge, Op, Type, Value};
+use mxc_mir::{Block, Edge, Op, Value};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::access::Accesses;
-use super::project::{Lane, LaneBits, Picture, VectorStep, held_in, width};
-use super::reduction::Accumulator;
-use super::spelling::{Spelt, agreement};
-use super::witness::{Lanes, Spread, When};
+use super::entry::WayIn;
+use super::witness::{Lanes, When};
 use super::{OldLoop, inductions};
 use crate::prove::conflict::Conflicts;
 use crate::prove::{ProofCase, Refusal, require};
 use crate::symbolic::cycle::Induction;
 use crate::symbolic::step::{TermList, requirement};
-use crate::symbolic::term::{Head, Term, Terms};
+use crate::symbolic::term::{Term, Terms};
 
-/// The shape of a value that is described as a whole, and not lane by lane.
-pub const WHOLE: Type = Type::Void;
+/// A term in the *old loop's* variables, and the iterations of the round in which a new value is that.
+#[derive(Clone, Copy)]
+pub struct Picture<'a> {
+    pub term: Term<'a>,
+    pub when: When,
+}
+
+impl<'a> Picture<'a> {
+    pub fn new(term: Term<'a>, when: When) -> Self {
+        Picture { term, when: if term.is_invariant() { When::Always } else { when } }
+    }
+}
 
 pub struct Projector<'p, 'a> {
     pub case: &'p ProofCase<'p, 'a>,
@@ -30,13 +37,10 @@ pub struct Projector<'p, 'a> {
     pub(super) old: &'p OldLoop<'p, 'a>,
     pub conflicts: Conflicts<'a>,
     pub inductions: FxHashMap<Value, Induction<'a>>,
-    pub accumulators: &'p [Accumulator],
     pub accesses: Accesses<'a>,
     /// The parameters and loads that have one value in all iterations of a round, each from its own place on.
     pub uniform: Vec<(Term<'a>, Progression)>,
     pictures: FxHashMap<Value, Picture<'a>>,
-    /// By a lane's shape and term, and an old value: the term of that value there, and the bits in which the two agree.
-    agreements: FxHashMap<(Type, Term<'a>, Value), Option<(Term<'a>, u32)>>,
 }
 
 /// Where the round is in the old loop: in this block, and past this many of its checks.
@@ -52,31 +56,23 @@ impl<'p, 'a> Projector<'p, 'a> {
         witness: &'p Lanes,
         old: &'p OldLoop<'p, 'a>,
         conflicts: Conflicts<'a>,
-        accumulators: &'p [Accumulator],
     ) -> Self {
         let (inductions, accesses) = (inductions(case, &conflicts), Accesses::new(case, old, &conflicts));
-        let (terms, (uniform, pictures, agreements)) = (&case.scope.terms, Default::default());
-        Projector {
-            case,
-            terms,
-            witness,
-            old,
-            conflicts,
-            inductions,
-            accumulators,
-            accesses,
-            uniform,
-            pictures,
-            agreements,
-        }
+        let (terms, (uniform, pictures)) = (&case.scope.terms, Default::default());
+        Projector { case, terms, witness, old, conflicts, inductions, accesses, uniform, pictures }
+    }
+
+    /// Takes over the values of the entry code, and checks that the first round starts as the old loop does.
+    pub(super) fn enter(&mut self, way: &WayIn<'a>) -> Result<(), Refusal> {
+        self.pictures.extend(way.values(self.case).map(|(value, term)| (value, Picture::new(term, When::Always))));
+        require(way.starts_as_old(self.case), "entry: the first round starts with other values")
     }
 
     pub fn run_round(&mut self) -> Result<(), Refusal> {
         let ProofCase { function, site, .. } = *self.case;
-        self.check_partial_results()?;
         for &old in site.blocks() {
             let new = self.witness.blocks[&old];
-            function[new].params.iter().for_each(|&param| self.take_param(param, old));
+            (0..function[new].params.len()).for_each(|index| self.take_param(index, old));
             let visits = self.old.body.passage(old).map_or(&[][..], |passage| self.old.body.visits_in(passage));
             let mut checks = visits.iter().filter(|visit| visit.is_event());
             let mut at = Progression { block: old, checks: 0 };
@@ -117,59 +113,29 @@ impl<'p, 'a> Projector<'p, 'a> {
 
     fn check_edge(&mut self, new: &Edge, old: &Edge) -> Result<(), Refusal> {
         require(self.witness.blocks.get(&old.block) == Some(&new.block), "loop: the control flow differs")?;
-        for (&param, &arg) in self.case.function[new.block].params.iter().zip(&new.args) {
-            let Some((at, _)) = self.old_param(param, old.block) else { continue };
-            for (lane, when) in self.passed(param, arg, old.block) {
-                require(self.is_all_of(lane, self.shape(param), old.args[at], when), "loop: the values differ")?;
-            }
+        for (index, &arg) in new.args.iter().enumerate() {
+            let Some((at, when)) = self.promise(index, old.block) else { continue };
+            require(self.is_old(arg, old.args[at], when), "loop: the values differ")?;
         }
         Ok(())
     }
 
-    /// Which parameter of the old block a new parameter stands for.
-    pub fn old_param(&self, param: Value, block: Block) -> Option<(usize, Spread)> {
-        let &(old, spread) = self.witness.meanings.get(&param)?;
-        Some((self.case.function[block].params.iter().position(|&other| other == old)?, spread))
+    /// For a parameter of the copy of an old block: the old parameter's position, and the iterations in which every edge must
+    /// give it that one's value.
+    fn promise(&self, index: usize, block: Block) -> Option<(usize, When)> {
+        let function = self.case.function;
+        if block == self.case.site.header {
+            return Some((index, When::In(0)));
+        }
+        let &(old, when) = self.witness.meanings.get(&function[self.witness.blocks[&block]].params[index])?;
+        Some((function[block].params.iter().position(|&other| other == old)?, when)).filter(|_| self.witness.has(when))
     }
 
-    /// A new vector has lanes unless the old value that it stands for has the same type.
-    pub fn shape(&self, value: Value) -> Type {
-        let (function, old) = (self.case.function, self.witness.meanings.get(&value));
-        let ty = function[value].ty;
-        if ty.is_vector() && old.is_none_or(|&(old, _)| function[old].ty != ty) { ty } else { WHOLE }
-    }
-
-    /// For each lane of a new parameter, the iterations in which every edge must give it the old parameter's value.
-    pub fn promises(&self, param: Value, block: Block) -> impl Iterator<Item = Option<When>> + use<> {
-        let (lanes, count, meaning) = (self.shape(param).lanes(), self.witness.count, self.old_param(param, block));
-        let is_header = block == self.case.site.header;
-        let is_partial =
-            is_header && meaning.is_some_and(|(at, _)| self.is_reduced(self.case.function[block].params[at]));
-        (0..lanes).map(move |lane| {
-            meaning?.1.of_lane(lane, lanes).filter(|&when| match when {
-                When::Always => !is_header,
-                When::In(iteration) => iteration == 0 || (iteration < count && (is_partial || !is_header)),
-            })
-        })
-    }
-
-    /// The lanes of an argument of which its parameter promises something, each with those iterations.
-    pub fn passed(&self, param: Value, arg: Value, block: Block) -> SmallVec<[(Option<Lane<'a>>, When); 4]> {
-        let lanes = self.shaped(arg, self.shape(param)).iter().zip(self.promises(param, block));
-        lanes.filter_map(|(&lane, when)| Some((lane, when?))).collect()
-    }
-
-    fn take_param(&mut self, param: Value, block: Block) {
-        let term = self.old_param(param, block).map(|(at, _)| self.term(self.case.function[block].params[at]));
-        let (ty, promises): (Type, SmallVec<[_; 16]>) = (self.shape(param), self.promises(param, block).collect());
-        let uniform = term.filter(|_| promises.contains(&Some(When::Always)));
-        self.uniform.extend(uniform.map(|term| (term, Progression { block, checks: 0 })));
-        let lanes = promises.into_iter().map(|when| Some(Lane::holding(self.terms, ty, term?, when?)));
-        self.pictures.insert(param, self.terms.arena.alloc_slice_fill_iter(lanes));
-    }
-
-    pub fn is_reduced(&self, param: Value) -> bool {
-        self.accumulators.iter().any(|accumulator| accumulator.param == param)
+    fn take_param(&mut self, index: usize, block: Block) {
+        let Some((at, when)) = self.promise(index, block) else { return };
+        let term = self.term(self.case.function[block].params[at]);
+        self.uniform.extend((when == When::Always).then_some((term, Progression { block, checks: 0 })));
+        self.pictures.insert(self.case.function[self.witness.blocks[&block]].params[index], Picture::new(term, when));
     }
 
     /// Runs an instruction that must have no effect.
@@ -191,82 +157,52 @@ impl<'p, 'a> Projector<'p, 'a> {
     }
 
     /// The picture of a pure instruction.
-    pub fn compute(&self, value: Value) -> Picture<'a> {
-        let (function, terms) = (self.case.function, self.terms);
-        let inst = &function[value];
-        let is_copied = || self.witness.meanings.get(&value).is_some_and(|&(old, _)| function[old].op == inst.op);
-        // A vector of the old loop is one value and has no lanes here. A cast to its own type is how it is copied.
-        let is_old_vector = || self.witness.meanings.get(&value).is_some_and(|&(old, _)| function[old].ty.is_vector());
-        match inst.op {
-            Op::Copy => self.picture(inst.args[0]),
-            Op::Vector(Vector::Bitcast) if function[inst.args[0]].ty == inst.ty && is_old_vector() => {
-                self.picture(inst.args[0])
-            }
-            Op::Vector(op) if !is_copied() => {
-                let types: SmallVec<[Type; 3]> = inst.args.iter().map(|&arg| function[arg].ty).collect();
-                let Some(&first) = types.first().filter(|&&first| op.operands(first, inst.ty).as_ref() == Some(&types))
-                else {
-                    return &[None];
-                };
-                let operands: SmallVec<[_; 3]> =
-                    inst.args.iter().zip(types).map(|(&x, ty)| self.shaped(x, ty)).collect();
-                VectorStep { terms, op, first, result: inst.ty }.project(&operands)
-            }
-            op => {
-                self.operands(value).map_or(&[None], |(args, when)| self.single(terms.apply(op, inst.ty, &args), when))
-            }
+    fn compute(&self, value: Value) -> Option<Picture<'a>> {
+        let (function, inst) = (self.case.function, &self.case.function[value]);
+        // A cast to its own type is how a vector is copied.
+        if inst.op == Op::Vector(Vector::Bitcast) && function[inst.args[0]].ty == inst.ty {
+            return self.picture(inst.args[0]);
         }
+        self.operands(value).map(|(args, when)| Picture::new(self.terms.apply(inst.op, inst.ty, &args), when))
     }
 
-    /// The terms of an instruction's operands, if all are whole and known in the same iterations.
+    /// The terms of an instruction's operands, if all are known in the same iterations.
     fn operands(&self, value: Value) -> Option<(TermList<'a>, When)> {
         let (mut args, mut when) = (TermList::new(), When::Always);
         for &arg in &self.case.function[value].args {
-            let lane = self.whole(arg)?;
-            when = when.and(lane.when)?;
-            args.push(lane.bits.term);
+            let picture = self.picture(arg)?;
+            when = when.and(picture.when)?;
+            args.push(picture.term);
         }
         Some((args, when))
     }
 
     /// Gives a new value its picture, in the terms of the old value that the witness names. `block` is the old one.
-    pub fn define(&mut self, value: Value, mut picture: Picture<'a>, block: Option<Block>) {
-        if let Some(&(old, spread)) = self.witness.meanings.get(&value) {
-            let lanes = picture.len() as u32;
-            let ty = if lanes > 1 { self.case.function[value].ty } else { WHOLE };
-            picture = self.terms.arena.alloc_slice_fill_with(picture.len(), |lane| {
-                let when = spread.of_lane(lane as u32, lanes).filter(|&when| self.witness.has(when))?;
-                self.restate(picture[lane]?, ty, old, when, block)
-            });
-        }
-        self.pictures.insert(value, picture);
+    pub fn define(&mut self, value: Value, picture: Option<Picture<'a>>, block: Option<Block>) {
+        let picture = match self.witness.meanings.get(&value) {
+            Some(&(old, when)) => {
+                picture.filter(|_| self.witness.has(when)).and_then(|it| self.restate(it, old, when, block))
+            }
+            None => picture,
+        };
+        self.pictures.extend(picture.map(|picture| (value, picture)));
     }
 
-    /// A lane of a `ty` as the old value in these iterations, as far as it is that. A parameter of the old header also has a
-    /// value in iteration W.
-    fn restate(&mut self, lane: Lane<'a>, ty: Type, old: Value, when: When, block: Option<Block>) -> Option<Lane<'a>> {
-        let agreeing = |term: Term<'a>, bits: u32, when: When| {
-            let right = lane.bits.right.min(bits);
-            (right > 0).then(|| Lane::new(when, LaneBits { term, right, ..lane.bits }.tightened(ty)))
-        };
-        if lane.when.covers(when)
-            && self.witness.has(when)
-            && let Some((term, bits)) = self.agreement(ty, lane.bits.term, old)
-        {
-            return agreeing(term, bits, lane.when);
+    /// A picture as the old value in these iterations, if it is that. A parameter of the old header also has a value in
+    /// iteration W.
+    fn restate(&self, picture: Picture<'a>, old: Value, when: When, block: Option<Block>) -> Option<Picture<'a>> {
+        if picture.when.covers(when) && self.witness.has(when) && picture.term == self.term(old) {
+            return Some(picture);
         }
-        let (When::In(iteration), terms) = (when, self.terms) else { return None };
-        let bits = match (self.inductions.get(&old), lane.when) {
-            (Some(induction), When::In(other)) => {
-                let later = self.advanced(induction, i64::from(iteration) - i64::from(other));
-                agreement(terms, ty, lane.bits.term, later)?
-            }
-            _ if lane.when.covers(When::In(iteration.checked_sub(1)?)) => {
-                self.agreement(ty, lane.bits.term, self.handed_on(old, when, block)?)?.1
+        let When::In(iteration) = when else { return None };
+        let expected = match (self.inductions.get(&old), picture.when) {
+            (Some(induction), When::In(other)) => self.advanced(induction, i64::from(iteration) - i64::from(other)),
+            _ if picture.when.covers(When::In(iteration.checked_sub(1)?)) => {
+                self.term(self.handed_on(old, when, block)?)
             }
             _ => return None,
         };
-        agreeing(held_in(terms, ty, self.term(old)), bits, when)
+        (picture.term == expected).then(|| Picture::new(self.term(old), when))
     }
 
     /// An induction variable this many iterations later.
@@ -281,41 +217,15 @@ impl<'p, 'a> Projector<'p, 'a> {
         if let Some(at) = function[self.case.site.header].params.iter().position(|&param| param == old) {
             // Before the round is over, a value of an inner loop may not be its last.
             let is_final = |&source: &Value| self.term(source).level <= 1 || !self.witness.has(when);
-            return Some(self.old.back.args[at]).filter(is_final).filter(|_| !self.is_reduced(old));
+            return Some(self.old.back.args[at]).filter(is_final);
         }
         let &[_, store] = self.witness.updates.iter().find(|update| update[0] == old)?;
         function[store].args.last().copied().filter(|_| block.is_some() && self.accesses.block_of(old) == block)
     }
 
-    fn agreement(&mut self, ty: Type, spelled: Term<'a>, old: Value) -> Option<(Term<'a>, u32)> {
-        let (terms, term) = (self.terms, self.term(old));
-        if spelled == term {
-            return Some((term, width(ty)));
-        }
-        if let Some(&known) = self.agreements.get(&(ty, spelled, old)) {
-            return known;
-        }
-        let bits = agreement(terms, ty, spelled, term).or_else(|| {
-            let (function, reciprocal) = (self.case.function, self.witness.reciprocals.get(&old).copied());
-            let spellings =
-                Spelt { terms, function, term_of: &|value| self.term(value), value: old, reciprocal }.spellings();
-            let found =
-                spellings.into_iter().find(|&(other, _)| ty.is_vector() && held_in(terms, ty, other) == spelled);
-            found.map(|(_, bits)| bits)
-        });
-        let found = bits.map(|bits| (held_in(terms, ty, term), bits));
-        self.agreements.insert((ty, spelled, old), found);
-        found
-    }
-
-    /// Whether every bit of a lane of a `ty` is the old value's in these iterations.
-    pub fn is_all_of(&mut self, lane: Option<Lane<'a>>, ty: Type, old: Value, when: When) -> bool {
-        lane.and_then(|lane| self.restate(lane, ty, old, when, None)).is_some_and(|lane| lane.bits.right == width(ty))
-    }
-
-    /// Whether a new value, as a whole, is the old one in these iterations.
-    pub fn is_old(&mut self, new: Value, old: Value, when: When) -> bool {
-        self.is_all_of(self.whole(new), WHOLE, old, when)
+    /// Whether a new value is the old one in these iterations.
+    pub fn is_old(&self, new: Value, old: Value, when: When) -> bool {
+        self.picture(new).and_then(|picture| self.restate(picture, old, when, None)).is_some()
     }
 
     /// The term of an old value.
@@ -323,27 +233,11 @@ impl<'p, 'a> Projector<'p, 'a> {
         self.old.body.values.get(self.case.scope, self.case.function, value)
     }
 
-    pub fn single(&self, term: Term<'a>, when: When) -> Picture<'a> {
-        self.terms.arena.alloc([Some(Lane::holding(self.terms, WHOLE, term, when))])
-    }
-
-    fn picture(&self, value: Value) -> Picture<'a> {
-        let outside = || self.single(self.case.scope.outside(self.case.function, value), When::Always);
-        self.pictures.get(&value).copied().unwrap_or_else(outside)
-    }
-
-    pub fn whole(&self, value: Value) -> Option<Lane<'a>> {
-        if let [lane] = self.picture(value) { *lane } else { None }
-    }
-
-    /// The picture of a value with as many lanes as `ty` has.
-    pub fn shaped(&self, value: Value, ty: Type) -> Picture<'a> {
-        let (picture, own) = (self.picture(value), self.case.function[value].ty);
-        if picture.len() == ty.lanes() as usize && (own == ty || !ty.is_vector()) {
-            return picture;
+    pub fn picture(&self, value: Value) -> Option<Picture<'a>> {
+        let function = self.case.function;
+        if value >= self.case.proposal.first_value && function.as_constant(value).is_none() {
+            return self.pictures.get(&value).copied();
         }
-        let is_zero = own == ty && self.whole(value).is_some_and(|lane| lane.bits.term.head == Head::Const(0));
-        let zero = is_zero.then(|| Lane::holding(self.terms, ty, self.terms.constant(ty.lane(), 0), When::Always));
-        self.terms.arena.alloc_slice_fill_copy(ty.lanes() as usize, zero)
+        Some(Picture::new(self.case.scope.outside(function, value), When::Always))
     }
 }

@@ -36,8 +36,9 @@ pub struct Runner<'s, 'c, 'a> {
     owed: VecDeque<Owed<'a>>,
     /// How many old blocks have been run. It tells apart the unknowns of one instruction's runs.
     runs: u32,
-    /// The classes that the old loop stores to, and so the new code too. `None` if it calls or allocates.
+    /// The classes that the old loop stores to, and so the new code too. `None` if it may write in other ways.
     written: Option<SmallVec<[Place; 4]>>,
+    may_collect: bool,
     /// Memory on the way into the loop.
     initial: Heap<'a>,
 }
@@ -45,13 +46,14 @@ pub struct Runner<'s, 'c, 'a> {
 impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
     pub fn new(case: &'s ProofCase<'c, 'a>, witness: &'s Stepwise<'a>) -> Self {
         let insts = case.site.blocks().iter().flat_map(|&block| &case.function[block].insts);
+        let may_collect = insts.clone().any(|&value| mxc_mir::views::ends_views(case.function[value].op));
         let changes = insts.map(|&value| case.function[value].op).filter_map(|op| match op {
             Op::Store(place) => Some(Some(place)),
             _ => (op.is_opaque() || op.is_allocation()).then_some(None),
         });
         let (written, initial) = (changes.collect(), case.scope.initial(Facts::default(), []).heap);
         let (old, new, moved, owed) = Default::default();
-        Runner { case, witness, old, new, moved, owed, runs: 0, written, initial }
+        Runner { case, witness, old, new, moved, owed, runs: 0, written, may_collect, initial }
     }
 
     /// Runs `block` for its copy, which owes its actions from then on.
@@ -135,7 +137,7 @@ impl<'s, 'c, 'a> Runner<'s, 'c, 'a> {
 
     /// A view keeps nothing alive, so the new code may make one only if the collector cannot run.
     fn total_of_new(&self, inst: &Inst, args: &[Term<'a>]) -> Result<Option<Term<'a>>, Refusal> {
-        require(self.written.is_some() || !matches!(inst.op, Op::Offset(_)), "loop: a view may outlive its array")?;
+        require(!self.may_collect || !matches!(inst.op, Op::Offset(_)), "loop: a view may outlive its array")?;
         Ok(self.total(inst, args))
     }
 

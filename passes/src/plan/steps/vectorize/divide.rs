@@ -1,23 +1,33 @@
 //! Division of `int` lanes by a constant, by multiplying with its reciprocal as `scalar::divide` does.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Code, Inst, Op, Type, Value};
+use mxc_mir::{Binary, Lane, Type, Value};
 
 use super::write::{Fallible, Writer};
-use crate::prove::lanes::Reciprocal;
+use crate::prove::vectors::Reciprocal;
 use crate::scalar::divide::{Quotients, reciprocal};
 
-const LANES: Type = Type::I32x4;
+/// The multiplier and the shift with which 16-bit lanes divide the numbers from 0 to `greatest`, if there are such.
+pub fn narrow_reciprocal(divisor: u64, greatest: u64) -> Option<(u128, u32)> {
+    let bits = greatest.max(1).ilog2() + 1;
+    if divisor.is_power_of_two() {
+        return Some((1, divisor.ilog2())).filter(|_| divisor < 1 << 15);
+    }
+    (bits < 16 && divisor < 1 << 15)
+        .then(|| reciprocal(divisor, bits, 16))
+        .filter(|&(multiplier, shift)| multiplier < 1 << 16 && shift < 32)
+}
 
 impl Writer<'_, '_, '_> {
-    /// The quotient or remainder that `inst` computes with `op`.
-    pub fn divide(&mut self, value: Value, inst: &Inst, op: Binary) -> Fallible<Vec<Value>> {
+    /// The quotient or remainder that an old instruction computes with `op`.
+    pub fn divide(&mut self, value: Value, op: Binary, lane: Lane) -> Fallible<Value> {
         use Binary::*;
+        let inst = self.draft[value].clone();
         let divisor = self.draft.as_constant(inst.args[1]).filter(|&divisor| divisor > 1 && inst.ty == Type::I32);
         let divisor = divisor.ok_or("it divides `long`s, or by other than a positive constant")? as u64;
-        let x = self.as_vectors(inst.args[0], LANES)?;
-        let bounds = self.layout.counted.term(self.draft, inst.args[0]).bounds;
-        let mut lanes = Divider { writer: self, value };
+        let x = self.vector(inst.args[0], lane)?;
+        let bounds = self.layout.iterations.term(self.draft, inst.args[0]).bounds;
+        let mut lanes = Divider { writer: self, value, lane };
         let quotient = match bounds {
             (0.., greatest) => lanes.natural_quotient(&x, greatest as u64, divisor),
             _ if matches!(op, UDiv | URem) => lanes.natural_quotient(&x, u32::MAX.into(), divisor),
@@ -38,21 +48,24 @@ impl Writer<'_, '_, '_> {
 struct Divider<'w, 'a, 'b, 'c> {
     writer: &'w mut Writer<'a, 'b, 'c>,
     value: Value,
+    lane: Lane,
 }
-
-type Vectors = Vec<Value>;
 
 impl Divider<'_, '_, '_, '_> {
     /// Names a multiplier and a shift in the witness, in place of any before them.
     fn chosen(&mut self, (multiplier, shift): (u128, u32)) -> (u128, u32) {
-        self.writer.witness.reciprocals.insert(self.value, Reciprocal { multiplier: multiplier as u64, shift });
+        self.writer.reciprocals.insert(self.value, Reciprocal { multiplier: multiplier as u64, shift });
         (multiplier, shift)
     }
 
-    fn natural_quotient(&mut self, x: &Vectors, greatest: u64, divisor: u64) -> Vectors {
+    fn natural_quotient(&mut self, x: &Value, greatest: u64, divisor: u64) -> Value {
         if divisor.is_power_of_two() {
             let (_, count) = self.chosen((1, divisor.ilog2()));
             return self.shift(Binary::UShr, x, count);
+        }
+        if let Some(narrow) = narrow_reciprocal(divisor, greatest).filter(|_| self.lane == Lane::I16) {
+            let narrow = self.chosen(narrow);
+            return self.unsigned_product(x, 16, narrow);
         }
         let bits = greatest.max(1).ilog2() + 1;
         let (multiplier, count) = self.chosen(reciprocal(divisor, bits, bits));
@@ -64,7 +77,7 @@ impl Divider<'_, '_, '_, '_> {
         self.unsigned_product(x, 32, wide)
     }
 
-    fn signed_quotient(&mut self, x: &Vectors, divisor: u64) -> Vectors {
+    fn signed_quotient(&mut self, x: &Value, divisor: u64) -> Value {
         let sign = self.shift(Binary::Shr, x, 31);
         if divisor.is_power_of_two() {
             let (_, count) = self.chosen((1, divisor.ilog2()));
@@ -76,21 +89,18 @@ impl Divider<'_, '_, '_, '_> {
     }
 }
 
-impl Quotients<Vectors> for Divider<'_, '_, '_, '_> {
-    fn apply(&mut self, op: Binary, x: &Vectors, y: &Vectors) -> Vectors {
-        self.writer.both(self.value, op, x, y)
+impl Quotients<Value> for Divider<'_, '_, '_, '_> {
+    fn apply(&mut self, op: Binary, x: &Value, y: &Value) -> Value {
+        self.writer.binary(op, *x, *y)
     }
 
-    fn multiply(&mut self, op: Binary, x: &Vectors, factor: u64) -> Vectors {
-        let factor = self.writer.spread(LANES, (factor as i32).into());
-        self.apply(op, x, &vec![factor; x.len()])
+    fn multiply(&mut self, op: Binary, x: &Value, factor: u64) -> Value {
+        let factor = self.writer.constant(self.lane, factor as i64);
+        self.apply(op, x, &factor)
     }
 
-    fn shift(&mut self, op: Binary, x: &Vectors, count: u32) -> Vectors {
-        if count == 0 {
-            return x.clone();
-        }
-        let (op, count) = (Op::Vector(Vector::Binary(op)), self.writer.draft.constant(Type::I32, count.into()));
-        x.iter().map(|&part| self.writer.at(self.value).inst(op, LANES, &[part, count])).collect()
+    fn shift(&mut self, op: Binary, x: &Value, count: u32) -> Value {
+        let by = self.writer.int(count.into());
+        if count == 0 { *x } else { self.writer.lanewise(Vector::Binary(op), self.lane, &[*x, by]) }
     }
 }

@@ -1,161 +1,103 @@
-//! The loads and stores of the vector loop. None touches an element outside those that its lanes span.
+//! The loads and stores of a round. None touches an element outside those that its lanes span.
 
+use mxc_mir::access::{Access, Pattern};
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Op, Place, Type, Value};
+use mxc_mir::{Args, Binary, Block, Lane, Op, Place, Type, Value};
 
-use super::write::{Fallible, Writer};
-use crate::prove::lanes::{Original, When};
+use super::Route;
+use super::masks::Mask;
+use super::write::{Fallible, REFERENCES, Writer};
 
 impl Writer<'_, '_, '_> {
-    /// How many elements each lane's access lies after that of the lane before it.
-    fn stride(&self, access: Value) -> Option<i64> {
-        self.layout.strides[&access].map(|stride| if self.layout.is_flipped { -stride } else { stride })
+    fn home(&self, access: Value) -> Fallible<Block> {
+        let mut order = self.layout.divergence.order.iter().copied();
+        order.find(|&block| self.draft[block].insts.contains(&access)).ok_or(REFERENCES)
     }
 
-    /// The array and the index of a lane's access.
-    fn address(&mut self, access: Value, lane: u32) -> Fallible<[Value; 2]> {
-        let (array, index) = (self.draft[access].args[0], self.draft[access].args[1]);
-        let Some(stride) = self.layout.strides[&access] else {
-            let iteration = self.iteration(lane);
-            return Ok([self.scalar(array, iteration)?, self.scalar(index, iteration)?]);
-        };
-        let (array, first, by) =
-            (self.scalar(array, 0)?, self.scalar(index, 0)?, stride * i64::from(self.iteration(lane)));
-        Ok([array, if by == 0 { first } else { self.at(access).binary_with(Binary::Add, first, by) }])
-    }
-
-    fn place(&self, access: Value) -> Fallible<(Place, Type)> {
-        match self.draft[access].op.place() {
-            Some(place @ Place::Element(element, _)) => Ok((place, element)),
-            _ => Err("it reaches memory through values that it loads"),
-        }
-    }
-
-    pub fn load(&mut self, load: Value, ty: Type) -> Fallible<Vec<Value>> {
-        let ((place, element), lanes) = (self.place(load)?, ty.lanes());
-        let mut parts = Vec::new();
-        for first in (0..self.layout.lanes).step_by(lanes as usize) {
-            let [array, index] =
-                self.address(load, if self.stride(load) == Some(-1) { first + lanes - 1 } else { first })?;
-            parts.push(match self.stride(load) {
-                Some(1) => self.load_run(load, ty, place, [array, index]),
-                Some(-1) => {
-                    let backwards = self.load_run(load, ty, place, [array, index]);
-                    self.at(load).inst(Op::Vector(Vector::Reverse), ty, &[backwards])
-                }
-                Some(stride @ 2..=4) if stride == 2 || lanes >= 4 => {
-                    self.strided(load, ty, place, [array, index], stride)
-                }
-                _ => self.gather(load, ty, first)?,
+    pub fn load(&mut self, load: Value, lane: Lane) -> Fallible<Value> {
+        let (route, ty) = (self.layout.routes[&load], lane.times(self.stage.lanes));
+        if route == Route::EachLane {
+            return (0..self.stage.lanes).try_fold(self.constant(lane, 0), |vector, index| {
+                let scalar = self.single(load, index)?;
+                Ok(self.emit_here(Op::Vector(Vector::Insert(index)), ty, &[vector, scalar]))
             });
         }
-        if element != Type::Bool {
-            return Ok(parts);
-        }
-        Ok(self.each(load, Vector::Unary(mxc_mir::Unary::Neg), ty, &parts))
+        let mask = if self.layout.speculated.contains(&load) { self.live } else { self.mask(self.home(load)?)? };
+        let vector = self.access(&[(load, 0)], mask, &[])?;
+        Ok(self.turned(route, vector))
     }
 
-    fn load_run(&mut self, load: Value, ty: Type, place: Place, address: [Value; 2]) -> Value {
-        let vector = self.at(load).load(ty, place, &address);
-        self.witness.originals.insert(vector, Original::Run(vec![load]));
-        vector
-    }
-
-    /// Loads every second, third or fourth element. The last load starts early, so as to end at the last lane's element.
-    fn strided(&mut self, load: Value, ty: Type, place: Place, [array, index]: [Value; 2], stride: i64) -> Value {
-        let lanes = i64::from(ty.lanes());
-        let mut part = |offset: i64| {
-            let index = if offset == 0 { index } else { self.at(load).binary_with(Binary::Add, index, offset) };
-            if stride == 4 {
-                self.strided(load, ty, place, [array, index], 2)
-            } else {
-                self.load_run(load, ty, place, [array, index])
+    /// Makes a store, or its whole group if it is the last of one.
+    pub fn store(&mut self, store: Value) -> Fallible<()> {
+        let (route, layout) = (self.layout.routes[&store], self.layout);
+        if route == Route::EachLane {
+            for lane in 0..self.stage.lanes {
+                let args = self.draft[store].args.clone();
+                let args: Args = args.iter().map(|&arg| self.single(arg, lane)).collect::<Fallible<_>>()?;
+                let copy = self.copy(store, &args)?;
+                self.stage.single_lanes.insert(copy, lane);
             }
+            return Ok(());
+        }
+        let (alone, block) = ([(store, 0)], self.home(store)?);
+        let group = layout.groups.iter().find(|group| group.iter().any(|member| member.0 == store));
+        let group = group.map_or(&alone[..], |group| group);
+        let is_member = |value: &&Value| group.iter().any(|member| member.0 == **value);
+        if self.draft[block].insts.iter().rfind(is_member) != Some(&store) {
+            return Ok(());
+        }
+        let mut values = Vec::new();
+        for &(member, _) in group {
+            let vector = self.natural_vector(self.draft[member].args[2])?;
+            values.push(self.turned(route, vector));
+        }
+        let mask = self.mask(block)?;
+        self.access(group, mask, &values).map(drop)
+    }
+
+    /// Reverses a vector if its lanes and the elements of an access go opposite ways.
+    fn turned(&mut self, route: Route, vector: Value) -> Value {
+        let is_opposed = (route == Route::Run(-1)) != self.layout.is_flipped;
+        if is_opposed { self.emit(Op::Vector(Vector::Reverse), self.draft[vector].ty, &[vector]) } else { vector }
+    }
+
+    /// One access for these old ones, which stores `values` if there are any.
+    fn access(&mut self, group: &[(Value, u8)], mask: Mask, values: &[Value]) -> Fallible<Value> {
+        let (first, is_store) = (group[0].0, !values.is_empty());
+        let (inst, route, count) = (self.draft[first].clone(), self.layout.routes[&first], self.stage.lanes);
+        let Some(Place::Element(element, region)) = inst.op.place() else { return Err(REFERENCES) };
+        let array = self.scalar(inst.args[0])?;
+        let mut index = match route {
+            Route::Indexed => self.natural_vector(inst.args[1])?,
+            _ => self.scalar(inst.args[1])?,
         };
-        let (first, last) = (part(0), part((lanes - 1) * if stride == 2 { 1 } else { 2 }));
-        if stride != 3 {
-            return self.at(load).inst(Op::Vector(Vector::EvensOdds), ty, &[first, last]);
+        if route == Route::Run(-1) {
+            let back = self.int(1 - i64::from(count));
+            index = self.binary(Binary::Add, index, back);
         }
-        let middle = part(lanes);
-        let most = self.at(load).inst(Op::Vector(Vector::Thirds), ty, &[first, middle]);
-        self.at(load).inst(Op::Vector(Vector::LastThirds), ty, &[most, last])
-    }
+        group.iter().try_for_each(|member| self.make_way(member.0))?;
 
-    fn gather(&mut self, load: Value, ty: Type, first: u32) -> Fallible<Value> {
-        let (place, element) = self.place(load)?;
-        let mut vector = None;
-        for lane in 0..ty.lanes() {
-            let address = self.address(load, first + lane)?;
-            let scalar = self.at(load).load(element, place, &address);
-            self.witness.originals.insert(scalar, Original::Single(load, When::In(self.iteration(first + lane))));
-            let mut builder = self.at(load);
-            let scalar = builder.convert(ty.lane(), scalar);
-            vector = Some(match vector {
-                None => builder.inst(Op::Vector(Vector::Splat), ty, &[scalar]),
-                Some(vector) => builder.inst(Op::Vector(Vector::Insert(lane)), ty, &[vector, scalar]),
-            });
-        }
-        vector.ok_or("its types do not suit vectors")
-    }
-
-    pub fn store(&mut self, store: Value, ty: Type) -> Fallible<()> {
-        let ((place, _), lanes) = (self.place(store)?, ty.lanes());
-        let pair = self.layout.pairs.iter().find(|pair| pair.contains(&store)).copied();
-        let runs: Vec<([Value; 2], Value)> = match (pair, self.stride(store)) {
-            (Some([first, _]), _) if first == store => return Ok(()),
-            (Some([first, _]), _) => {
-                let (evens, odds) = (self.stored(first, ty)?, self.stored(store, ty)?);
-                let zips = evens
-                    .into_iter()
-                    .zip(odds)
-                    .flat_map(|(x, y)| [Vector::ZipLow, Vector::ZipHigh].map(|zip| (zip, [x, y])));
-                let run = |((zip, both), half): ((Vector, [Value; 2]), u32)| {
-                    Ok((self.address(first, half * lanes / 2)?, self.at(store).inst(Op::Vector(zip), ty, &both)))
-                };
-                zips.zip(0..).map(run).collect::<Fallible<_>>()?
-            }
-            (None, Some(stride @ (1 | -1))) => {
-                let parts = self.stored(store, ty)?;
-                let parts = if stride == 1 { parts } else { self.each(store, Vector::Reverse, ty, &parts) };
-                let lowest = |part: u32| part * lanes + if stride == 1 { 0 } else { lanes - 1 };
-                parts
-                    .into_iter()
-                    .zip(0..)
-                    .map(|(part, index)| Ok((self.address(store, lowest(index))?, part)))
-                    .collect::<Fallible<_>>()?
-            }
-            // Lanes may coincide, so the iterations go in their order.
-            (None, _) => {
-                let (value, iterations) = (self.draft[store].args[2], 0..self.layout.lanes);
-                let one = |iteration: u32| {
-                    let is_scalar = self.layout.computable.contains(&value) || !self.layout.varying.contains(&value);
-                    let scalar =
-                        if is_scalar { self.scalar(value, iteration) } else { self.extract(value, iteration, store) };
-                    Ok((self.address(store, self.iteration(iteration))?, scalar?))
-                };
-                iterations.map(one).collect::<Fallible<_>>()?
-            }
+        let ty = if is_store { Type::Void } else { super::write::natural(element)?.times(count) };
+        let fields = group.iter().fold(0, |fields, member| fields | 1 << member.1);
+        let pattern = match (route, is_store) {
+            (Route::Run(stride), false) => Pattern::Read { stride: stride.unsigned_abs() as u8 },
+            (Route::Run(stride), true) => Pattern::Write { stride: stride.unsigned_abs() as u8, fields },
+            (Route::Indexed, false) => Pattern::Gather,
+            (Route::Indexed, true) => Pattern::Scatter,
+            (Route::Compress(_), _) => Pattern::Compress,
+            (Route::Uniform | Route::EachLane, _) => return Err(REFERENCES),
         };
-        for (([array, index], value), iteration) in runs.into_iter().zip(0..) {
-            let original = match pair {
-                Some(pair) => Original::Run(pair.into()),
-                None if self.draft[value].ty.is_vector() => Original::Run(vec![store]),
-                None => Original::Single(store, When::In(iteration)),
-            };
-            let copy = self.at(store).inst(Op::Store(place), Type::Void, &[array, index, value]);
-            self.witness.originals.insert(copy, original);
-        }
-        Ok(())
-    }
-
-    /// What a store writes, as memory holds it.
-    fn stored(&mut self, store: Value, ty: Type) -> Fallible<Vec<Value>> {
-        let value = self.draft[store].args[2];
-        let parts = self.as_vectors(value, ty)?;
-        Ok(if self.draft[value].ty == Type::Bool {
-            self.each(value, Vector::Unary(mxc_mir::Unary::Neg), ty, &parts)
+        let new = if mask.is_none() && matches!(route, Route::Run(1 | -1)) {
+            self.emit_here(inst.op, ty, &[&[array, index], values].concat())
         } else {
-            parts
-        })
+            // Where the first lanes are masked off, the index may be negative.
+            let index =
+                if mask.is_some() && matches!(route, Route::Run(_)) { self.convert(Type::I64, index) } else { index };
+            let mask = mask.map(|mask| self.turned(route, mask));
+            let args = [&[array, index, self.as_vector(mask)], values].concat();
+            self.emit_here(Op::Access(Access { pattern, element, region }), ty, &args)
+        };
+        self.stage.originals.insert(new, group.iter().map(|member| member.0).collect());
+        Ok(new)
     }
 }

@@ -9,22 +9,24 @@ use mxc_mir::{Binary, Type};
 use super::witness::Reciprocal;
 use crate::symbolic::term::{Term, Terms};
 
-/// The term that computes `op` of `x` and a constant with this reciprocal, if that is precise enough.
-pub fn divided<'a>(terms: &Terms<'a>, op: Binary, [x, divisor]: [Term<'a>; 2], by: Reciprocal) -> Option<Term<'a>> {
+/// The terms that compute `op` of `x` and a constant with this reciprocal, if that is precise enough.
+pub fn divided<'a>(terms: &Terms<'a>, op: Binary, [x, divisor]: [Term<'a>; 2], by: Reciprocal) -> Vec<Term<'a>> {
     use Binary::*;
-    let d = divisor.as_constant().filter(|&d| d > 0 && x.ty == Type::I32)?;
+    let Some(d) = divisor.as_constant().filter(|&d| d > 0 && x.ty == Type::I32) else { return Vec::new() };
     if by.shift > 64 || by.multiplier >> 33 != 0 {
-        return None;
+        return Vec::new();
     }
     let excess = i128::from(by.multiplier) * i128::from(d) - (1 << by.shift);
     let formulas = Formulas { terms, x, by, excess };
-    let quotient = match (op, x.bounds) {
-        (Div | Rem | UDiv | URem, (0.., greatest)) => formulas.natural(greatest),
-        (UDiv | URem, _) => formulas.natural(u32::MAX.into()),
-        (Div | Rem, _) => formulas.signed(),
-        _ => None,
-    }?;
-    Some(if matches!(op, Div | UDiv) { quotient } else { terms.sub(x, terms.mul(quotient, divisor)) })
+    let quotients = match (op, x.bounds) {
+        (Div | Rem | UDiv | URem, (0.., greatest)) => [formulas.natural(greatest), formulas.in_two_shifts(greatest)],
+        (UDiv | URem, _) => [formulas.natural(u32::MAX.into()), None],
+        (Div | Rem, _) => [formulas.signed(), None],
+        _ => [None; 2],
+    };
+    let result =
+        |quotient| if matches!(op, Div | UDiv) { quotient } else { terms.sub(x, terms.mul(quotient, divisor)) };
+    quotients.into_iter().flatten().map(result).collect()
 }
 
 struct Formulas<'f, 'a> {
@@ -52,6 +54,13 @@ impl<'a> Formulas<'_, 'a> {
             let mean = self.shifted(Binary::UShr, terms.sub(x, high), 1).map(|half| terms.add(half, high));
             mean.zip(shift.checked_sub(33)).and_then(|(mean, rest)| self.shifted(Binary::UShr, mean, rest))
         }
+    }
+
+    /// As 16-bit lanes compute it, from the upper half of the product.
+    fn in_two_shifts(&self, greatest: i64) -> Option<Term<'a>> {
+        self.natural(greatest).filter(|_| self.by.shift < 32)?;
+        let upper = self.shifted(Binary::UShr, self.times(Binary::Mul), 16)?;
+        self.shifted(Binary::UShr, upper, self.by.shift.checked_sub(16)?)
     }
 
     fn signed(&self) -> Option<Term<'a>> {
