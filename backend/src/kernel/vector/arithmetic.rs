@@ -6,8 +6,7 @@ use smallvec::smallvec;
 
 use super::Selector;
 use super::facts::{Shape, lies_in};
-use super::table::{self, ABS, ADD, AND, DIV, MAX, MIN, MUL, POPCOUNT, ROUND, SQRT, SUB, XOR};
-use crate::cpu::Feature;
+use super::table::{self, ABS, ADD, AND, DIV, MAX, MIN, MUL, ROUND, SQRT, SUB, XOR};
 use crate::kernel::inst::Mnemonic::*;
 use crate::kernel::inst::{Cond, Reg, Regs, Size};
 
@@ -59,21 +58,6 @@ impl Selector<'_, '_> {
         self.b.op(Vblendvpd, x.size, (x, negated, x))
     }
 
-    /// Without an instruction for it, each four bits are looked up in a table, and the bytes of a lane are added.
-    fn popcount(&mut self, lane: Lane, x: Reg) -> Reg {
-        if self.b.has(Feature::Avx512vpopcntdq) && self.has_evex {
-            return self.b.op(POPCOUNT.of(lane), x.size, x);
-        }
-        let table = self.listed(Lane::U8, x.size, |index| (index % 16).count_ones().into());
-        let nibble = self.repeated(Lane::U8, x.size, 15);
-        let [low, high] = [x, self.op(Vpsrlw, x, 4)].map(|bits| {
-            let index = self.op(Vpand, bits, nibble);
-            self.op(Vpshufb, table, index)
-        });
-        let bytes = self.op(Vpaddb, low, high);
-        self.add_bytes(bytes, lane)
-    }
-
     /// Calls a function of libm in a loop, which replaces the first operand in the scratch space.
     fn call_for_each_lane(&mut self, name: &'static str, shape: Shape, operands: &[Regs]) -> Regs {
         let (places, lane) = (self.spill(shape, operands), shape.lane);
@@ -96,7 +80,10 @@ impl Selector<'_, '_> {
             return self.mask_logic(op, value, x, y);
         }
         let idiom = match op {
-            Binary::Shl | Binary::Shr | Binary::UShr => Some(self.shift(op, x, y)),
+            Binary::Shl | Binary::Shr | Binary::UShr => {
+                self.spelled_popcount(value).or_else(|| Some(self.shift(op, x, y)))
+            }
+            Binary::And => self.spelled_popcount(value),
             Binary::Add | Binary::Sub if shape.lane.is_float() => self.fused(op, x, y),
             Binary::Add => self.counted(op, x, y).or_else(|| self.counted(op, y, x)),
             Binary::Sub => self.counted(op, x, y),

@@ -21,6 +21,7 @@ mod memory;
 mod multiply;
 mod narrow;
 mod order;
+mod popcount;
 mod registers;
 mod shuffle;
 mod strided;

@@ -43,6 +43,15 @@ impl Selector<'_, '_> {
         {
             return self.truncate(words, shape.of(Lane::I16), to, excess);
         }
+        // The top bits of a lane need no mask, whichever shift brought them down.
+        let count = 8 * (shape.lane.size() - to.size());
+        if let Some(whole) =
+            self.moved_down(x, count.into()).filter(|_| excess == Excess::Wraps && self.b.is_single_use(x))
+        {
+            let parts = self.parts(whole);
+            let top = self.each(&parts, |this, part| this.shifted(Binary::UShr, shape.lane, part, Count::Known(count)));
+            return self.truncate(top, shape, to, if to == Lane::U8 { Excess::IsImpossible } else { excess });
+        }
         let parts = self.bounded_floats(x, to, excess).unwrap_or_else(|| self.parts(x));
         self.truncate(parts, shape, to, excess)
     }
@@ -118,7 +127,11 @@ impl Selector<'_, '_> {
                 Some((0..mask.len()).map(|part| self.blend(lane, mask[part], xs[part], ys[part])).collect())
             }
             Op::Vector(Vector::Binary(op)) => {
-                let idiom = if lane == Lane::U8 { self.byte_idiom(x, depth) } else { None };
+                let idiom = match lane {
+                    Lane::U8 => self.byte_idiom(x, depth),
+                    Lane::I16 => self.short_quotient(x, depth),
+                    _ => None,
+                };
                 idiom.or_else(|| self.low_bits_of_binary(op, args[0], args[1], lane, depth))
             }
             _ => None,
@@ -148,6 +161,34 @@ impl Selector<'_, '_> {
         Some(self.each_pair(&xs, &ys, |this, x, y| this.combined(op, lane, x, y)))
     }
 
+    /// The two shifts of a signed division by a constant, where the dividend has 16 bits: that of its sign, and that of
+    /// its product with a large multiplier. A small multiplier stands in for that if it agrees on every dividend.
+    fn short_quotient(&mut self, value: Value, depth: u32) -> Option<Regs> {
+        let (shifted, count @ 0..32) =
+            self.with_constant(value, Binary::Shr).filter(|_| self.shape_of(value).lane == Lane::I32)?
+        else {
+            return None;
+        };
+        let product = |high: Value| self.with_constant(high, Binary::MulHigh);
+        let corrected = || self.addends(shifted, |high, x| product(high).filter(|found| found.0 == x));
+        let Some((x, multiplier)) = product(shifted).or_else(|| corrected().map(|(x, low)| (x, low + (1 << 32))))
+        else {
+            let parts = (count >= 15).then(|| self.exact(shifted, Lane::I16, depth))??;
+            return Some(self.each(&parts, |this, part| this.op(Vpsraw, part, 15)));
+        };
+        let (parts, (least, greatest)) = (self.exact(x, Lane::I16, depth)?, self.range(x));
+        let rounded_up = |shift: i64| (shift, ((multiplier - 1) >> (16 + count - shift)) + 1);
+        let (shift, small) = (0..16).rev().map(rounded_up).find(|found| (1..=0x7fff).contains(&found.1))?;
+        if (least..=greatest).any(|x| (x * small) >> (16 + shift) != (x * multiplier) >> (32 + count)) {
+            return None;
+        }
+        let small = self.repeated(Lane::I16, parts[0].size, small);
+        Some(self.each(&parts, |this, part| {
+            let high = this.op(Vpmulhw, part, small);
+            this.shifted(Binary::Shr, Lane::I16, high, Count::Known(shift as u32))
+        }))
+    }
+
     /// A saturating sum or difference of two bytes, or their average rounded up.
     fn byte_idiom(&mut self, value: Value, depth: u32) -> Option<Regs> {
         let (mnemonic, operands) = match self.unclamped(value, Lane::U8) {
@@ -162,15 +203,13 @@ impl Selector<'_, '_> {
 
     /// `x` and `y` of `(x + y + 1) >> 1`, however the sum is grouped.
     fn averaged(&self, value: Value) -> Option<[Value; 2]> {
-        let halved = self.with_constant(value, Binary::Shr).or(self.with_constant(value, Binary::UShr));
-        let (sum, 1) = halved? else { return None };
+        let sum = self.moved_down(value, 1)?;
         let before_one =
             |x: Value| self.with_constant(x, Binary::Add).filter(|found| found.1 == 1).map(|found| found.0);
         if let Some(both) = before_one(sum) {
             return self.operands(both, Binary::Add);
         }
-        let [x, y] = self.operands(sum, Binary::Add)?;
-        before_one(x).map(|x| [x, y]).or_else(|| Some([x, before_one(y)?]))
+        self.addends(sum, |x, y| Some([before_one(x)?, y]))
     }
 
     /// The bytes `x` and `y` of `x - y` in larger lanes.

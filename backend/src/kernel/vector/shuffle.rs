@@ -16,7 +16,7 @@ use crate::kernel::inst::{Reg, Regs, Size};
 pub type Pick = Option<u32>;
 
 /// Makes `vpshufb` clear a byte.
-const CLEAR: i64 = 0x80;
+pub const CLEAR: i64 = 0x80;
 /// Makes `vpermq` swap the two middle lanes.
 const SWAP_MIDDLE: u8 = 0xd8;
 

@@ -8,9 +8,9 @@ use mxc_mir::access::MASK;
 use mxc_mir::{Binary, Function, Lane, Op, Type, Value};
 
 use super::Selector;
-use super::arithmetic::Count;
 use super::facts::{Shape, may_write};
 use super::memory::{copy_element, for_each_bit};
+use super::shuffle::CLEAR;
 use crate::kernel::inst::Mnemonic::*;
 use crate::kernel::inst::{Cond, Mem, Reg, Regs, Size};
 
@@ -217,31 +217,30 @@ impl Selector<'_, '_> {
         vectors
     }
 
-    /// The bytes of a strided read in larger integer lanes, if they are best taken straight from its tiles.
+    /// The bytes of a strided read in larger integer lanes, if they are best taken straight from its tiles. Each lane
+    /// gets the lane of a tile that holds its byte, and then keeps that byte alone.
     pub(super) fn widened_field(&mut self, bytes: Value, to: Lane) -> Option<Regs> {
         let Field { tiles, stride, field } =
             self.vectors.fields.get(&bytes).filter(|_| self.b.is_single_use(bytes))?.clone();
         let (shape, size) = (self.shape_of(bytes).of(to), to.size());
-        let is_in_place = stride == size && tiles.regs[0].size == shape.size();
-        if !to.is_int()
-            || !(is_in_place || (self.permutes(Lane::U8) && stride <= 2 * size && tiles.regs[0].size == shape.size()))
-        {
+        let is_cheap = stride == size || (self.has_evex && stride <= 2 * size);
+        if !to.is_int() || !is_cheap || tiles.regs[0].size != shape.size() {
             return None;
         }
-        let low = self.repeated(to, shape.size(), 0xff);
         let widen = |part: u32| {
-            let pick = |byte: u32| {
-                let element = (part * shape.lanes() + byte / size) * stride + field;
+            // Where the byte of a lane is, counting on through the tiles.
+            let place = |lane: u32| {
+                let element = (part * shape.lanes() + lane) * stride + field;
                 let tile = element / tiles.lanes;
-                byte.is_multiple_of(size).then(|| tile * tiles.lanes + element - tiles.firsts[tile as usize])
+                tile * tiles.lanes + element - tiles.firsts[tile as usize]
             };
-            let picks: Vec<_> = (0..shape.bytes()).map(pick).collect();
-            let (moved, skipped) = match picks[0] {
-                Some(first) if is_in_place => (tiles.regs[part as usize], first % size),
-                _ => (self.shuffle(&tiles.regs, Lane::U8, &picks), 0),
-            };
-            let moved = self.shifted(Binary::UShr, to, moved, Count::Known(8 * skipped));
-            if skipped == size - 1 { moved } else { self.op(Vpand, moved, low) }
+            let picks: Vec<_> = (0..shape.lanes()).map(|lane| Some(place(lane) / size)).collect();
+            let around = self.shuffle(&tiles.regs, to, &picks);
+            let control = self.listed(Lane::U8, shape.size(), |byte| match byte % size {
+                0 => (byte % 16 + place(byte / size) % size).into(),
+                _ => CLEAR,
+            });
+            self.op(Vpshufb, around, control)
         };
         Some((0..shape.parts()).map(widen).collect())
     }

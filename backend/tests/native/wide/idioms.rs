@@ -52,6 +52,12 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
     ("f32 :i32 -32768 max 32767 min :i16", ["vcmp"; 2]),
     ("f32 :i32 -5 max 1000 min f32 :i32 16777216 min f32 :i32 3 max 9 min", ["vminps !vpminsd"; 2]),
     ("f32 :i32 16777217 min f32 :i32 -1 min f32 :i32 9 max 3 min", ["!vminps"; 2]),
+    ("u8 :i16 200 mul 8 shr :u8 i32 24 shr :u8", ["!vpand !vpsra"; 2]),
+    ("i32 16 shr :i16 i64 32 shr :i32 i64 56 shr :u8 i32 23 shr :u8", [""; 2]),
+    // A remainder by 26, a quotient by 7, and one that no multiplier of 15 bits gives.
+    ("i16 :i32 =x x x 1321528399 mulhigh 3 shr x 31 shr sub 26 mul sub :u8", ["vpmulhw !vpmuldq"; 2]),
+    ("i16 :i32 =x x -1840700269 mulhigh x add 2 shr x 31 shr sub :i16", ["vpmulhw !vpmuldq"; 2]),
+    ("i16 :i32 1321520000 mulhigh 3 shr :i16 i32 1321528399 mulhigh 3 shr :i16", ["!vpmulhw"; 2]),
     // Sums.
     ("u8 :i16 u8 :i16 sub abs i64/8", ["vpsadbw !vpsubusb"; 2]),
     ("u8 :i32 u8 :i32 sub abs :u8 i64/8", ["vpsadbw !vpsubusb"; 2]),
@@ -86,6 +92,21 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
     ("i32 =x i32 =y i32 =z x y and x not z and or x y xor z xor not x y or z and", ["", "vpternlogd !vpor"]),
     ("i32 i32 31 and shl i64 i64 58 ushr shr i64 1 ushr 3 shr u8 7 shl u8 3 shr i64 63 shr", [""; 2]),
     ("i32 5 shr 31 ushr i64 63 shr 63 ushr u8 1 shr 7 ushr", ["!vpsra"; 2]),
+    (
+        "i32 =x x x 1 ushr 1431655765 and sub =p p 2 shr 858993459 and p 858993459 and add =n n n 4 ushr add \
+         252645135 and =b b 16843009 mul 24 shr b",
+        ["vpshufb !vpmulld !vpsubd"; 2],
+    ),
+    (
+        "i64 =x x x 1 shr 6148914691236517205 and sub =p p 3689348814741910323 and p 2 ushr 3689348814741910323 and add \
+         =n n 4 shr n add 1085102592571150095 and 72340172838076673 mul 56 ushr",
+        ["vpsadbw"; 2],
+    ),
+    (
+        "i32 =x x x 1 ushr 1431655765 and sub =p p 2 shr 858993459 and x 858993459 and add =n n n 4 ushr add \
+         252645135 and",
+        ["!vpshufb"; 2],
+    ),
     // Masks.
     ("i32 =x ?i32 x i32 add x select", ["!vblendvps", "!vpblendmd"]),
     ("i64 =x i64 i64 lt x x i64 xor select", ["!vblendvpd", "!vpblendmq !knot"]),
