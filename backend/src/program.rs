@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use mxc_mir::access::Pattern;
 use mxc_mir::vector::{Vector, Width};
-use mxc_mir::{Func, Function, Inst, Lane, Module, Op, Unary};
+use mxc_mir::{Func, Function, Inst, Lane, Module, Op, Type, Unary};
 use rustc_hash::FxHashMap;
 
 use crate::cpu::{Feature, Features, Level};
@@ -133,6 +133,7 @@ fn level_of(version: &Function, has_narrower: bool) -> Level {
         Op::Vector(Vector::Sums | Vector::Reverse | Vector::Slide) => {
             Lane::of(version[inst.args[0]].ty) == Some(Lane::U8)
         }
+        Op::Vector(Vector::Convert) => inst.ty.lane() == Type::U8 && version[inst.args[0]].ty.lane().size() > 1,
         Op::Access(access) => {
             let is_consecutive =
                 matches!(access.pattern, Pattern::Read { stride: 1 } | Pattern::Write { stride: 1, .. });
