@@ -129,7 +129,8 @@ impl Selector<'_, '_> {
         })
     }
 
-    /// Combines each lane with the one 1, 2, 4 … before it. AVX2 does that within each chunk, and then crosses over once.
+    /// Combines each lane with the one 1, 2, 4 … before it. AVX2 does that within each chunk, and then crosses over
+    /// once.
     fn scan_part(&mut self, op: Binary, shape: Shape, mut x: Reg) -> Reg {
         let (lane, (least, greatest)) = (shape.lane, shape.lane.range());
         let neutral = [(Binary::Mul, 1), (Binary::And, -1), (Binary::Min, greatest), (Binary::Max, least)];

@@ -67,6 +67,10 @@ impl Selector<'_, '_> {
     pub(super) fn compare_to_vector(&mut self, op: Compare, lane: Lane, is_unsigned: bool, x: Reg, y: Reg) -> Reg {
         match op {
             Compare::Eq => self.op(EQUAL.of(lane), x, y),
+            Compare::Ne => {
+                let equal = self.op(EQUAL.of(lane), x, y);
+                self.not(equal)
+            }
             Compare::Lt | Compare::ULt if !is_unsigned => self.op(GREATER.of(lane), y, x),
             Compare::ULt if lane == Lane::I64 => {
                 let sign = self.repeated(lane, x.size, i64::MIN);
@@ -77,7 +81,7 @@ impl Selector<'_, '_> {
                 let least = self.op(UNSIGNED_MIN.of(lane), x, y);
                 self.op(EQUAL.of(lane), least, x)
             }
-            Compare::Ne | Compare::Lt | Compare::ULt | Compare::Le | Compare::ULe => {
+            Compare::Lt | Compare::ULt | Compare::Le | Compare::ULe => {
                 let opposite = self.compare_to_vector(op.opposite(), lane, is_unsigned, y, x);
                 self.not(opposite)
             }

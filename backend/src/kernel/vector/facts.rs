@@ -82,7 +82,8 @@ pub type Range = (i64, i64);
 
 pub struct Facts {
     width: u32,
-    /// For each mask, the lane as whose vector it is divided. It is the widest among those of the masks that it comes from.
+    /// For each mask, the lane as whose vector it is divided. It is the widest among those of the masks that it comes
+    /// from.
     mask_lanes: SecondaryMap<Value, Option<Lane>>,
     ranges: SecondaryMap<Value, Option<Range>>,
 }

@@ -77,7 +77,8 @@ impl Selector<'_, '_> {
         self.join(&chunks, bytes)
     }
 
-    /// Gathers the four bytes from each index on. Near the end of the array it takes the last four instead, and shifts them.
+    /// Gathers the four bytes from each index on. Near the end of the array it takes the last four instead, and shifts
+    /// them.
     fn gather_bytes(&mut self, args: &[Value], shape: Shape) -> Regs {
         let (wide, array, length) = (shape.of(Lane::I32), self.b.scalar(args[0]), self.b.length(args[0]));
         let (last, indices, masks) =
@@ -162,8 +163,8 @@ impl Selector<'_, '_> {
         Regs::new()
     }
 
-    /// The `count` lanes of the mask side by side, and a mask of as many. The sign bits of the mask's bytes are four for
-    /// each 32 bits, so they select the hexadecimal digits that number those.
+    /// The `count` lanes of the mask side by side, and a mask of as many. The sign bits of the mask's bytes are four
+    /// for each 32 bits, so they select the hexadecimal digits that number those.
     fn compress_by_vector(&mut self, x: Reg, mask: Reg, count: Reg, lane: Lane) -> (Reg, Reg) {
         let (digits, signs) = (self.b.number(Size::Dword, 0x7654_3210), self.b.op(Vpmovmskb, Size::Dword, mask));
         let chosen = self.op(Pext, digits, signs);

@@ -1,7 +1,7 @@
 //! Gathers from a small array, which become permutes of the registers that hold it.
 //!
-//! The range of the indices may show that only the start of the array is needed. Otherwise its length is tested as the code
-//! runs. The array is loaded under a mask of its length, and before the loops that do not change it.
+//! The range of the indices may show that only the start of the array is needed. Otherwise its length is tested as the
+//! code runs. The array is loaded under a mask of its length, and before the loops that do not change it.
 
 use mxc_mir::access::MASK;
 use mxc_mir::{Lane, Op, Place, Value};
@@ -100,8 +100,9 @@ impl Selector<'_, '_> {
         self.b.op(TEST.of(lane), Size::Mask, (x, bit))
     }
 
-    /// `vpshufb` looks at four bits of an index, and gives zero for a negative one. So with 16 less for each further chunk,
-    /// an index takes a byte from all chunks up to its own. Each chunk is combined with the one before to cancel that.
+    /// `vpshufb` looks at four bits of an index, and gives zero for a negative one. So with 16 less for each further
+    /// chunk, an index takes a byte from all chunks up to its own. Each chunk is combined with the one before to cancel
+    /// that.
     fn bytes_at(&mut self, chunks: &[Reg], mut index: Reg) -> Reg {
         let (step, first) =
             (self.repeated(Lane::U8, index.size, 16), self.op(Vpshufb, chunks[0].at(index.size), index));
@@ -170,8 +171,8 @@ impl Selector<'_, '_> {
         (0..entries).step_by(shape.count as usize).map(load).collect()
     }
 
-    /// Each 16 bytes in both halves of a register. AVX2 loads only whole groups of four bytes under a mask, so the up to three
-    /// that remain are read one by one. For an empty array they come from the scratch space.
+    /// Each 16 bytes in both halves of a register. AVX2 loads only whole groups of four bytes under a mask, so the up
+    /// to three that remain are read one by one. For an empty array they come from the scratch space.
     fn load_chunks(&mut self, start: Reg, length: Reg, entries: u32) -> Regs {
         let (scratch, zero) = (self.b.scratch(1), self.b.number(Size::Dword, 0));
         let (scratch, last, whole) = (self.pointer(scratch), self.b.tied(Sub, length, 1), self.b.tied(And, length, -4));

@@ -1,13 +1,13 @@
 //! Masks, and the logic that they share with vectors.
 //!
-//! A mask has the parts that a vector of some integer lane would have. Under AVX2 it is that vector, with all ones in the
-//! true lanes. Under AVX-512 each part is a `k` register, whose bits beyond the part's lanes may be anything. A use that
-//! needs another lane converts it.
+//! A mask has the parts that a vector of some integer lane would have. Under AVX2 it is that vector, with all ones in
+//! the true lanes. Under AVX-512 each part is a `k` register, whose bits beyond the part's lanes may be anything. A use
+//! that needs another lane converts it.
 //!
 //! A complement is remembered as one, so that its users can absorb it: `not x and y` is one instruction.
 
 use mxc_mir::vector::Vector;
-use mxc_mir::{Binary, Lane, Op, Value};
+use mxc_mir::{Binary, Lane, Op, Unary, Value};
 use smallvec::smallvec;
 
 use super::Selector;
@@ -263,6 +263,13 @@ impl Selector<'_, '_> {
             let parts = self.held_like(x, value);
             return self.each(&parts, Self::not);
         }
+        // `p || q` comes as `p or (not p and q)`.
+        let shortened = |p: Value, rest: Value| {
+            let [first, second] = self.operands(rest, Binary::And).filter(|_| op == Binary::Or)?;
+            let is_not_p = |mask| self.operand(mask, Vector::Unary(Unary::Not)) == Some(p);
+            if is_not_p(first) { Some((p, second)) } else { is_not_p(second).then_some((p, first)) }
+        };
+        let (x, y) = shortened(x, y).or_else(|| shortened(y, x)).unwrap_or((x, y));
         let (xs, ys) = (self.held_like(x, value), self.held_like(y, value));
         self.each_pair(&xs, &ys, |this, x, y| this.combined(op, Lane::Bool, x, y))
     }

@@ -75,8 +75,8 @@ impl Selector<'_, '_> {
     }
 }
 
-/// A loop over the bits that are set, from the lowest up. `body` takes the number of the bit and the values that go round,
-/// and gives their next.
+/// A loop over the bits that are set, from the lowest up. `body` takes the number of the bit and the values that go
+/// round, and gives their next.
 pub fn for_each_bit(b: &mut Builder, bits: Reg, first: &[Reg], body: impl FnOnce(&mut Builder, Reg, &[Reg]) -> Regs) {
     let mut initial: Regs = smallvec![bits];
     initial.extend_from_slice(first);

@@ -1,12 +1,12 @@
 //! Selects the instructions of AVX2 and AVX-512 for logical vectors.
 //!
-//! A vector lies in *parts*: as many whole registers as it fills, or else the low end of the smallest register that holds
-//! it. What lies beyond its last lane may be anything. A mask is divided as a vector of some integer lane would be, and
-//! `mask` says how it is held.
+//! A vector lies in *parts*: as many whole registers as it fills, or else the low end of the smallest register that
+//! holds it. What lies beyond its last lane may be anything. A mask is divided as a vector of some integer lane would
+//! be, and `mask` says how it is held.
 //!
 //! Every instruction is translated where it stands. An idiom looks through its operands to theirs, and leaves what it
-//! has absorbed to be dropped as unused. `combine` then merges neighbouring machine instructions, and `order` moves them
-//! if the registers would not do otherwise.
+//! has absorbed to be dropped as unused. `combine` then merges neighbouring machine instructions, and `order` moves
+//! them if the registers would not do otherwise.
 
 mod across;
 mod arithmetic;

@@ -259,8 +259,8 @@ impl Selector<'_, '_> {
 
     /// Makes lanes smaller with these instructions for 32 and for 16 bits. Lanes of 64 bits lose their upper halves.
     ///
-    /// A pack works within each 16 bytes, and leaves there a *slot* from each of its operands. One shuffle at the end puts
-    /// the slots in order.
+    /// A pack works within each 16 bytes, and leaves there a *slot* from each of its operands. One shuffle at the end
+    /// puts the slots in order.
     pub(super) fn pack(&mut self, parts: Regs, shape: Shape, to: Lane, packs: [Mnemonic; 2]) -> Regs {
         let result = shape.of(to);
         if shape.lane == Lane::I64 {

@@ -207,7 +207,8 @@ impl Selector<'_, '_> {
         if offset % 16 == 0 { chunk } else { self.op(Vpsrldq, chunk, offset % 16) }
     }
 
-    /// The pieces of a vector of `from` lanes that become the parts of a vector of this shape, whose lanes are no smaller.
+    /// The pieces of a vector of `from` lanes that become the parts of a vector of this shape, whose lanes are no
+    /// smaller.
     pub(super) fn pieces(&mut self, source: &Source, from: Lane, shape: Shape) -> Regs {
         let bytes = shape.lanes() * from.size();
         let piece = |part: u32| match source {

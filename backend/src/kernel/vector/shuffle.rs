@@ -1,7 +1,8 @@
 //! Moves lanes within and between registers, in patterns that are known.
 //!
-//! AVX-512 takes any lanes of two registers with one instruction, though bytes only with VBMI. AVX2 does that for the 32-bit
-//! lanes of one register. Smaller lanes move only within their *chunk* of 16 bytes, so whole chunks are put in place first.
+//! AVX-512 takes any lanes of two registers with one instruction, though bytes only with VBMI. AVX2 does that for the
+//! 32-bit lanes of one register. Smaller lanes move only within their *chunk* of 16 bytes, so whole chunks are put in
+//! place first.
 
 use mxc_mir::Lane;
 
@@ -251,7 +252,8 @@ impl Selector<'_, '_> {
             };
             return (0..stride).map(picks).map(|picks: Vec<Pick>| self.shuffle(fields, lane, &picks)).collect();
         }
-        // With an odd stride, the lanes of a field go to different places in their results. So one shuffle serves them all.
+        // With an odd stride, the lanes of a field go to different places in their results. So one shuffle serves them
+        // all.
         let place = |field: u32| {
             let pick = |index| {
                 (0..stride).map(|result| origin(result, index)).find(|found| found.0 == field).map(|found| found.1)

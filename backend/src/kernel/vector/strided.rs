@@ -1,8 +1,8 @@
 //! Reads and writes under a mask or with a stride.
 //!
-//! The elements that one part of a vector comes from, or goes to, fill `stride` *tiles* of the part's size. A read loads
-//! tiles and shuffles its lanes out of them. A write interleaves its fields into tiles. A mask is interleaved likewise,
-//! which gives each tile a mask of its own.
+//! The elements that one part of a vector comes from, or goes to, fill `stride` *tiles* of the part's size. A read
+//! loads tiles and shuffles its lanes out of them. A write interleaves its fields into tiles. A mask is interleaved
+//! likewise, which gives each tile a mask of its own.
 
 use mxc_mir::access::MASK;
 use mxc_mir::{Binary, Function, Lane, Op, Type, Value};
@@ -113,8 +113,8 @@ impl Selector<'_, '_> {
         of_field(members[0].1)
     }
 
-    /// This read, and the later ones that differ from it only in their field and are sure to find what is there now. Each
-    /// comes with its field.
+    /// This read, and the later ones that differ from it only in their field and are sure to find what is there now.
+    /// Each comes with its field.
     fn group(&self, first: Value, stride: u32) -> Vec<(Value, u32)> {
         let (function, inst) = (self.function, &self.function[first]);
         let Op::Access(access) = inst.op else { return vec![(first, 0)] };
@@ -158,8 +158,8 @@ impl Selector<'_, '_> {
         self.deinterleave(&Tiles { regs, firsts, lanes }, layout)
     }
 
-    /// AVX2 loads no bytes under a mask. All of them may be read if the first and last lanes are wanted, and else the lanes
-    /// are copied one by one.
+    /// AVX2 loads no bytes under a mask. All of them may be read if the first and last lanes are wanted, and else the
+    /// lanes are copied one by one.
     fn read_bytes_under(&mut self, start: Mem, layout: Layout, mask: Value) -> Vec<Regs> {
         let (shape, bits, masks) = (layout.shape, self.bits(mask), self.mask(mask, Lane::U8));
         let (start, parts) = (Mem::at(self.pointer(start)), shape.parts() as usize);

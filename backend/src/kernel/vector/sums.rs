@@ -1,7 +1,7 @@
 //! Sums of neighbouring lanes.
 //!
-//! Several instructions add 2, 4 or 8 neighbours into one lane as large as they are together, and some multiply first. Those
-//! need no shuffle, so as many of the additions as possible are left to them.
+//! Several instructions add 2, 4 or 8 neighbours into one lane as large as they are together, and some multiply first.
+//! Those need no shuffle, so as many of the additions as possible are left to them.
 
 use mxc_mir::vector::Vector;
 use mxc_mir::{Binary, Lane, Unary, Value};
@@ -18,7 +18,8 @@ use crate::kernel::inst::{Reg, Regs};
 const ABS: Vector = Vector::Unary(Unary::Abs);
 const SIGNED_BYTES: (i64, i64) = (-128, 127);
 
-/// Sums that are exact, or that wrap in a lane no smaller than the result's. Each covers `group` of the operand's lanes.
+/// Sums that are exact, or that wrap in a lane no smaller than the result's. Each covers `group` of the operand's
+/// lanes.
 struct Partial {
     parts: Regs,
     lane: Lane,

@@ -1,7 +1,7 @@
 //! Gathers whose indices are computed from a counter, as in resampling.
 //!
-//! Such indices tend to lie close together. So each part gets a *window* of the array, which starts at the index of its first
-//! lane. If every index is in its window, the windows are loaded and permuted as small tables are.
+//! Such indices tend to lie close together. So each part gets a *window* of the array, which starts at the index of its
+//! first lane. If every index is in its window, the windows are loaded and permuted as small tables are.
 
 use mxc_mir::access::MASK;
 use mxc_mir::vector::Vector;
@@ -27,8 +27,8 @@ struct Window {
 }
 
 impl Selector<'_, '_> {
-    /// The parts of a gather, with `general` for indices that are far apart. The array is no shorter than a window, which
-    /// has the bytes of two registers.
+    /// The parts of a gather, with `general` for indices that are far apart. The array is no shorter than a window,
+    /// which has the bytes of two registers.
     pub(super) fn through_windows(&mut self, gather: Value, general: impl FnOnce(&mut Self) -> Regs) -> Regs {
         let (args, shape) = (&self.function[gather].args, self.permuted_shape(gather));
         // The windows take the indices in whole registers, or for 64-bit lanes in halves.

@@ -57,7 +57,8 @@ struct Access {
 }
 
 impl Access {
-    /// An export that makes the access at index `at`, in the lanes `from..to`. It stores zeros, and puts what it reads in `out`.
+    /// An export that makes the access at index `at`, in the lanes `from..to`. It stores zeros, and puts what it reads
+    /// in `out`.
     fn text(self, number: usize) -> String {
         let (Access { name, count, .. }, element) = (self, self.lane.scalar());
         let (ty, mask) = (self.lane.times(count as u32), if self.is_masked { "mask" } else { "all" });

@@ -98,8 +98,8 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
         ["vpshufb !vpmulld !vpsubd"; 2],
     ),
     (
-        "i64 =x x x 1 shr 6148914691236517205 and sub =p p 3689348814741910323 and p 2 ushr 3689348814741910323 and add \
-         =n n 4 shr n add 1085102592571150095 and 72340172838076673 mul 56 ushr",
+        "i64 =x x x 1 shr 6148914691236517205 and sub =p p 3689348814741910323 and p 2 ushr 3689348814741910323 and \
+         add =n n 4 shr n add 1085102592571150095 and 72340172838076673 mul 56 ushr",
         ["vpsadbw"; 2],
     ),
     (
@@ -118,6 +118,8 @@ pub const IDIOMS: &[(&str, [&str; 2])] = &[
     ("i32 1 and 0 eq u8 u8 and 0 ne not or", ["", "vptestnmd"]),
     ("u8 127 and 100 lt u8 100 lt u8 100 le i32 1 ushr 9 ult i32 9 ult i32 -9 ule", [""; 2]),
     ("?u8 ?i64 and ?i16 not or =m m i32 i32 select m count m first", [""; 2]),
+    ("f32 f32 lt =p p p not f32 f32 lt and or", ["!vpandn", "!kandn"]),
+    ("f32 f32 lt =p p p not f32 f32 lt and xor p p i32 i32 lt and or", [""; 2]),
     // Moves and memory.
     ("i32 scan =s s s last i64 scan last", ["!vpextrd"; 2]),
     ("u8 :i32 gather", ["vpinsrd !vpgatherdd"; 2]),

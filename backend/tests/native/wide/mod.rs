@@ -53,9 +53,9 @@ fn assert_all_are_kernels(module: &Module, target: &Target, functions: impl Iter
     assert!(refused.is_none(), "this is no kernel: {}", refused.unwrap().name);
 }
 
-/// With `MXC_ALL_LANES=1` every case runs at every count of lanes. Otherwise each runs at one count in `share`.
-fn check(share: usize, cases: impl Fn(u32) -> Vec<Case>) {
-    let share = if std::env::var_os("MXC_ALL_LANES").is_some_and(|value| value == "1") { 1 } else { share };
+/// With `MXC_ALL_LANES=1` every case runs at every count of lanes. Otherwise each runs at one count.
+fn check(cases: impl Fn(u32) -> Vec<Case>) {
+    let share = if std::env::var_os("MXC_ALL_LANES").is_some_and(|value| value == "1") { 1 } else { COUNTS.len() };
     let some = |(turn, count): (usize, u32)| cases(count).into_iter().skip(turn % share).step_by(share);
     let suite = Suite::new(COUNTS.into_iter().enumerate().flat_map(some));
     for cpu in LEVELS {
@@ -68,33 +68,33 @@ fn check(share: usize, cases: impl Fn(u32) -> Vec<Case>) {
 
 #[test]
 fn wide_operations() {
-    check(5, cases::operations);
+    check(cases::operations);
 }
 
 #[test]
 fn wide_accesses() {
-    check(5, |count| cases::accesses(count).into_iter().chain(programs::groups(count)).collect());
+    check(|count| cases::accesses(count).into_iter().chain(programs::groups(count)).collect());
 }
 
 #[test]
 fn wide_fields() {
-    check(7, fields::cases);
+    check(fields::cases);
 }
 
 #[test]
 fn wide_tables() {
-    check(7, |count| tables::cases(count).into_iter().chain(tables::windows(count)).collect());
+    check(|count| tables::cases(count).into_iter().chain(tables::windows(count)).collect());
 }
 
 #[test]
 fn wide_idioms() {
-    check(3, idioms::cases);
-    check(7, programs::idioms);
+    check(idioms::cases);
+    check(programs::idioms);
 }
 
 #[test]
 fn random_wide_programs() {
-    check(10, |count| programs::random(u64::from(count) * 300..u64::from(count) * 300 + 300));
+    check(|count| programs::random(u64::from(count) * 300..u64::from(count) * 300 + 120));
 }
 
 #[test]

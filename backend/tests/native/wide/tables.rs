@@ -1,4 +1,5 @@
-//! Gathers from arrays that are short enough for registers, or just too long, and through indices that lie close together.
+//! Gathers from arrays that are short enough for registers, or just too long, and through indices that lie close
+//! together.
 
 use mxc_mir::access::{Access, Pattern};
 use mxc_mir::bulk::Bulk;
@@ -66,7 +67,8 @@ fn write(body: &mut Body, table: Table) {
     body.output(result);
 }
 
-/// Indices that advance by so many eighths for each lane, from near the start or the end of a pool. They stop at its ends.
+/// Indices that advance by so many eighths for each lane, from near the start or the end of a pool. They stop at its
+/// ends.
 pub fn windows(count: u32) -> Vec<Case> {
     let mut cases = Vec::new();
     for lane in [Lane::Bool, Lane::U8, Lane::I32, Lane::F32, Lane::F64] {
