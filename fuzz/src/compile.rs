@@ -13,8 +13,8 @@ use mxc_passes::{Journal, Options, PASSES, Settings};
 use crate::cpu::Cpu;
 use crate::merge::is_same_code;
 
-/// How long one program may take to compile.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// How long one program may take to compile for all CPUs, even in a debug build on a busy machine.
+const PATIENCE: Duration = Duration::from_secs(300);
 
 /// Ends the process, and shows the program, unless the result is dropped in time. A pass cannot be interrupted.
 pub fn watch(text: String) -> mpsc::Sender<()> {
