@@ -69,11 +69,7 @@ pub fn masked(
     slots: &mut [i64],
 ) -> Result<(), Trap> {
     let (Access { element, tag, .. }, heap) = (access, &mut state.heap);
-    let place = [slots[operands[0] as usize], slots[operands[1] as usize]];
-    let (array, first) = match pattern {
-        Pattern::Gather | Pattern::Scatter => (place[0], 0),
-        _ => state.views.resolve(heap, element, place, access.index),
-    };
+    let [base, first] = [slots[operands[0] as usize], slots[operands[1] as usize]];
     let (stored, mut selected) = (&operands[MASK + 1..], 0);
     for lane in 0..access.value.lanes() {
         if stored.is_empty() {
@@ -89,6 +85,9 @@ pub fn masked(
             Pattern::Compress => (first.wrapping_add(selected), 1),
         };
         selected += 1;
+        // Each lane is resolved on its own, since one that the mask leaves out may lie in another row, or in none.
+        let index_type = if matches!(pattern, Pattern::Gather | Pattern::Scatter) { Type::I32 } else { access.index };
+        let (array, index) = state.views.resolve(heap, element, [base, index], index_type);
         if stored.is_empty() {
             slots[(target + lane) as usize] = heap.element(element, array, index)?;
             state.ledger.note(heap, (array, index), tag, Touch::Read)?;

@@ -5,6 +5,7 @@
 //! | Induction | `i += 2` | Each lane computes its own |
 //! | Delay | `d[i] = x - last; last = x` | It is `x` of the lane before |
 //! | Reduction | `if (c) s += x` | Each lane keeps a partial result |
+//! | Ordered sum | `s += exp(x)` | The lanes compute the floats, which are then added one by one |
 //! | Scan | `s += x; p[i] = s` | A prefix sum over the lanes |
 //! | Choice | `if (x > best) { best = x; at = i; }` | Each lane keeps its own best, and when it found that |
 
@@ -22,6 +23,7 @@ pub enum Carried {
     Induction,
     Delay,
     Reduction(Reduction),
+    Ordered(Reduction),
     Scan(Reduction),
     Chosen,
 }
@@ -34,12 +36,19 @@ pub struct Choice {
     pub takes_last: bool,
 }
 
+#[derive(Clone, Copy)]
+pub struct Floats {
+    pub fast_math: bool,
+    /// Whether an iteration takes so much longer than an addition that a sum may be left in its order.
+    pub are_costly: bool,
+}
+
 /// What each parameter of the header is. `results` is what the counted exit passes, if there is one.
 pub fn classify(
     function: &Function,
     iterations: &Iterations,
     results: Option<&[Value]>,
-    fast_math: bool,
+    Floats { fast_math, are_costly }: Floats,
 ) -> Result<(Vec<Carried>, Option<Choice>), &'static str> {
     let (nest, site) = (iterations.nest, &iterations.nest.site);
     let params = &function[site.header].params;
@@ -68,6 +77,9 @@ pub fn classify(
             nest.requires(false, CARRIED)?;
         }
         let is_exact_float = ty.is_float() && !fast_math;
+        if is_exact_float && are_costly && reduction.adds_once(function, site) {
+            return Ok(Carried::Ordered(reduction));
+        }
         reduction.doubts_zero = is_exact_float && !reduction.takes_magnitudes(function);
         let cannot_restart = reduction.doubts_zero && iterations.body.visits.iter().any(Visit::is_store);
         let may_reorder = !cannot_restart && (!is_exact_float || reduction.skips_nans(function));

@@ -129,8 +129,10 @@ fn close(function: &mut Function, cfg: &Cfg, loops: &Loops, open: &FxHashSet<Loo
             exits.extend(leaving.map(|(index, edge)| (value, block, index, edge.block)));
         }
     }
+    let mut added = FxHashSet::default();
     for &(value, _, _, target) in &exits {
         let param = function.add_param_like(target, value);
+        added.insert(param);
         openings[target].push(inst(function, Op::Set(variables[&value]), Type::Void, &[param]));
     }
     for (block, escaped) in reads {
@@ -148,4 +150,13 @@ fn close(function: &mut Function, cfg: &Cfg, loops: &Loops, open: &FxHashSet<Loo
         function[block].insts.splice(0..0, opening.drain(..));
     }
     ssa::promote_in(function, cfg);
+
+    // A value has been passed along every exit, of which some may not lead to its uses.
+    for data in cfg.order.iter().map(|&block| &function[block]) {
+        let operands = data.insts.iter().flat_map(|&inst| function[inst].args.iter().copied());
+        operands.chain(data.terminator.uses()).for_each(|used| _ = added.remove(&used));
+    }
+    if !added.is_empty() {
+        ssa::retain_params(function, &cfg.order, |param| !added.contains(&param));
+    }
 }

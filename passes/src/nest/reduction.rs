@@ -158,6 +158,15 @@ impl Reduction {
             && self.forks(function, site) <= MAX_SCANNED_PATHS
     }
 
+    /// Whether each iteration of an innermost loop adds at most one value.
+    pub(super) fn adds_once(&self, function: &Function, site: &Site) -> bool {
+        let is_step = |&value: &Value| match function[value].op {
+            Op::Binary(op) => op == Binary::Add && function[value].args.contains(&self.param),
+            _ => true,
+        };
+        site.is_innermost() && self.chain.iter().all(is_step) && self.forks(function, site) <= MAX_SCANNED_PATHS
+    }
+
     /// Whether it is an extreme whose every step has the running value first, which is the operand that a NaN leaves.
     pub(super) fn skips_nans(&self, function: &Function) -> bool {
         let is_first =

@@ -325,7 +325,7 @@ impl<'p, 'a> Lockstep<'p, 'a> {
                 require(self.is_repaid(), "loop: a call or an access has moved past an event")?;
                 common += 1;
             } else if let Some(passes) = visit.passes(terms) {
-                require(self.solver.proves(visit.facts, passes), "loop: a removed check may fail")?;
+                require(self.solver.proves_thoroughly(visit.facts, passes), "loop: a removed check may fail")?;
                 self.transcript.note(|| [Claim::Passes(self.function[visit.value].pos, passes)]);
             } else if !self.early.calls[..self.repaid].iter().any(|call| call.term == visit.term) {
                 let is_next =

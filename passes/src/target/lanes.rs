@@ -54,8 +54,9 @@ impl Machine {
                     Pattern::Gather => lanes * 3.5,
                     Pattern::Scatter => in_turn + 2.0 * lanes,
                     Pattern::Compress if has_masks => parts * 8.0,
+                    // `predicate` makes a scalar filter quick too.
+                    Pattern::Compress => 4.0 * in_turn,
                     _ if is_masked && !has_masks => in_turn + lanes,
-                    Pattern::Compress => in_turn,
                     Pattern::Write { stride, fields } if fields.count_ones() < stride.into() && !has_masks => in_turn,
                     Pattern::Write { stride: 1, .. } if self.vector == Width::Bits256 => parts * 6.0,
                     Pattern::Read { stride: 1 } | Pattern::Write { stride: 1, .. } => parts,

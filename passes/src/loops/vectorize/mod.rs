@@ -25,7 +25,7 @@ use mxc_mir::{Binary, Function, Lane, Op, Role, Type, Value};
 
 use super::{distribute, split};
 use crate::context::{Context, count};
-use crate::nest::carried::{self, Carried};
+use crate::nest::carried::{self, Carried, Floats};
 use crate::nest::counted::{Counted, Iterations};
 use crate::nest::dependence::{Overtaking, Turns, objects_differ};
 use crate::nest::divergence::Divergence;
@@ -39,9 +39,13 @@ use crate::plan::{Declined, Plan, Proposed};
 use crate::prove::vectors::Carry;
 use crate::scalar::graph::operands;
 use crate::symbolic::step::Visit;
-use crate::symbolic::term::Term;
+use crate::symbolic::term::{Head, Term};
 
 const MAX_SIZE: usize = 320;
+/// How many iterations of a search its guard tries.
+const FIRST_TRIES: u32 = 2;
+/// A body with less work than this waits for its float additions, whatever computes their operands.
+const LEAST_FOR_ORDER: f64 = 27.0;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     // The parts of a distributed loop are offered too, and must not be distributed again.
@@ -83,6 +87,7 @@ pub fn lanes<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Cont
         return split.ok_or("an iteration may depend on one just before it".into());
     }
     layout.secure_accesses(function, &mut planner, &spans, context.machine())?;
+    layout.leave_short_searches(function, &mut planner, least);
     let repeatable = stages.iter().all(|stage| !stage.is_partial).then(|| layout.repeatable(&mut planner)).flatten();
     let span = spans.into_iter().next().flatten().filter(|_| layout.counted.is_some());
 
@@ -107,12 +112,15 @@ impl<'s, 'a> Layout<'s, 'a> {
         let iterations = Iterations::new(function, nest)?;
         let counted = Counted::of(function, iterations.clone()).ok();
         let results = counted.as_ref().map(|counted| &counted.exit.args[..]);
-        let (carried, choice) = carried::classify(function, &iterations, results, context.settings.fast_math)?;
+        let insts = site.blocks().iter().flat_map(|&block| &function[block].insts);
+        let are_costly = insts.map(|&value| context.machine().work(function, value)).sum::<f64>() > LEAST_FOR_ORDER;
+        let floats = Floats { fast_math: context.settings.fast_math, are_costly };
+        let (carried, choice) = carried::classify(function, &iterations, results, floats)?;
         let carry = |kind: &Carried| match kind {
             Carried::Induction => Carry::Induction,
             Carried::Delay => Carry::Delay,
             Carried::Reduction(_) => Carry::Partial,
-            Carried::Scan(_) => Carry::Running,
+            Carried::Ordered(_) | Carried::Scan(_) => Carry::Running,
             Carried::Chosen => Carry::Chosen,
         };
         let (routes, speculated, groups, lanes, needed) = Default::default();
@@ -134,6 +142,7 @@ impl<'s, 'a> Layout<'s, 'a> {
         };
         layout.find_routes(function)?;
         layout.place_stores(function)?;
+        layout.bound_needless_work(function)?;
         width::choose(function, &mut layout)?;
         if layout.gather_narrow_sums(function) {
             width::choose(function, &mut layout)?;
@@ -173,6 +182,18 @@ impl<'s, 'a> Layout<'s, 'a> {
         self.iterations.nest.requires(!is_early, "a check or an early exit follows a store")
     }
 
+    /// A masked loop may run for any time in a lane whose iteration the source never starts. That is accepted only where a fault
+    /// is the cause, so that it happens once, and where the loop stands alone, so that its fuel bounds the time.
+    fn bound_needless_work(&self, function: &Function) -> Result<(), &'static str> {
+        let site = self.site();
+        let inner = site.blocks()[1..].iter().filter_map(|&block| site.loops.headed_by(block));
+        let is_bounded = inner.filter(|&id| self.divergence.is_masked(site, id)).all(|id| {
+            let is_alone = site.loops[id].children.is_empty() && site.loops[id].parent == Some(site.id);
+            self.events_after(function, id).iter().all(|event| is_alone && matches!(event, Event::Check { .. }))
+        });
+        if is_bounded { Ok(()) } else { Err("an inner loop would run for iterations that an exit or a check prevents") }
+    }
+
     /// Sums of conditions, of bytes and of products of small numbers need no lane for each iteration. Says whether there are any.
     fn gather_narrow_sums(&mut self, function: &Function) -> bool {
         let (site, before) = (self.site(), self.carries.clone());
@@ -208,6 +229,22 @@ impl<'s, 'a> Layout<'s, 'a> {
         before != self.carries
     }
 
+    /// Many searches end at once, and a round costs as much as several iterations. So the guard leaves a search to the original
+    /// loop if one of its first iterations takes the first exit.
+    fn leave_short_searches(&self, function: &Function, planner: &mut Planner<'_, 'a>, least: u32) {
+        let (Iterations { scope, cycles, context, .. }, site) = (&self.iterations, self.site());
+        let Some(&Event::Exit { block, edge }) = self.events(function).first() else { return };
+        let Some(condition) = function[block].terminator.operand().filter(|_| block == site.header) else { return };
+        let stays = scope.terms.literal(self.iterations.term(function, condition), edge == 1);
+        let is_plain = |part: &Term<'a>| !matches!(part.head, Head::Read(_)) || part.args[0].is_invariant();
+        if stays.subterms(|part| !part.is_invariant()).iter().all(is_plain) {
+            for iteration in 0..FIRST_TRIES.min(least) {
+                let test = cycles[0].at_first(&scope.terms, cycles[0].advance(&scope.terms, stays, iteration.into()));
+                _ = test.is_invariant() && planner.insist(*context, test);
+            }
+        }
+    }
+
     /// The condition under which running some iterations twice changes nothing: the loop reads no object that it writes.
     fn repeatable(&self, planner: &mut Planner<'_, 'a>) -> Option<Term<'a>> {
         let counted = self.counted.as_ref().filter(|counted| counted.step.abs() == 1 && self.keeps_checks)?;
@@ -234,6 +271,7 @@ impl<'s, 'a> Layout<'s, 'a> {
         let features = [
             count(kinds(|kind| matches!(kind, Carried::Reduction(_))), "reduction"),
             count(kinds(|kind| matches!(kind, Carried::Scan(_))).saturating_sub(filters), "prefix sum"),
+            count(kinds(|kind| matches!(kind, Carried::Ordered(_))), "ordered sum"),
             count(filters, "filter"),
             self.choice
                 .as_ref()

@@ -16,7 +16,7 @@ use crate::target::Machine;
 impl<'s, 'a> Layout<'s, 'a> {
     pub(super) fn find_routes(&mut self, function: &Function) -> Result<(), &'static str> {
         let site = self.site();
-        let mut is_worthwhile = site.is_innermost();
+        let (mut is_worthwhile, mut crosses_rows) = (site.is_innermost(), false);
         for (passage, visit) in self.iterations.body.placed_visits() {
             let Some(place) = visit.op.place() else { continue };
             let route = self.route(function, passage.block, visit.value, place)?;
@@ -28,6 +28,8 @@ impl<'s, 'a> Layout<'s, 'a> {
                 return Err("its inner loop's accesses are not side by side");
             }
             is_worthwhile |= is_regular;
+            let is_inner = site.loops.innermost(passage.block).is_some_and(|id| id != site.id);
+            crosses_rows |= is_inner && route == Route::EachLane;
         }
         // An inner loop that computes on its own for each lane gains even if its loads are shared.
         let computes = |&block: &Block| {
@@ -36,7 +38,7 @@ impl<'s, 'a> Layout<'s, 'a> {
             is_inner
                 && (self.divergence.masked_loop(site, block).is_some() || function[block].params.iter().any(is_own))
         };
-        if !is_worthwhile && !site.blocks().iter().any(computes) {
+        if !is_worthwhile && (crosses_rows || !site.blocks().iter().any(computes)) {
             return Err("its inner loop's accesses do not move with it");
         }
         let direction = |route: &Route| match route {
@@ -192,7 +194,7 @@ impl<'s, 'a> Layout<'s, 'a> {
                 let is_sure =
                     !runs_ahead && body.visits_in(start).iter().any(|own| own.precondition(terms) == Some(needed));
                 let goal = (start.start.state.facts, needed);
-                let is_dear = !is_unmasked && (is_uniform || machine.vector == Width::Bits128);
+                let is_dear = !is_unmasked && route.is_some() && (is_uniform || machine.vector == Width::Bits128);
                 if is_sure || planner.solver.proves(goal.0, goal.1) || (is_dear && planner.secure(&[goal])) {
                     self.speculated.insert(visit.value);
                     continue;

@@ -7,6 +7,7 @@ use mxc_mir::loops::Loop;
 use mxc_mir::vector::Width;
 use mxc_mir::{Binary, Function, MAX_LANES, Op, Type, Unary, Value};
 
+use crate::nest::carried::Carried;
 use crate::nest::guard::Planner;
 use crate::plan::steps::vectorize::{Layout, Pass, Route};
 use crate::prove::vectors::Carry;
@@ -14,11 +15,11 @@ use crate::symbolic::cycle::Span;
 use crate::target::Machine;
 
 /// A loop with fewer iterations than this is quicker without the guard and the masks of a partial stage.
-const LEAST_FOR_MASKS: u32 = 4;
+const LEAST_FOR_MASKS: u32 = 8;
 /// The most operations on registers in a round of an innermost loop, and in one iteration of a nest's deepest.
 const MOST_WORK: [u32; 2] = [32, 64];
-/// The most registers that one value takes in a stage of single registers.
-const MOST_PARTS: u32 = 4;
+/// A body with more than this many values in its widest lanes gives each at most two registers, and any other four.
+const FEW_VALUES: usize = 10;
 
 pub struct Fit<'s, 'a> {
     pub stages: Vec<Pass>,
@@ -46,6 +47,9 @@ pub fn fit<'s, 'a>(
         return Ok(Fit { stages: vec![Pass { lanes: most, is_partial: false }], least: 1, planner, spans });
     };
 
+    if counted.step.abs() > i64::from(i32::MAX as u32 / (4 * MAX_LANES)) {
+        return Err("it runs too few times");
+    }
     let (mut planner, spans) = counted.planner(1)?;
     let span = spans[0].as_ref().ok_or("its counter may wrap")?;
     let trips = span.far.minus(&span.first).and_then(|room| room.as_constant()).map(|room| room / counted.step + 1);
@@ -53,7 +57,7 @@ pub fn fit<'s, 'a>(
     let (whole, partial) = (|lanes| Pass { lanes, is_partial: false }, |lanes| Pass { lanes, is_partial: true });
     let mut last = if layout.site().is_innermost() { single } else { single.max(most / 2) }.min(most);
     let (stages, least) = match trips.and_then(|trips| u32::try_from(trips).ok()) {
-        Some(trips) if trips < LEAST_FOR_MASKS.max(fewest) && !trips.is_power_of_two() => {
+        Some(trips) if trips < fewest.max(4) && !trips.is_power_of_two() => {
             return Err("it runs too few times");
         }
         Some(trips) if trips % last == 0 && (trips % most == 0 || trips < 4 * most) => {
@@ -85,7 +89,8 @@ fn single_lanes(layout: &Layout, machine: &Machine) -> Result<u32, &'static str>
     if layout.routes.values().any(|&route| route == Route::EachLane) {
         return Ok((bytes / widest).min(8));
     }
-    Ok((bytes / narrowest).min(MOST_PARTS * bytes / widest).max(16 / narrowest))
+    let parts = if sizes().filter(|&size| size == widest).count() > FEW_VALUES { 2 } else { 4 };
+    Ok((bytes / narrowest).min(parts * bytes / widest).max(16 / narrowest))
 }
 
 /// How many registers' worth of lanes a round takes: more while the body is short and the registers last.
@@ -112,7 +117,7 @@ fn copies(function: &Function, layout: &Layout, machine: &Machine, lanes: u32) -
     let (work, sums) = innermost.fold((0, 0), |(most, sums), id| (work(id).max(most), carried(id).max(sums)));
 
     let is_serial = |route: &Route| matches!(route, Route::Indexed | Route::EachLane | Route::Compress(_));
-    let is_scanned = layout.carried.iter().any(|kind| matches!(kind, crate::nest::carried::Carried::Scan(_)));
+    let is_scanned = layout.carried.iter().any(|kind| matches!(kind, Carried::Scan(_) | Carried::Ordered(_)));
     let is_long = |&value: &Value| {
         matches!(
             function[value].op,
@@ -125,6 +130,8 @@ fn copies(function: &Function, layout: &Layout, machine: &Machine, lanes: u32) -
         // A search may well be short.
         true if !layout.keeps_checks => 2,
         false if layout.routes.values().any(|&route| route == Route::EachLane) => 2,
+        // There are few registers for masks.
+        false if site.blocks().iter().any(|&block| layout.divergence.masked_loop(site, block).is_some()) => 2,
         _ => 4,
     };
     let most_lanes = if machine.vector == Width::Bits128 { MAX_LANES / 2 } else { MAX_LANES };

@@ -86,7 +86,10 @@ fn roots(function: &Function, layout: &Layout) -> Vec<Value> {
     for ((kind, carry), &next) in layout.carried.iter().zip(&layout.carries).zip(&layout.iterations.back.args) {
         match (kind, carry) {
             (Carried::Induction, _) => {}
-            (Carried::Scan(reduction) | Carried::Reduction(reduction), Carry::Running | Carry::Pool) => {
+            (
+                Carried::Scan(reduction) | Carried::Ordered(reduction) | Carried::Reduction(reduction),
+                Carry::Running | Carry::Pool,
+            ) => {
                 let unwrapped = |input: Value| match (function[input].op, function[input].args.first()) {
                     (Op::Convert, Some(&narrow)) if *carry == Carry::Pool || reduction.is_tally(function, site) => {
                         narrow

@@ -118,6 +118,7 @@ impl<'p, 'a> Round<'p, 'a> {
                     self.is(arg, (next, Spread::Rising), live) && self.is(arg, (symbol, Spread::Rising), dead)
                 }
                 Carry::Pool => self.is_next_pool(arg, at).is_some(),
+                Carry::Running if symbol.ty.is_float() => self.is_next_ordered(arg, at).is_some(),
                 Carry::Running => self.is_next_running(arg, at).is_some(),
             }
         })
@@ -143,6 +144,19 @@ impl<'p, 'a> Round<'p, 'a> {
         let is_sum = self.accumulation(at)?.op == Binary::Add && ty.is_int() && picture.term().ty.is_int();
         let is_wide = Lane::of(function[arg].ty)?.size() >= ty.size();
         (is_sum && is_wide && self.are_changes(Picture::new(term, Spread::Rising, picture.under), at)).then_some(())
+    }
+
+    /// The value plus each lane of the changes in turn.
+    fn is_next_ordered(&mut self, mut sum: Value, at: usize) -> Option<()> {
+        let mut changes = None;
+        for lane in (0..self.stage.lanes).rev() {
+            let &[before, addend] = self.operands(sum, Op::Binary(Binary::Add))? else { return None };
+            let vector = self.operand(addend, Vector::Extract(lane))?;
+            (*changes.get_or_insert(vector) == vector).then_some(())?;
+            sum = before;
+        }
+        let picture = self.picture(changes?).filter(|picture| picture.goes(Spread::Rising))?;
+        (sum == self.state()[at] && self.are_changes(picture, at)).then_some(())
     }
 
     /// `value + count(mask)`, or `value ⊕` the last lane of a scan of the changes.

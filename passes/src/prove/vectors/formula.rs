@@ -11,6 +11,8 @@ use crate::symbolic::term::{Head, Term, Terms};
 
 /// The most results that are worked out for one loop.
 const MAX_STEPS: usize = 1 << 16;
+/// Through how many selects within each other two terms are compared case by case.
+const MAX_SPLITS: u32 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Formula(u32);
@@ -154,7 +156,11 @@ impl<'a> Formulas<'a> {
     }
 
     /// Whether two terms have one value in these lanes, as far as the conditions of their selects show.
-    pub fn agree(&mut self, mut term: Term<'a>, expected: Term<'a>, lanes: Formula) -> bool {
+    pub fn agree(&mut self, term: Term<'a>, expected: Term<'a>, lanes: Formula) -> bool {
+        self.agree_in_cases(term, expected, lanes, MAX_SPLITS)
+    }
+
+    fn agree_in_cases(&mut self, mut term: Term<'a>, expected: Term<'a>, lanes: Formula, splits: u32) -> bool {
         if term.ty != expected.ty || lanes == NONE {
             return lanes == NONE;
         }
@@ -162,13 +168,16 @@ impl<'a> Formulas<'a> {
             let [x, y] = [term, expected].map(|condition| self.of(condition));
             return self.and(lanes, x) == self.and(lanes, y);
         }
-        while term != expected {
-            let Some(arm) = self.chosen_arm(term, lanes) else {
-                return self.resolved(term, lanes) == self.resolved(expected, lanes);
-            };
+        while let Some(arm) = self.chosen_arm(term, lanes).filter(|_| term != expected) {
             term = arm;
         }
-        true
+        if term == expected || self.resolved(term, lanes) == self.resolved(expected, lanes) {
+            return true;
+        }
+        let Some(&[which, x, y]) = term.operands_of(Op::Select).filter(|_| splits > 0) else { return false };
+        let which = self.of(which);
+        let (first, second) = (self.and(lanes, which), self.and_not(lanes, which));
+        self.agree_in_cases(x, expected, first, splits - 1) && self.agree_in_cases(y, expected, second, splits - 1)
     }
 
     fn chosen_arm(&mut self, term: Term<'a>, lanes: Formula) -> Option<Term<'a>> {

@@ -9,6 +9,8 @@
 //! | `+ *`, `min` and `max` of floats | Under `--fast-math` |
 //! | `min` and `max` of floats, with the running value first, so that a NaN is skipped | If the total is not zero, or if nothing that is accumulated has a sign |
 //!
+//! Any other sum of floats must keep its order, and so may have only one addition on each path.
+//!
 //! A *choice* gives several variables new values under one condition, as in `if (x > best) { best = x; at = i; }`. Apart
 //! from that comparison with one of them, the *key*, neither the condition nor the new values depend on the variables.
 
@@ -136,8 +138,13 @@ impl Accumulation {
             work.push(inst.args[usize::from(!inside[0])]);
         }
         require(!must_hide || is_hidden(case, old, &derived, &[at]), SEEN)?;
-        let op = kind.filter(|_| ty.is_int() || (must_hide && (ty.is_float() || ty == Type::Bool))).ok_or(SEEN)?;
-        let is_exact_float = ty.is_float() && !case.fast_math;
+        let is_step = |&value: &Value| match function[value].op {
+            Op::Binary(op) => op == Add && function[value].args.contains(&param),
+            _ => true,
+        };
+        let is_ordered = !must_hide && ty.is_float() && chain.iter().all(is_step);
+        let op = kind.filter(|_| ty.is_int() || is_ordered || (must_hide && (ty.is_float() || ty == Type::Bool)));
+        let (op, is_exact_float) = (op.ok_or(SEEN)?, must_hide && ty.is_float() && !case.fast_math);
         require(!is_exact_float || (matches!(op, Min | Max) && is_first), "floats are accumulated in another order")?;
         Ok(Accumulation { op, derived, doubts_zero: is_exact_float && has_sign })
     }

@@ -38,6 +38,9 @@ pub(super) fn binary(r: &mut Rewriter, op: Binary, x: Value, y: Value) -> Option
         Add => add(r, x, y).or_else(|| add(r, y, x)),
         Sub => subtract(r, x, y),
         And | Or if x == y => Some(x),
+        And | Or if [(x, y), (y, x)].iter().any(|&(x, y)| r.operand_of(Op::Unary(Unary::Not), x) == Some(y)) => {
+            Some(r.constant(ty, if op == And { 0 } else { ty.wrap(-1) }))
+        }
         Xor if x == y => Some(r.constant(ty, 0)),
         Xor => [(x, y), (y, x)].into_iter().find_map(|(x, y)| other_operand(r, Xor, x, y)),
         Rem | URem if r.range(x).low >= 0 && r.decide(Compare::Lt, x, y) == Some(true) => Some(x),

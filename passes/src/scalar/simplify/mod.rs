@@ -1,6 +1,6 @@
 //! The clean-up that follows every other pass.
 //!
-//! A round merges redundant block parameters (`params`), rewrites each instruction in dominator order (`sweep`, with
+//! A round merges redundant block parameters (`params`, `steps`), rewrites each instruction in dominator order (`sweep`, with
 //! the rules of `algebra` and `conditions` and the knowledge in `facts`), removes dead code, and straightens the
 //! control flow (`flow`, `empty_loops`, `thread`). Another round follows only if this one may have exposed more.
 
@@ -12,6 +12,7 @@ mod flow;
 mod induction;
 mod params;
 mod rewriter;
+mod steps;
 mod sweep;
 mod thread;
 
@@ -51,7 +52,7 @@ pub(super) fn simplify(
     let mut graph = flow::straighten(function, Graph::new(function), &mut progress);
     for _ in 0..MAX_ROUNDS {
         progress.again = false;
-        progress.changed |= params::merge(function, &graph);
+        progress.changed |= params::merge(function, &graph) | steps::join(function, &graph);
         if sweep::run(function, &cache.cfg(function), decls, globals, &mut progress) {
             graph = Graph::new(function);
         }

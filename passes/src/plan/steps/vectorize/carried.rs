@@ -19,18 +19,26 @@ impl<'w> Writer<'w, '_, '_> {
 
     fn reduction(&self, at: usize) -> Fallible<&'w Reduction> {
         match &self.layout.carried[at] {
-            Carried::Reduction(reduction) | Carried::Scan(reduction) => Ok(reduction),
+            Carried::Reduction(reduction) | Carried::Ordered(reduction) | Carried::Scan(reduction) => Ok(reduction),
             _ => Err(REFERENCES),
         }
     }
 
-    /// The type of a pool, and the lanes of what is summed into it. Eight bytes or two products make one sum.
+    /// The type of a pool, and the lanes of what is summed into it. Eight bytes, four products of bytes or two
+    /// other products make one sum.
     fn pool(&self, at: usize) -> Fallible<(Type, Value, Lane)> {
         let addend = self.reduction(at)?.inputs(self.draft, self.layout.site())[0];
         let is_widened = self.draft[addend].op == Op::Convert && self.draft[self.draft[addend].args[0]].ty == Type::I32;
         let addend = if is_widened { self.draft[addend].args[0] } else { addend };
+        let is_byte = |&factor: &Value| {
+            let (low, high) = self.layout.iterations.term(self.draft, factor).bounds;
+            low >= -128 && high <= low.min(0) + 255
+        };
         Ok(match self.layout.fits(self.draft, addend, Lane::U8) {
             true => (Lane::I64.times(self.stage.lanes / 8), addend, Lane::U8),
+            false if self.draft[addend].args.iter().all(is_byte) => {
+                (Lane::I32.times(self.stage.lanes / 4), addend, Lane::I32)
+            }
             false => (Lane::I32.times(self.stage.lanes / 2), addend, Lane::I32),
         })
     }
@@ -88,14 +96,19 @@ impl<'w> Writer<'w, '_, '_> {
         if let Some(&known) = self.scans.get(&at) {
             return Ok(known);
         }
+        let (changes, op) = (self.live_changes(at)?, self.reduction(at)?.op);
+        let scan = self.emit(Op::Vector(Vector::Scan(op)), self.draft[changes].ty, &[changes]);
+        self.scans.insert(at, scan);
+        Ok(scan)
+    }
+
+    /// What each live lane accumulates, and in the others the identity.
+    fn live_changes(&mut self, at: usize) -> Fallible<Value> {
         let reduction = self.reduction(at)?;
         let ty = self.draft[reduction.param].ty;
         let nothing = self.constant(natural(ty)?, identity(reduction.op, ty).ok_or(REFERENCES)?);
         let changes = self.changes(reduction, (reduction.next, nothing), &mut Changes::default())?.unwrap_or(nothing);
-        let changes = self.select(self.live, changes, nothing);
-        let scan = self.lanewise(Vector::Scan(reduction.op), natural(ty)?, &[changes]);
-        self.scans.insert(at, scan);
-        Ok(scan)
+        Ok(self.select(self.live, changes, nothing))
     }
 
     /// The lanes that add one to a variable which all others leave alone.
@@ -166,6 +179,13 @@ impl<'w> Writer<'w, '_, '_> {
                     let addends = self.select(self.live, addends, zero);
                     let sums = self.emit(Op::Vector(Vector::Sums), ty, &[addends]);
                     self.binary(Binary::Add, own, sums)
+                }
+                Carry::Running if ty.is_float() => {
+                    let addends = self.live_changes(at)?;
+                    (0..count).fold(own, |sum, lane| {
+                        let addend = self.emit(Op::Vector(Vector::Extract(lane)), ty, &[addends]);
+                        self.binary(Binary::Add, sum, addend)
+                    })
                 }
                 Carry::Running => {
                     let reduction = self.reduction(at)?;

@@ -26,13 +26,31 @@ impl Writer<'_, '_, '_> {
         } else {
             let mut union = None;
             for way in self.ways(&self.layout.divergence.order, block) {
-                let lanes = self.edge_mask(way).map(|mask| self.as_vector(mask))?;
+                let lanes = self.arriving(way, block)?;
                 union = Some(union.map_or(lanes, |others| self.binary(Binary::Or, others, lanes)));
             }
             union
         };
         self.masks.insert(block, mask);
         Ok(mask)
+    }
+
+    /// The lanes that take an edge to a block, and perhaps others that come there. For `p || q` those of `q` need not exclude `p`.
+    fn arriving(&mut self, way: Way, target: Block) -> Fallible<Value> {
+        let (site, mut above) = (self.layout.site(), way.0);
+        while let &[pred] = site.cfg.preds(above)
+            && site.loops.innermost(pred) == site.loops.innermost(target)
+            && self.layout.divergence.fork(pred) == self.layout.divergence.fork(target)
+            && self.draft[pred].terminator.edges().iter().any(|edge| edge.block == target)
+        {
+            above = pred;
+        }
+        let terminator = &self.draft[way.0].terminator;
+        let stays = terminator.edges().iter().all(|edge| site.loops.contains(site.id, edge.block));
+        match terminator.operand().filter(|_| stays && above != way.0) {
+            Some(condition) => self.lanes_where(above, condition, way.1 == 0),
+            None => self.edge_mask(way).map(|mask| self.as_vector(mask)),
+        }
     }
 
     /// The lanes that take an edge within the loop.

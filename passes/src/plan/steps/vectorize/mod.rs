@@ -19,6 +19,7 @@ mod operation;
 mod round;
 mod write;
 
+use mxc_mir::loops::Loop;
 use mxc_mir::{Block, Compare, Function, Lane, Op, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -132,6 +133,18 @@ impl<'s> Layout<'s, '_> {
             let exits = edges.filter(|(_, edge)| !is_counted && !site.loops.contains(site.id, edge.block));
             events.extend(exits.map(|(edge, _)| Event::Exit { block, edge }));
         }
+        events
+    }
+
+    /// The events outside an inner loop that are tested only once it has run. Until then, the loop runs for lanes whose
+    /// iterations may never happen.
+    pub fn events_after(&self, function: &Function, id: Loop) -> Vec<Event> {
+        let (site, ranks) = (self.site(), &self.divergence.ranks);
+        let outermost = site.loops.ancestors(id).take_while(|&id| id != site.id).last().unwrap_or(id);
+        let mut events = self.events(function);
+        events.retain(|(Event::Exit { block, .. } | Event::Check { block, .. })| {
+            !site.loops.contains(id, *block) && ranks[block] >= ranks[&site.loops[outermost].header]
+        });
         events
     }
 

@@ -8,15 +8,15 @@ use mxc_mir::loops::Loop;
 use mxc_mir::vector::Vector;
 use mxc_mir::{Args, Binary, Block, Code, Compare, Edge, Inst, Lane, Op, Role, Terminator, Type, Value};
 
+use super::Route;
 use super::masks::Way;
 use super::write::{Fallible, REFERENCES, Writer, natural};
-use super::{Event, Route};
 use crate::nest::TRIPS;
 use crate::nest::divergence::Shape;
 use crate::prove::vectors::{Departure, MaskedLoop, Unit};
 
-/// After this many iterations of a masked loop that may never end, a round gives up if it has later events to test.
-const FUEL: i64 = 1 << 20;
+/// After this many iterations of a masked loop a round gives up, if a later check may keep some lane from ever running.
+const FUEL: i64 = 1 << 16;
 /// How many times as often a masked loop goes round as one lane would, since it waits for the slowest.
 const STRAGGLING: f64 = 1.5;
 
@@ -176,7 +176,7 @@ impl Writer<'_, '_, '_> {
             }
             departures.push(Departure { lanes, args });
         }
-        let fuel = self.needs_fuel(id).then(|| remember(self, Type::I32, FUEL));
+        let fuel = (!self.layout.events_after(self.draft, id).is_empty()).then(|| remember(self, Type::I32, FUEL));
 
         let (before, weight) = (self.block(), self.weight());
         self.draft[before].terminator = Terminator::Jump(first);
@@ -231,14 +231,5 @@ impl Writer<'_, '_, '_> {
             args.push(self.select(mask, now, before));
         }
         Ok(())
-    }
-
-    /// Whether a later lane may stay in this loop for ever, while an earlier one has an event outside it.
-    fn needs_fuel(&self, id: Loop) -> bool {
-        let (site, ranks) = (self.layout.site(), &self.layout.divergence.ranks);
-        let outermost = site.loops.ancestors(id).take_while(|&id| id != site.id).last().unwrap_or(id);
-        self.layout.events(self.draft).into_iter().any(|(Event::Exit { block, .. } | Event::Check { block, .. })| {
-            !site.loops.contains(id, block) && ranks[&block] >= ranks[&site.loops[outermost].header]
-        })
     }
 }
