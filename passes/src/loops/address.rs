@@ -27,7 +27,14 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let is_unchecked = context.is_unchecked();
     let wants = |function: &Function, _: &Cfg, loops: &Loops, id: Loop| {
         let ops = || loops[id].blocks.iter().flat_map(|&block| &function[block].insts).map(|&value| function[value].op);
-        loops[id].children.is_empty() && ops().any(is_access) && (is_unchecked || !ops().any(views::ends_views))
+        // What lanes leave of a search is an iteration or two, which would not repay the making of its views.
+        let edges = loops[id].blocks.iter().flat_map(|&block| function[block].terminator.edges());
+        let is_search = edges.filter(|edge| !loops.contains(id, edge.block)).count() > 1;
+        let is_rest = is_search && function[loops[id].header].role == Role::Settled;
+        loops[id].children.is_empty()
+            && !is_rest
+            && ops().any(is_access)
+            && (is_unchecked || !ops().any(views::ends_views))
     };
     Round { role: Role::Settled, ..Round::new(&wants) }.run(function, context, propose)
 }

@@ -39,11 +39,11 @@ use crate::plan::{Declined, Plan, Proposed};
 use crate::prove::vectors::Carry;
 use crate::scalar::graph::operands;
 use crate::symbolic::step::Visit;
-use crate::symbolic::term::{Head, Term};
+use crate::symbolic::term::Term;
 
 const MAX_SIZE: usize = 320;
 /// How many iterations of a search its guard tries.
-const FIRST_TRIES: u32 = 2;
+const FIRST_TRIES: i64 = 2;
 /// A body with less work than this waits for its float additions, whatever computes their operands.
 const LEAST_FOR_ORDER: f64 = 27.0;
 
@@ -87,14 +87,14 @@ pub fn lanes<'s, 'a>(function: &Function, nest: &'s Nest<'s, 'a>, context: &Cont
         return split.ok_or("an iteration may depend on one just before it".into());
     }
     layout.secure_accesses(function, &mut planner, &spans, context.machine())?;
-    layout.leave_short_searches(function, &mut planner, least);
     let repeatable = stages.iter().all(|stage| !stage.is_partial).then(|| layout.repeatable(&mut planner)).flatten();
     let span = spans.into_iter().next().flatten().filter(|_| layout.counted.is_some());
 
     let kind = if site.is_innermost() { "vectorized" } else { "vectorized around its inner loop" };
     let what = format!("{kind}, {} iterations at a time{}", stages[0].lanes, layout.features(function));
+    let guard = [layout.first_tries(function), planner.guard.conditions()].concat();
     let step = Vectorize { layout, stages, least, span, repeatable };
-    Ok(Plan::new(Step::Vectorize(Box::new(step)), planner.guard.conditions(), what))
+    Ok(Plan::new(Step::Vectorize(Box::new(step)), guard, what))
 }
 
 impl<'s, 'a> Layout<'s, 'a> {
@@ -229,20 +229,21 @@ impl<'s, 'a> Layout<'s, 'a> {
         before != self.carries
     }
 
-    /// Many searches end at once, and a round costs as much as several iterations. So the guard leaves a search to the original
-    /// loop if one of its first iterations takes the first exit.
-    fn leave_short_searches(&self, function: &Function, planner: &mut Planner<'_, 'a>, least: u32) {
-        let (Iterations { scope, cycles, context, .. }, site) = (&self.iterations, self.site());
-        let Some(&Event::Exit { block, edge }) = self.events(function).first() else { return };
-        let Some(condition) = function[block].terminator.operand().filter(|_| block == site.header) else { return };
-        let stays = scope.terms.literal(self.iterations.term(function, condition), edge == 1);
-        let is_plain = |part: &Term<'a>| !matches!(part.head, Head::Read(_)) || part.args[0].is_invariant();
-        if stays.subterms(|part| !part.is_invariant()).iter().all(is_plain) {
-            for iteration in 0..FIRST_TRIES.min(least) {
-                let test = cycles[0].at_first(&scope.terms, cycles[0].advance(&scope.terms, stays, iteration.into()));
-                _ = test.is_invariant() && planner.insist(*context, test);
+    /// Many searches end at once, and a round costs as much as several iterations. So the guard starts by leaving a search to the
+    /// original loop if one of its first iterations takes the first exit.
+    fn first_tries(&self, function: &Function) -> Vec<Term<'a>> {
+        let Iterations { nest, scope, cycles, context, .. } = self.iterations;
+        let Some(&Event::Exit { block, edge }) = self.events(function).first() else { return Vec::new() };
+        let condition = function[block].terminator.operand().filter(|_| block == nest.site.header);
+        let stays = condition.map(|it| scope.terms.literal(self.iterations.term(function, it), edge == 1));
+        let mut planner = nest.planner(context, true);
+        for (stays, iteration) in stays.into_iter().flat_map(|stays| (0..FIRST_TRIES).map(move |it| (stays, it))) {
+            let test = cycles[0].at_first(&scope.terms, cycles[0].advance(&scope.terms, stays, iteration));
+            if !test.is_invariant() || !planner.insist(context, test) {
+                break;
             }
         }
+        planner.guard.conditions()
     }
 
     /// The condition under which running some iterations twice changes nothing: the loop reads no object that it writes.

@@ -218,9 +218,24 @@ impl<'a> Round<'_, 'a> {
     fn is_last_live(&mut self, value: Value, term: Term<'a>) -> bool {
         let (inst, live) = (&self.case.function[value], self.live_lanes());
         let last = self.countdown.map(|it| self.terms.sub(it.remaining(self.terms), self.terms.constant(Type::I32, 1)));
-        inst.op == Op::Vector(Vector::Pick)
-            && self.is(inst.args[0], (term, Spread::Rising), live)
-            && last.is_some_and(|last| self.is(inst.args[1], (last, Spread::At(0)), ALL))
+        let lane = match self.moved(value) {
+            Some((first, step, lane)) => self.is(first, (term, Spread::Strided(step)), live).then_some(lane),
+            None => (inst.op == Op::Vector(Vector::Pick) && self.is(inst.args[0], (term, Spread::Rising), live))
+                .then(|| inst.args[1]),
+        };
+        lane.zip(last).is_some_and(|(lane, last)| self.is(lane, (last, Spread::At(0)), ALL))
+    }
+
+    /// The parts of `first + count * step`, where the count is an `i32` and the step is invariant.
+    fn moved(&self, value: Value) -> Option<(Value, Term<'a>, Value)> {
+        let function = self.case.function;
+        let operands = |value: Value, op: Op| (function[value].op == op).then(|| &function[value].args[..]);
+        let &[first, distance] = operands(value, Op::Binary(Binary::Add))? else { return None };
+        let &[count, step] = operands(distance, Op::Binary(Binary::Mul))? else { return None };
+        let step =
+            self.picture(step).filter(|it| it.spread == Spread::Same && it.under == ALL && it.term().is_invariant())?;
+        let count = operands(count, Op::Convert).map_or(count, |args| args[0]);
+        (function[count].ty == Type::I32).then_some((first, step.term(), count))
     }
 
     fn restarts(&mut self, edge: &Edge) -> bool {
@@ -229,20 +244,16 @@ impl<'a> Round<'_, 'a> {
     }
 
     /// Whether the edge passes each variable plus its step times the index of the mask's first true lane.
-    fn skips_to(&mut self, edge: &Edge, mask: Value) -> bool {
+    fn skips_to(&self, edge: &Edge, mask: Value) -> bool {
         let function = self.case.function;
-        let operands = |value: Value, op: Op| (function[value].op == op).then(|| &function[value].args[..]);
-        !self.old.body.visits.iter().any(Visit::is_store)
-            && edge.args.iter().zip(self.state()).enumerate().all(|(at, (&arg, &param))| {
-                let mut is_right = || {
-                    let &[start, distance] = operands(arg, Op::Binary(Binary::Add))? else { return None };
-                    let &[count, step] = operands(distance, Op::Binary(Binary::Mul))? else { return None };
-                    let count = operands(count, Op::Convert).map_or(count, |args| args[0]);
-                    let is_first = operands(count, Op::Vector(Vector::First))? == [mask];
-                    Some(start == param && is_first && self.is(step, (self.old.steps[at]?, Spread::Same), ALL))
-                };
-                is_right() == Some(true)
+        let is_right = |(at, (&arg, &param)): (usize, (&Value, &Value))| {
+            self.moved(arg).is_some_and(|(first, step, count)| {
+                let is_first = function[count].op == Op::Vector(Vector::First) && function[count].args[0] == mask;
+                first == param && is_first && self.old.steps[at] == Some(step)
             })
+        };
+        !self.old.body.visits.iter().any(Visit::is_store)
+            && edge.args.iter().zip(self.state()).enumerate().all(is_right)
     }
 
     /// Whether the edge goes back far enough for one more round to end the loop, and may do so.

@@ -212,11 +212,15 @@ impl<'s, 'a> Writer<'_, 's, 'a> {
     }
 
     fn last_live(&mut self, value: Value, remaining: Value) -> Fallible<Value> {
-        let (mut vector, one) = (self.natural_vector(value)?, self.int(1));
+        let one = self.int(1);
+        let last = self.binary(Binary::Sub, remaining, one);
+        if let Shape::Strided(step) = self.layout.divergence.shape(value) {
+            return self.scalar(value).map(|first| self.moved_by(first, step, last));
+        }
+        let mut vector = self.natural_vector(value)?;
         if self.layout.is_flipped {
             vector = self.emit(Op::Vector(Vector::Reverse), self.draft[vector].ty, &[vector]);
         }
-        let last = self.binary(Binary::Sub, remaining, one);
         Ok(self.emit(Op::Vector(Vector::Pick), self.draft[value].ty, &[vector, last]))
     }
 
@@ -256,13 +260,15 @@ impl<'s, 'a> Writer<'_, 's, 'a> {
     /// The induction variables this many iterations later.
     fn moved(&mut self, values: &[Value], count: Value) -> Args {
         let params = self.draft[self.layout.site().header].params.clone();
-        let moved = |(&value, param): (&Value, &Value)| {
-            let step = self.entry.value(self.draft, self.layout.iterations.steps[param]);
-            let count = self.convert(self.draft[step].ty, count);
-            let distance = self.binary(Binary::Mul, count, step);
-            self.binary(Binary::Add, value, distance)
-        };
-        values.iter().zip(&params).map(moved).collect()
+        let steps = &self.layout.iterations.steps;
+        values.iter().zip(&params).map(|(&value, param)| self.moved_by(value, steps[param], count)).collect()
+    }
+
+    fn moved_by(&mut self, value: Value, step: Term<'a>, count: Value) -> Value {
+        let step = self.entry.value(self.draft, step);
+        let count = self.convert(self.draft[step].ty, count);
+        let distance = self.binary(Binary::Mul, count, step);
+        self.binary(Binary::Add, value, distance)
     }
 
     fn open_gate(&mut self, frame: Frame<'_, 's, 'a>, start: Block) -> Fallible<()> {
