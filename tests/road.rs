@@ -8,7 +8,7 @@ use std::fs;
 use serde_json::Value;
 use support::{mxc, programs, root, run};
 
-const LOOP_PASSES: [&str; 13] = [
+const LOOP_PASSES: [&str; 14] = [
     "address",
     "alias",
     "bulk",
@@ -20,6 +20,7 @@ const LOOP_PASSES: [&str; 13] = [
     "pipeline",
     "predicate",
     "repeat",
+    "stride",
     "unroll",
     "vectorize",
 ];
@@ -28,7 +29,7 @@ const LOOP_PASSES: [&str; 13] = [
 fn every_rewrite_of_the_benchmarks_is_proved() {
     let mut proved = BTreeSet::new();
     let mut all = programs(&root().join("benchmarks/programs"));
-    all.extend(["peel", "unroll"].map(|name| root().join(format!("tests/loops/{name}.mx"))));
+    all.extend(["peel", "unroll", "vectorize_masks"].map(|name| root().join(format!("tests/loops/{name}.mx"))));
     for program in all {
         let mut command = mxc(["build", "--emit-ir", "--remarks", "--message-format", "json"]);
         for line in run(command.arg(&program), "").stderr.lines() {

@@ -5,8 +5,20 @@ use std::fmt;
 use crate::cpu::Cpu;
 
 /// The passes that have legality tests. The others count on the first two to have removed the checks from a loop.
-pub const PROPOSERS: &[&str] =
-    &["alias", "invariant", "peel", "flatten", "nest", "jam", "bulk", "vectorize", "pipeline", "predicate", "address"];
+pub const PROPOSERS: &[&str] = &[
+    "alias",
+    "invariant",
+    "stride",
+    "peel",
+    "flatten",
+    "nest",
+    "jam",
+    "bulk",
+    "vectorize",
+    "pipeline",
+    "predicate",
+    "address",
+];
 
 /// A way to run a program after `-O2`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -46,7 +46,7 @@ enum Run {
 /// not changed in between.
 pub const PASSES: &[Pass] = &[
     INLINE, GLOBALS, SPECIALISE, CONSTANTS, EVALUATE, RECURSION, ROTATE, SIMPLIFY, GLOBALS, UNROLL, ESCAPE, RANGES,
-    SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, RECIPROCAL,
+    SELECT, SIMPLIFY, DCE, REGIONS, SPLIT, STRIDE, PEEL, ALIAS, SIMPLIFY, INVARIANT, SIMPLIFY, SELECT, DCE, RECIPROCAL,
     VERSIONS, FLATTEN, NEST, SIMPLIFY, JAM, SIMPLIFY, BULK, VECTORIZE, PRUNE, SIMPLIFY, JAM, SIMPLIFY, PIPELINE,
     SIMPLIFY, PREDICATE, REPEAT, ADDRESS, ELEMENTARY, DIVIDE, SIMPLIFY, DCE, CHECKS,
 ];
@@ -196,6 +196,13 @@ const BULK: Pass = Pass {
     level: 2,
     about: "Hands long fills and copies to the C library",
     run: Run::Function(loops::bulk::run),
+};
+
+const STRIDE: Pass = Pass {
+    name: "stride",
+    level: 2,
+    about: "Gives a loop whose strides are known only at run time a version in which they are 1",
+    run: Run::Function(loops::stride::run),
 };
 
 const PEEL: Pass = Pass {

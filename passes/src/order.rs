@@ -38,6 +38,7 @@ const RULES: &[(Rule, &str)] = &[
     (AllBefore("regions", &["alias", "invariant"]), "accesses in different regions need no guard"),
     (AllBefore("regions", MAKE_VECTORS_OR_VIEWS), "the whole-program passes skip a module with vectors or views"),
     (Chain(&["split", "peel"]), "the loop passes copy a function, which must be of bounded size"),
+    (Chain(&["split", "stride", "peel", "invariant"]), "with a stride of 1, a loop has borders and loses its checks"),
     (AllBefore("peel", &["invariant"]), "a clamped index keeps its check, and a plain one does not"),
     (Chain(&["alias", "simplify", "invariant"]), "what a held location gives is an invariant value"),
     (Chain(&["invariant", "simplify", "select", "dce", "flatten"]), "without their checks, more arms become selects"),

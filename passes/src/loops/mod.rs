@@ -14,6 +14,7 @@ pub mod pipeline;
 pub mod predicate;
 pub mod repeat;
 mod split;
+pub mod stride;
 pub mod unroll;
 pub mod vectorize;
 
