@@ -57,7 +57,7 @@ fn remarks(kernel: &str) -> String {
     let program = scratch.path().join("kernel.mx");
     fs::write(&program, kernel).unwrap();
     let mut command = mxc(["build", "-c", "--emit-ir", "--remarks", "--target", "x86_64-unknown-linux-gnu"]);
-    let ending = run(command.arg(&program).current_dir(scratch.path()), "");
+    let ending = run(command.args(["--cpu", "baseline"]).arg(&program).current_dir(scratch.path()), "");
     assert_eq!(ending.status, Some(0), "{}", ending.stderr);
     ending.stderr
 }
