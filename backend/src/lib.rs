@@ -20,6 +20,7 @@ mod link;
 mod listing;
 mod lower;
 mod machine;
+mod offset;
 mod options;
 mod origin;
 mod parts;

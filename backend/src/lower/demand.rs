@@ -6,9 +6,10 @@
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
-use mxc_mir::{Binary, Block, Check, Function, Op, Place, Terminator, Type, Unary, Value};
+use mxc_mir::{Block, Check, Function, Op, Place, Terminator, Type, Unary, Value};
 
 use crate::kernel::Calls;
+use crate::offset::constant_offset;
 use crate::parts::{LENGTH, POINTER};
 
 /// A set of uses: one bit for each part, and the flags below.
@@ -125,13 +126,5 @@ fn must_run(op: Op) -> bool {
 
 /// `(x, c)` if the integer `value` is `x + c` for a small constant `c`.
 pub fn displacement(function: &Function, value: Value) -> Option<(Value, i64)> {
-    let inst = &function[value];
-    let (x, c) = match (inst.op, &inst.args[..]) {
-        (Op::Binary(Binary::Add), &[x, y]) => {
-            function.as_constant(y).map(|c| (x, c)).or_else(|| Some((y, function.as_constant(x)?)))?
-        }
-        (Op::Binary(Binary::Sub), &[x, y]) => (x, function.as_constant(y)?.checked_neg()?),
-        _ => return None,
-    };
-    (c.unsigned_abs() <= MAX_DISPLACEMENT).then_some((x, c))
+    constant_offset(function, value, MAX_DISPLACEMENT)
 }

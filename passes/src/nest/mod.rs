@@ -103,9 +103,8 @@ pub fn is_tractable(function: &Function, loops: &Loops, id: Loop) -> bool {
 
 /// How often a block runs for each iteration of the loop under study. Fallbacks do not count.
 pub fn weight(function: &Function, site: &Site, block: Block) -> u64 {
-    let around = site.loops.innermost(block).into_iter().flat_map(|id| site.loops.ancestors(id));
     let is_cold = |id| function[site.loops[id].header].role == Role::Fallback;
-    around.take_while(|&id| id != site.id).map(|id| if is_cold(id) { 0 } else { TRIPS }).product()
+    site.loops_around(block).map(|id| if is_cold(id) { 0 } else { TRIPS }).product()
 }
 
 /// The passages that are not in a fallback.

@@ -48,6 +48,24 @@ impl<'r> Site<'r> {
         self.loops[self.id].children.is_empty()
     }
 
+    /// The inner loops that hold a block of this loop, the innermost first.
+    pub fn loops_around(&self, block: Block) -> impl Iterator<Item = Loop> + use<'r> {
+        let (loops, own) = (self.loops, self.id);
+        loops.innermost(block).into_iter().flat_map(|id| loops.ancestors(id)).take_while(move |&id| id != own)
+    }
+
+    /// The child of this loop that holds a block.
+    pub fn outermost_around(&self, block: Block) -> Option<Loop> {
+        self.loops_around(block).last()
+    }
+
+    /// The inner loops that hold both blocks, the outermost first.
+    pub fn shared_loops(&self, first: Block, second: Block) -> Vec<Loop> {
+        let mut shared: Vec<Loop> = self.loops_around(first).filter(|&id| self.loops.contains(id, second)).collect();
+        shared.reverse();
+        shared
+    }
+
     /// Whether every iteration that goes round passes this block.
     pub fn always_runs(&self, block: Block) -> bool {
         self.loops[self.id].latches.iter().all(|&latch| self.cfg.dominates(block, latch))

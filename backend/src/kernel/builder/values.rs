@@ -3,12 +3,13 @@
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use mxc_mir::cfg::Cfg;
-use mxc_mir::{Binary, Block, Check, Function, Op, Type, Value};
+use mxc_mir::{Block, Check, Function, Op, Type, Value};
 use smallvec::smallvec;
 
 use super::Builder;
 use crate::kernel::inst::Mnemonic::*;
 use crate::kernel::inst::{Inst, Kind, Mem, Operand, Reg, Regs, Size};
+use crate::offset::constant_offset;
 
 /// Displacements in elements stay far from overflow when they are scaled, and when the offset of a part is added.
 const MAX_DISPLACEMENT: u64 = 1 << 24;
@@ -174,13 +175,5 @@ impl Builder<'_> {
 
 /// `(x, c)` if the integer `value` is `x + c` for a small constant `c`.
 fn displacement(function: &Function, value: Value) -> Option<(Value, i32)> {
-    let inst = &function[value];
-    let (x, c) = match (inst.op, &inst.args[..]) {
-        (Op::Binary(Binary::Add), &[x, y]) => {
-            function.as_constant(y).map(|c| (x, c)).or_else(|| Some((y, function.as_constant(x)?)))?
-        }
-        (Op::Binary(Binary::Sub), &[x, y]) => (x, function.as_constant(y)?.checked_neg()?),
-        _ => return None,
-    };
-    (c.unsigned_abs() <= MAX_DISPLACEMENT).then_some((x, c as i32))
+    constant_offset(function, value, MAX_DISPLACEMENT).map(|(x, c)| (x, c as i32))
 }

@@ -164,9 +164,7 @@ impl<'s, 'a> Layout<'s, 'a> {
             self.defers_stores = !self.keeps_checks || self.carries.iter().any(is_late);
             return Ok(());
         }
-        let outermost = |block| {
-            site.loops.innermost(block).and_then(|id| site.loops.ancestors(id).take_while(|&id| id != site.id).last())
-        };
+        let outermost = |block| site.outermost_around(block);
         let comes_after = |(store, at): (mxc_mir::Block, usize), event: &Event| {
             let (Event::Exit { block, .. } | Event::Check { block, .. }) = *event;
             let is_earlier =

@@ -72,21 +72,11 @@ impl<'a> Overtaking<'_, '_, 'a> {
         Ok(())
     }
 
-    /// The inner loops that hold both accesses, the outermost first.
-    fn shared_loops(&self, early: Access, late: Access) -> Vec<Loop> {
-        let loops = self.site.loops;
-        let around = loops.innermost(early.block).into_iter().flat_map(|id| loops.ancestors(id));
-        let mut shared: Vec<Loop> =
-            around.take_while(|&id| id != self.site.id).filter(|&id| loops.contains(id, late.block)).collect();
-        shared.reverse();
-        shared
-    }
-
     /// Makes sure that two instances of one iteration share no location, if the new code has them the other way round.
     fn keep_order(&self, planner: &mut Planner<'_, 'a>, early: Access<'a>, late: Access<'a>) -> bool {
         let Turns::Vectors { times, .. } = self.turns else { return true };
         let ([first, moved], [second, time]) = (times[&early.value], times[&late.value]);
-        let shared = self.shared_loops(early, late);
+        let shared = self.site.shared_loops(early.block, late.block);
         let is_on_path = || early.block == late.block || self.leads_to(early.block, late.block, shared.last().copied());
         let inner: Vec<_> = shared.iter().map(|&id| (self.site.loops[id].header, Inner::Same)).collect();
         !(first < second && time < moved && is_on_path())
@@ -95,7 +85,7 @@ impl<'a> Overtaking<'_, '_, 'a> {
 
     /// The ways in which `late` can overtake `early`.
     fn orders(&self, early: Access, late: Access) -> Vec<Vec<(Block, Inner)>> {
-        let (loops, shared) = (self.site.loops, self.shared_loops(early, late));
+        let (loops, shared) = (self.site.loops, self.site.shared_loops(early.block, late.block));
         // The lanes are in the same iterations of the first `depth` shared loops, and part in the next.
         let parting_at = |depth: usize| {
             let inner = |level: usize| match level.cmp(&depth) {

@@ -23,6 +23,7 @@ use crate::symbolic::body::Body;
 use crate::symbolic::cycle::{Cycle, Span, cycles};
 use crate::symbolic::facts::{Facts, Source};
 use crate::symbolic::heap::Location;
+use crate::symbolic::site::Site;
 use crate::symbolic::solver::Solver;
 use crate::symbolic::step::Visit;
 use crate::symbolic::term::{Head, Term, Terms};
@@ -92,6 +93,13 @@ impl<'a> Conflicts<'a> {
     /// `body` is that of a loop, walked from the facts that hold after the emitted guard.
     pub fn new(terms: &Terms<'a>, body: &Body<'a>) -> Self {
         Conflicts { header: Some(body.entry.block), ..Conflicts::among(terms, cycles(terms, body)) }
+    }
+
+    /// Whether every loop within the one under study is known to end.
+    pub fn inner_loops_end(&self, site: &Site) -> bool {
+        let ending = self.cycles[1..].iter().filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count();
+        let inner = site.blocks()[1..].iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();
+        ending == inner
     }
 
     /// For accesses in these loops, of which outer ones come first.

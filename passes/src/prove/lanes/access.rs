@@ -37,9 +37,7 @@ pub struct Accesses<'a> {
 impl<'a> Accesses<'a> {
     pub(super) fn new(case: &ProofCase<'_, 'a>, old: &OldLoop<'_, 'a>, conflicts: &Conflicts<'a>) -> Self {
         let site = case.site;
-        let ending = conflicts.cycles[1..].iter().filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count();
-        let inner = site.blocks()[1..].iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();
-        let is_met_by_all = ending == inner && !old.body.visits.iter().any(Visit::is_event);
+        let is_met_by_all = conflicts.inner_loops_end(site) && !old.body.visits.iter().any(Visit::is_event);
         let mut visits = Vec::new();
         for passage in &old.body.passages {
             let mut at = Progression { block: passage.block, checks: 0 };

@@ -108,8 +108,7 @@ impl<'a> Projector<'_, 'a> {
     fn is_apart_across_blocks(&mut self, [early, late]: [usize; 2], [first, second]: [Contact<'a>; 2]) -> bool {
         let site = self.case.site;
         let [early, late] = [early, late].map(|index| self.accesses.visits[index].at.block);
-        let mut shared: Vec<Loop> = shared_loops(site, early, late).collect();
-        shared.reverse();
+        let shared = site.shared_loops(early, late);
         let comes_first = early != late && self.leads_to(late, early, shared.last().copied().unwrap_or(site.id));
         // The two are in the same iterations of the first `depth` loops, and part in the next.
         (0..shared.len() + usize::from(comes_first)).all(|depth| {
@@ -134,15 +133,9 @@ impl<'a> Projector<'_, 'a> {
     }
 }
 
-/// The inner loops that hold both blocks, the innermost first.
-fn shared_loops(site: &Site, first: Block, second: Block) -> impl Iterator<Item = Loop> {
-    let around = site.loops.innermost(first).into_iter().flat_map(|id| site.loops.ancestors(id));
-    around.take_while(|&id| id != site.id).filter(move |&id| site.loops.contains(id, second))
-}
-
 /// How two instances stand that are in one run of a block.
 fn same_iterations(site: &Site, block: Block) -> Vec<(Block, Standing)> {
-    shared_loops(site, block, block).map(|id| (site.loops[id].header, Standing::Same)).collect()
+    site.loops_around(block).map(|id| (site.loops[id].header, Standing::Same)).collect()
 }
 
 /// As a set of bits, the numbers of iterations by which an instance of `late` is later than one of `early`, and yet comes

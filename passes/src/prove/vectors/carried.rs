@@ -44,7 +44,7 @@ impl<'p, 'a> Round<'p, 'a> {
         self.old.accumulations[at].as_ref()
     }
 
-    fn operands(&self, value: Value, op: Op) -> Option<&'p [Value]> {
+    pub(super) fn operands(&self, value: Value, op: Op) -> Option<&'p [Value]> {
         Some(&self.case.function[value]).filter(|inst| inst.op == op).map(|inst| &inst.args[..])
     }
 

@@ -103,8 +103,7 @@ impl<'a> Round<'_, 'a> {
     /// The test `k <=u n && count(mask) <=u n - k`, where `k` is the next free index of a run, says that the index of
     /// each lane in the mask is below `n`.
     fn learn_room_for_run(&mut self, condition: Value) -> Option<()> {
-        let function = self.case.function;
-        let operands = |value: Value, op: Op| (function[value].op == op).then(|| &function[value].args[..]);
+        let operands = |value, op| self.operands(value, op);
         let &[first, second] = operands(condition, Op::Binary(Binary::And))? else { return None };
         let &[index, length] = operands(first, Op::Compare(Compare::ULe))? else { return None };
         let &[count, room] = operands(second, Op::Compare(Compare::ULe))? else { return None };
@@ -153,9 +152,7 @@ impl<'a> Round<'_, 'a> {
         let site = self.case.site;
         require(self.paths.loops.keys().all(|&header| self.has_run(header)), "loop: an inner loop is lost")?;
         require(self.bails.is_empty() || self.kept_checks == 0, "loop: a check may come before an earlier event")?;
-        let outermost = |block: Block| {
-            site.loops.innermost(block).and_then(|id| site.loops.ancestors(id).take_while(|&id| id != site.id).last())
-        };
+        let outermost = |block| site.outermost_around(block);
         for (passage, visit) in self.old.body.placed_visits().filter(|(_, visit)| visit.is_store()) {
             let (time, inner) = (self.made.get(&visit.value).map(|made| made.first), outermost(passage.block));
             let follows =

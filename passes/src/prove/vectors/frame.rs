@@ -229,7 +229,7 @@ impl<'a> Round<'_, 'a> {
     /// The parts of `first + count * step`, where the count is an `i32` and the step is invariant.
     fn moved(&self, value: Value) -> Option<(Value, Term<'a>, Value)> {
         let function = self.case.function;
-        let operands = |value: Value, op: Op| (function[value].op == op).then(|| &function[value].args[..]);
+        let operands = |value, op| self.operands(value, op);
         let &[first, distance] = operands(value, Op::Binary(Binary::Add))? else { return None };
         let &[count, step] = operands(distance, Op::Binary(Binary::Mul))? else { return None };
         let step =

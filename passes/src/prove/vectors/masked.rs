@@ -156,7 +156,7 @@ impl<'p, 'a> Round<'p, 'a> {
         let mut cycles = self.conflicts.cycles.iter();
         let is_finite = cycles.any(|(cycle, span)| cycle.header == header && cycle.is_finite(span.as_ref()));
         let Some(id) = site.loops.headed_by(header).filter(|_| !is_finite) else { return false };
-        let outermost = site.loops.ancestors(id).take_while(|&id| id != site.id).last().unwrap_or(id);
+        let outermost = site.outermost_around(header).unwrap_or(id);
         let is_later = |block: Block| ranks[&block] >= ranks[&site.loops[outermost].header];
         self.paths.events.iter().any(|event| !site.loops.contains(id, event.block) && is_later(event.block))
     }

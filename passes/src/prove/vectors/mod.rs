@@ -172,8 +172,6 @@ impl<'c, 'a> OldLoop<'c, 'a> {
         own.inductions.iter().for_each(|induction| steps[induction.param] = Some(induction.step));
         let mut conflicts = Conflicts::among(&scope.terms, cycles);
         conflicts.header = Some(site.header);
-        let ending = conflicts.cycles[1..].iter().filter(|(cycle, span)| cycle.is_finite(span.as_ref())).count();
-        let inner = site.blocks()[1..].iter().filter(|&&block| site.loops.headed_by(block).is_some()).count();
 
         let carried = &witness.carried;
         let is_induction = |(step, &carry): (&Option<Term>, &Carry)| step.is_some() == (carry == Carry::Induction);
@@ -181,7 +179,7 @@ impl<'c, 'a> OldLoop<'c, 'a> {
             carried.len() == steps.len() && steps.iter().zip(carried).all(is_induction),
             "a variable is not carried",
         )?;
-        let (accumulations, choice, are_loops_finite) = (Vec::new(), None, ending == inner);
+        let (accumulations, choice, are_loops_finite) = (Vec::new(), None, conflicts.inner_loops_end(site));
         let mut old =
             OldLoop { body, ranks, latch, back, exit, goes_round, steps, accumulations, choice, are_loops_finite };
         for (at, &carry) in carried.iter().enumerate() {

@@ -5,7 +5,6 @@
 //! both, or all such loops are in the same iteration and the new code has it first. Within one access, lanes go in their order
 //! or touch different elements.
 
-use mxc_mir::loops::Loop;
 use mxc_mir::{Block, Value};
 use rustc_hash::FxHashMap;
 
@@ -35,7 +34,7 @@ impl Round<'_, '_> {
                 if first.location.place != second.location.place || !(early.is_store() || late.is_store()) {
                     continue;
                 }
-                let shared = self.shared_loops(early_block, late_block);
+                let shared = self.case.site.shared_loops(early_block, late_block);
                 let comes_first = early.value != late.value && late_made.first < early_made.last;
                 // The two are in the same iterations of the first `depth` loops, and part in the next.
                 let parting_at = |depth: usize| -> Vec<(Block, Standing)> {
@@ -57,15 +56,5 @@ impl Round<'_, '_> {
             }
         }
         Ok(())
-    }
-
-    /// The inner loops that hold both blocks, the outermost first.
-    fn shared_loops(&self, first: Block, second: Block) -> Vec<Loop> {
-        let site = self.case.site;
-        let around = site.loops.innermost(first).into_iter().flat_map(|id| site.loops.ancestors(id));
-        let mut shared: Vec<Loop> =
-            around.take_while(|&id| id != site.id).filter(|&id| site.loops.contains(id, second)).collect();
-        shared.reverse();
-        shared
     }
 }

@@ -140,7 +140,7 @@ impl<'s> Layout<'s, '_> {
     /// iterations may never happen.
     pub fn events_after(&self, function: &Function, id: Loop) -> Vec<Event> {
         let (site, ranks) = (self.site(), &self.divergence.ranks);
-        let outermost = site.loops.ancestors(id).take_while(|&id| id != site.id).last().unwrap_or(id);
+        let outermost = site.outermost_around(site.loops[id].header).unwrap_or(id);
         let mut events = self.events(function);
         events.retain(|(Event::Exit { block, .. } | Event::Check { block, .. })| {
             !site.loops.contains(id, *block) && ranks[block] >= ranks[&site.loops[outermost].header]
